@@ -1,0 +1,74 @@
+"""The errors that callers are meant to catch, and the checks that raise them."""
+
+import difflib
+import importlib
+import math
+from collections.abc import Iterable
+from numbers import Real
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Something the caller gave is wrong; the message names it."""
+
+
+class NotApplicableError(ValueError):
+    """The input is valid, but this piece of theory has no answer for it; the message says why."""
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """An error for a name that is not in `valid`, with the nearest spelling."""
+    by_folded = {option.casefold(): option for option in valid}
+    nearest = difflib.get_close_matches(str(name).casefold()[:300], by_folded, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    options = list(by_folded.values())
+    if options and (len(options) <= 8 or not nearest):
+        hint += f" Choose from: {', '.join(options[:24])}{', ...' if len(options) > 24 else '.'}"
+    return InputError(f"unknown {what} {name!r}.{hint}")
+
+
+def finite(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number, not {number}")
+    return number
+
+
+def positive(name: str, value: object) -> float:
+    number = finite(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    number = finite(name, value)
+    if number < 0:
+        raise InputError(f"{name} must not be negative, but is {number:g}")
+    return number
+
+
+def whole(name: str, value: object, least: int, most: int) -> int:
+    number = finite(name, value)
+    if not number.is_integer() or number < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value}")
+    exact = value if isinstance(value, int) else int(number)
+    if exact > most:
+        raise InputError(f"{name} is {exact:,}, above the limit of {most:,}")
+    return exact
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"this needs the {extra!r} extra ({error}). "
+            f'Install it from the syneco source folder with: pip install ".[{extra}]"'
+        ) from error

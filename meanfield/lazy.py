@@ -1,0 +1,16 @@
+"""Exports that load on first use, because Mesa, SymPy and seaborn each take about a second to import."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+
+def lazy_exports(package: str, **modules: str) -> Callable[[str], Any]:
+    """A module-level `__getattr__`; each keyword names the submodule that defines it."""
+
+    def load(name: str) -> Any:
+        if name not in modules:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(f"{package}.{modules[name]}"), name)
+
+    return load

@@ -1,0 +1,17 @@
+"""Input limits. They lie well above real use and are checked before anything is allocated."""
+
+SPECIES = 200
+NAME_LENGTH = 120
+# Products of a few numbers in this range stay finite and non-zero in double precision.
+LARGEST_VALUE = 1e30
+SMALLEST_VALUE = 1e-30
+POPULATION = 10**15  # counts stay exact in a double
+SAMPLES = 1_000_000
+REPLICATES = 10_000_000
+REPLICATE_ROWS = 5_000_000  # samples × species
+ROWS = 5_000_000_000  # points × replicates × samples × species
+CELLS = 1_000_000
+CELL_COUNTS = 20_000_000  # cells × species
+POINTS = 100_000
+FILE_BYTES = 20_000_000
+WORKERS = 1024

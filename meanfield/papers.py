@@ -1,0 +1,98 @@
+"""The five published models as data: who affects whom, the default numbers and the states' labels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Paper:
+    name: str
+    description: str
+    species: tuple[str, ...]
+    interactions: Mapping[str, int]  # coefficient -> its sign in the equations
+    states: tuple[str, ...]  # the survivors of E1, E2, ..., by species number
+    dying: tuple[int, ...] = ()  # species numbers whose own rate is a mortality, d_i
+    ratios: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # name -> (numerator, denominator)
+
+    def growth_name(self, i: int) -> str:
+        return f"d{i + 1}" if i + 1 in self.dying else f"a{i + 1}"
+
+    def state_label(self, present: tuple[int, ...]) -> str | None:
+        key = "".join(str(i + 1) for i in present)
+        return f"E{self.states.index(key) + 1}" if key in self.states else None
+
+    def defaults(self) -> dict[str, float]:
+        values = {name: _DEFAULTS[name] for name in self.interactions}
+        for i in range(len(self.species)):
+            limit = f"a{i + 1}{i + 1}" if i + 1 in self.dying else f"K{i + 1}"
+            values |= {name: _DEFAULTS[name] for name in (self.growth_name(i), limit, f"N{i + 1}")}
+        return values
+
+
+# Figure 2 of Hari Prasad and Pattabhi Ramacharyulu (2013); a23 and d1 are ours.
+_DEFAULTS = {
+    "a1": 3.6, "a2": 4.0, "a3": 2.7, "a4": 1.0, "d1": 0.5,
+    "K1": 1.4, "K2": 2.5, "K3": 3.0, "K4": 4.2, "a11": 3.6 / 1.4,
+    "a12": 0.18, "a13": 0.98, "a21": 0.2, "a23": 0.09, "a24": 0.09, "a34": 0.1, "a43": 0.15,
+    "N1": 0.5, "N2": 1.0, "N3": 0.8, "N4": 2.0,
+}  # fmt: skip
+
+_OURS = "The paper gives no numbers; these are ours."
+_PREDATION = {"a12": -1, "a21": 1}
+_MUTUALISM = {"a34": 1, "a43": 1}
+_ONE_HOST = ("prey", "predator", "host", "mutualist")
+_TWO_HOSTS = ("prey", "predator", "prey_host", "predator_host")
+_USUAL_ORDER = ("", "4", "3", "2", "1", "34", "24", "23", "14", "13", "12", "234", "134", "124", "123", "1234")
+_SHANKER_ORDER = ("", "1", "2", "3", "4", "12", "13", "14", "23", "24", "34", "123", "124", "134", "234", "1234")
+
+PAPERS = {
+    paper.name: paper
+    for paper in (
+        Paper(
+            "host-of-predator",
+            f"The predator's host has a mutualist (Ravindra Reddy). {_OURS}",
+            _ONE_HOST,
+            _PREDATION | {"a23": 1} | _MUTUALISM,
+            _USUAL_ORDER,
+        ),
+        Paper(
+            "mutual-hosts",
+            "The hosts of prey and predator are mutualists "
+            f"(Shanker, Lakshmi Narayan and Pattabhi Ramacharyulu). {_OURS}",
+            _TWO_HOSTS,
+            _PREDATION | {"a13": 1, "a24": 1} | _MUTUALISM,
+            _SHANKER_ORDER,
+        ),
+        Paper(
+            "host-of-prey",
+            f"The prey's host has a mutualist (Srilatha 2012). {_OURS}",
+            _ONE_HOST,
+            _PREDATION | {"a13": 1} | _MUTUALISM,
+            _USUAL_ORDER,
+        ),
+        Paper(
+            "predatory-hosts",
+            "The predator's host eats the prey's host (Hari Prasad and Pattabhi Ramacharyulu 2013). "
+            "The numbers are those of the paper's figure 2.",
+            _TWO_HOSTS,
+            _PREDATION | {"a13": 1, "a24": 1, "a34": -1, "a43": 1},
+            _USUAL_ORDER,
+        ),
+        Paper(
+            "dependent-prey",
+            f"The prey dies without its host (Seshagiri Rao and Pattabhi Ramacharyulu 2010). {_OURS}",
+            ("prey", "predator", "host"),
+            _PREDATION | {"a13": 1},
+            ("", "3", "2", "23", "13", "123"),
+            dying=(1,),
+            ratios={
+                "e1": ("d1", "a11"),
+                "k2": ("a2", "a22"),
+                "k3": ("a3", "a33"),
+                "p": ("a12", "a11"),
+                "q": ("a21", "a22"),
+                "c": ("a13", "a11"),
+            },
+        ),
+    )
+}

@@ -1,0 +1,45 @@
+"""Equilibria as a DataFrame."""
+
+import numpy as np
+import pandas as pd
+
+from .community import Community
+from .errors import NotApplicableError
+from .fate import attractor
+from .lyapunov import Certificate, certificate
+from .states import Equilibrium, equilibria
+
+
+def survey(community: Community) -> tuple[list[Equilibrium], Certificate | None, str | None]:
+    """The states to show, the certificate, and a note if there are too many states to list."""
+    proof = certificate(community)
+    try:
+        return equilibria(community), proof, None
+    except NotApplicableError as limit:
+        reached = proof.equilibrium if proof else attractor(community).equilibrium
+        return [reached] if reached else [], proof, f"{limit}. Only the attractor is given."
+
+
+def is_certified(state: Equilibrium, proof: Certificate | None) -> bool:
+    return proof is not None and proof.equilibrium.present == state.present
+
+
+def format_roots(roots: np.ndarray) -> str:
+    """Eigenvalues in short, with each complex pair once."""
+    return ", ".join(
+        f"{root.real:.4g}" + (f" ± {root.imag:.4g}i" if root.imag else "") for root in roots if root.imag >= 0
+    )
+
+
+def equilibrium_table(community: Community) -> pd.DataFrame:
+    """A row per candidate state, with the density of each species in the column `N[name]`."""
+    states, proof, _ = survey(community)
+    columns = ["label", "feasible", "stability", "internal_stability", "invasion_stability", "kind", "continuum", "reason"]
+    table = pd.DataFrame({name: [getattr(state, name) for state in states] for name in columns})
+    table["global"] = [is_certified(state, proof) for state in states]
+    table["eigenvalues"] = [state.eigenvalues for state in states]
+    densities = pd.DataFrame(
+        [np.full(len(community.species), np.nan) if state.state is None else state.state for state in states],
+        columns=[f"N[{name}]" for name in community.species],
+    )
+    return pd.concat([table[["label"]], densities, table.drop(columns="label")], axis=1)

@@ -1,0 +1,75 @@
+"""The distribution of counts over time, by finite state projection (Munsky and Khammash 2006)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
+
+from .community import Community, Floats
+from .errors import NotApplicableError
+from .lattice import MAX_STATES, TO_SIMULATION, Lattice, first_box, too_large
+from .ode import output_times
+from .tidy import by_time_and_species
+
+_TOLERANCE = 1e-8
+_MAX_WORK = 1.5e9  # matrix entries × jumps of the fastest state: some ten seconds
+
+
+@dataclass(frozen=True)
+class Transient:
+    """Exact moments and extinction chances by time, up to `truncation_error` in any probability."""
+
+    community: Community
+    time: Floats
+    mean_count: Floats
+    sd_count: Floats
+    extinct: Floats  # by species
+    any_extinct: Floats  # among the species present at the start
+    truncation_error: float
+
+    def to_frame(self) -> pd.DataFrame:
+        return by_time_and_species(
+            self.time, self.community.species, mean_count=self.mean_count, sd_count=self.sd_count, extinct=self.extinct
+        )
+
+
+def master_equation(community: Community, *, size: float, until: float, samples: int = 101) -> Transient:
+    """Solve on a box of counts, enlarged until less than 1e-8 of the probability has left it."""
+    times = output_times(until, samples, len(community.species))
+    top = first_box(community, size)
+    while True:
+        if np.log(top + 1).sum() > np.log(MAX_STATES):
+            raise too_large(top)
+        lattice = Lattice(community, size, 0, top)
+        moments, escaped = _evolve(lattice, times)
+        if escaped.sum() <= _TOLERANCE:
+            break
+        top = np.where(escaped > _TOLERANCE / len(top), np.ceil(top * 1.35), top).astype(np.int64)
+    mean, square, extinct = np.split(moments[:, :-1], 3, axis=1)
+    sd = np.sqrt(np.maximum(square - mean**2, 0))
+    return Transient(community, times, mean, sd, extinct.clip(0, 1), moments[:, -1].clip(0, 1), float(escaped.sum()))
+
+
+def _evolve(lattice: Lattice, times: Floats) -> tuple[Floats, Floats]:
+    """Expectations at each time, and the probability that left through each face of the box."""
+    counts, faces = lattice.counts, len(lattice.above)
+    leaving = lattice.moves.sum(axis=1) + lattice.above.sum(axis=0)
+    if (lattice.moves.nnz + len(counts)) * (leaving.max() * times[-1] + 10 * len(times)) > _MAX_WORK:
+        raise NotApplicableError(
+            f"following {len(counts):,} states to t = {times[-1]:g} would take too long; {TO_SIMULATION}"
+        )
+    inside = lattice.moves.T - sparse.diags_array(leaving)
+    forward = sparse.block_array([[inside, None], [sparse.csr_array(lattice.above), sparse.csr_array((faces, faces))]])
+    step = (forward * times[1]).tocsr()
+    observables = np.column_stack([counts, counts**2, counts == 0, (counts[:, lattice.present] == 0).any(axis=1)])
+    chance = np.zeros(len(counts) + faces)
+    chance[lattice.start] = 1
+    moments = [chance[:-faces] @ observables]
+    for _ in times[1:]:
+        chance = expm_multiply(step, chance)
+        moments.append(chance[:-faces] @ observables)
+        if chance[-faces:].sum() > _TOLERANCE:
+            break
+    return np.array(moments), chance[-faces:]
