@@ -1,0 +1,15 @@
+"""The individuals: the Mesa agent and model, the grid, and the compiled engines."""
+
+from typing import TYPE_CHECKING
+
+from meanfield.lazy import lazy_exports
+
+from .space import Space
+
+if TYPE_CHECKING:
+    from .individual import Individual
+    from .model import CommunityModel
+else:
+    __getattr__ = lazy_exports(__name__, Individual="individual", CommunityModel="model")
+
+__all__ = ["CommunityModel", "Individual", "Space"]

@@ -1,0 +1,132 @@
+"""The Mesa agent and its rules."""
+
+import itertools
+import weakref
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+from mesa.discrete_space import Cell, CellAgent
+
+from meanfield import Cause
+
+if TYPE_CHECKING:
+    from .model import CommunityModel
+
+
+class _Counters(weakref.WeakKeyDictionary):
+    def __getitem__(self, model: object) -> Iterator[int]:
+        return self.get(model) or self.setdefault(model, itertools.count(1))
+
+
+class Individual(CellAgent):
+    """One member of a species. Subclass it to change the rules.
+
+    The model offers every birth and death at the community's rates and calls the rule for its cause. A
+    rule may decline by doing nothing, and `rate_factor` may scale any rate. Either may depend on age, place
+    or traits: time stays exact, because dropping offers from a Poisson process leaves a Poisson process.
+    """
+
+    #: The largest value that `rate_factor` returns. Offers come this many times as often.
+    max_rate_factor: ClassVar[float] = 1.0
+
+    # Mesa 3.3 numbers agents from a table that would keep every finished model alive.
+    _ids = _Counters()
+
+    model: "CommunityModel"
+
+    def __init__(self, model: "CommunityModel", species: str, parent: "Individual | None" = None) -> None:
+        """A subclass sets its traits here, from `parent` if there is one; founders have none."""
+        super().__init__(model)
+        self.species = species
+        self.parent_id: int | None = parent.unique_id if parent else None
+        self.birth_time = model.now
+        self.birth_cause = "founder"
+        self.death_time: float | None = None
+        self.death_cause: str | None = None
+        self.killer_id: int | None = None
+        self.killer_species: str | None = None
+        # Its places in the model's lists of its species and of its cell, which make removal O(1).
+        self._slot = self._local_slot = -1
+
+    @property
+    def alive(self) -> bool:
+        return self.death_time is None
+
+    @property
+    def age(self) -> float:
+        """Time since birth, or age at death. Founders are born at time 0."""
+        return (self.model.now if self.death_time is None else self.death_time) - self.birth_time
+
+    def rate_factor(self, cause: Cause, partner: "Individual | None") -> float:
+        """A multiplier, from 0 to `max_rate_factor`, on this individual's rate for `cause` right now."""
+        return 1.0
+
+    def breed(self) -> None:
+        self.give_birth("natural")
+
+    def feed_on(self, prey: "Individual") -> None:
+        """A birth owed to prey. The kill is an event of its own, since its rate is independent of this one."""
+        self.give_birth("feeding")
+
+    def benefit_from(self, host: "Individual") -> None:
+        self.give_birth("commensalism")
+
+    def exchange_with(self, mutualist: "Individual") -> None:
+        self.give_birth("mutualism")
+
+    def cooperate_with(self, neighbour: "Individual") -> None:
+        self.give_birth("cooperation")
+
+    def die_naturally(self) -> None:
+        self.die("natural")
+
+    def be_crowded_by(self, neighbour: "Individual") -> None:
+        self.die("crowding")
+
+    def be_hunted_by(self, predator: "Individual") -> None:
+        self.die("predation", killer=predator)
+
+    def compete_with(self, rival: "Individual") -> None:
+        self.die("competition", killer=rival)
+
+    def be_harmed_by(self, other: "Individual") -> None:
+        self.die("amensalism", killer=other)
+
+    def hop(self, destination: Cell) -> None:
+        self.move_to(destination)
+
+    def give_birth(self, cause: str) -> None:
+        child = type(self)(self.model, self.species, self)
+        child.birth_cause = cause
+        self.model.admit(child, self.cell)
+
+    def die(self, cause: str, killer: "Individual | None" = None) -> None:
+        if self.death_time is not None:
+            return
+        self.death_time, self.death_cause = self.model.now, cause
+        if killer is not None:
+            self.killer_id, self.killer_species = killer.unique_id, killer.species
+        self.model.bury(self)
+        super().remove()
+
+    def remove(self) -> None:
+        """Mesa's way to take an agent out; it counts as a death."""
+        self.die("removed")
+
+    def move_to(self, cell: Cell) -> None:
+        self.model.relocate(self, cell)
+
+
+# The rule that answers each (kind of cause, is it a birth).
+RULES = {
+    ("natural", True): "breed",
+    ("feeding", True): "feed_on",
+    ("commensalism", True): "benefit_from",
+    ("mutualism", True): "exchange_with",
+    ("cooperation", True): "cooperate_with",
+    ("natural", False): "die_naturally",
+    ("crowding", False): "be_crowded_by",
+    ("predation", False): "be_hunted_by",
+    ("competition", False): "compete_with",
+    ("amensalism", False): "be_harmed_by",
+}

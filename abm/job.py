@@ -1,0 +1,73 @@
+"""What an engine is asked for, what it hands back, and each replicate's random stream."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from meanfield import Community
+from meanfield.community import Floats, Ints
+
+from .space import Space
+
+if TYPE_CHECKING:
+    from .individual import Individual
+
+MISSING = -1  # the count at output times after an overflow
+_GRID_ROWS, _MOST_GRIDS = 1_000_000, 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    community: Community
+    engine: str
+    size: float
+    times: Floats
+    max_population: int
+    seed: int
+    point: int = 0
+    space: Space | None = None
+    agent: "type[Individual] | None" = None
+    record: bool = False  # keep the life of every individual of a batch's first replicate
+
+    def streams(self, replicates: range) -> NDArray[np.uint64]:
+        """256 bits for each replicate: block k of a Philox counter keyed by the seed and the point."""
+        key = np.random.SeedSequence(self.seed, spawn_key=(self.point,)).generate_state(2, np.uint64)
+        return np.random.Philox(key=key, counter=replicates.start).random_raw(4 * len(replicates)).reshape(-1, 4)
+
+    @property
+    def grids_kept(self) -> int:
+        """How many of the first replicates keep their last grid."""
+        if self.space is None:
+            return 0
+        return int(np.clip(_GRID_ROWS // (self.space.cells * len(self.community.species)), 1, _MOST_GRIDS))
+
+
+@dataclass
+class Batch:
+    """Consecutive replicates; the first axis of every array runs over them."""
+
+    replicates: range
+    counts: Ints  # (replicate, time, species)
+    extinction_time: Floats  # (replicate, species): NaN if it survived, 0 if it was never there
+    overflow: NDArray[np.bool_]
+    end_time: Floats
+    events: Ints
+    grids: Ints | None = None  # (replicate, x, y, species), for those that keep theirs
+    individuals: pd.DataFrame | None = None
+
+    @classmethod
+    def blank(cls, job: Job, replicates: range) -> "Batch":
+        count, species = len(replicates), len(job.community.species)
+        kept = min(count, job.grids_kept - replicates.start)
+        return cls(
+            replicates,
+            np.full((count, len(job.times), species), MISSING, dtype=np.int64),
+            np.tile(np.where(job.community.initial > 0, np.nan, 0.0), (count, 1)),
+            np.zeros(count, dtype=np.bool_),
+            np.full(count, job.times[-1]),
+            np.zeros(count, dtype=np.int64),
+            np.zeros((kept, job.space.width, job.space.height, species), np.int64) if job.space and kept > 0 else None,
+        )

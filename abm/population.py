@@ -1,0 +1,60 @@
+"""The living members of one species, kept so that picking, adding and removing one are all O(1)."""
+
+from collections import defaultdict
+
+from mesa.discrete_space import Cell
+
+from .individual import Individual
+
+
+class Population:
+    """`slots` and `local_slots` are upper bounds on the members in all and in any one cell.
+
+    Events are offered to slots, and an offer to an empty slot lapses. So the rates of offers need
+    recomputing only when a bound moves, not after every event.
+    """
+
+    def __init__(self, hop_rate: float) -> None:
+        self.hop_rate = hop_rate
+        self.members: list[Individual] = []
+        self.by_cell: defaultdict[Cell, list[Individual]] = defaultdict(list)
+        self.slots = self.local_slots = 0
+        self._sparse_below = 0
+
+    def add(self, member: Individual) -> bool:
+        """True if a bound no longer fits, here and in the methods below."""
+        member._slot = count = len(self.members)
+        self.members.append(member)
+        return count >= self.slots
+
+    def remove(self, member: Individual) -> bool:
+        last = self.members.pop()
+        if last is not member:
+            self.members[member._slot] = last
+            last._slot = member._slot
+        return len(self.members) < self._sparse_below
+
+    def enter(self, member: Individual, cell: Cell) -> bool:
+        neighbours = self.by_cell[cell]
+        member._local_slot = count = len(neighbours)
+        neighbours.append(member)
+        if count < self.local_slots:
+            return False
+        self.local_slots = count + 1
+        return True
+
+    def leave(self, member: Individual, cell: Cell) -> None:
+        neighbours = self.by_cell[cell]
+        last = neighbours.pop()
+        if last is not member:
+            neighbours[member._local_slot] = last
+            last._local_slot = member._local_slot
+
+    def fit_slots(self) -> None:
+        count = len(self.members)
+        if not self._sparse_below <= count <= self.slots:
+            slack = count // 16 + 3 if count else 0
+            self.slots, self._sparse_below = count + slack, max(count - slack, min(count, 1))
+
+    def fit_local_slots(self) -> None:
+        self.local_slots = max(map(len, self.by_cell.values()), default=0)
