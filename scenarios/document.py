@@ -1,0 +1,174 @@
+"""Scenarios to and from plain dictionaries: the content of a TOML file, or of a run's manifest."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, replace
+from typing import Annotated, Any
+
+import numpy as np
+import tomli_w
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from abm import Space
+from meanfield import Community, InputError, limits, model, with_parameters
+from meanfield.community import ASSUMED_DENSITY, checked_names
+from meanfield.errors import finite, unknown, whole
+from meanfield.parameters import stated_parameters
+
+from .scenario import RUN_KEYS, RunSettings, Scenario
+
+_Number = Annotated[float, Field(allow_inf_nan=False)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class _Species(_Strict):
+    growth: _Number
+    initial: _Number | None = None
+    turnover: _Number = 0.0
+    capacity: _Number | None = None
+    effects: dict[str, _Number] = {}
+
+
+class _File(_Strict):
+    description: str = ""
+    model: str | None = None
+    species: dict[str, _Species] | None = None
+    table: str | None = None
+    parameters: dict[str, Any] = {}
+    run: dict[str, Any] = {}
+    space: dict[str, Any] | None = None
+    sweep: dict[str, Any] = {}
+
+
+def from_document(document: Any, name: str, read_table: Callable[[str], Scenario] | None = None) -> Scenario:
+    """`read_table` opens the file that a `table` key names."""
+    try:
+        file = _File.model_validate(document)
+    except ValidationError as error:
+        raise _explain(error) from None
+    forms = [form for form in ("model", "species", "table") if getattr(file, form) is not None]
+    if len(forms) != 1:
+        found = " and ".join(forms) or "none"
+        raise InputError(f"give the community by exactly one of model, [species.NAME] and table; found {found}")
+    parameters = dict(_flatten(file.parameters))
+    if file.model is not None:
+        base = Scenario(model(file.model))
+    elif file.species is not None:
+        base = _from_species(file.species)
+    elif read_table and file.table is not None:
+        base = read_table(file.table)
+    else:
+        raise InputError("a table cannot be referred to here")
+    return replace(
+        base,
+        community=with_parameters(base.community, parameters),
+        run=RunSettings(**_known("[run] key", file.run, RUN_KEYS)),
+        space=None if file.space is None else Space(**_known("[space] key", file.space, ("width", "height", "movement"))),
+        sweep={key: grid_values(key, values) for key, values in _flatten(file.sweep)},
+        name=name,
+        description=file.description,
+    )
+
+
+def to_document(scenario: Scenario) -> dict[str, Any]:
+    community = scenario.community
+    document: dict[str, Any] = {"description": scenario.description} if scenario.description else {}
+    if community.paper:
+        document |= {"model": community.paper.name, "parameters": stated_parameters(community)}
+    else:
+        document["species"] = {name: _species_entry(community, i) for i, name in enumerate(community.species)}
+    document["run"] = {key: value for key, value in asdict(scenario.run).items() if value is not None}
+    if scenario.space:
+        document["space"] = asdict(scenario.space)
+    if scenario.sweep:
+        document["sweep"] = dict(scenario.sweep)
+    return document
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The text of a scenario file that gives this scenario back."""
+    return tomli_w.dumps(to_document(scenario))
+
+
+def grid_values(name: str, given: Any) -> list[float]:
+    """A list of numbers, or the text "LO:HI:COUNT" or "a,b,c"."""
+    if isinstance(given, list):
+        return [finite(name, value) for value in given]
+    form = InputError(f"the values of {name} must read LO:HI:COUNT or a,b,c, not {given!r}")
+    if not isinstance(given, str):
+        raise form
+    try:
+        numbers = [float(part) for part in given.split(":" if ":" in given else ",")]
+    except ValueError:
+        raise form from None
+    numbers = [finite(name, number) for number in numbers]
+    if ":" not in given:
+        return numbers
+    if len(numbers) != 3:
+        raise form
+    count = whole(f"the COUNT of {name}", numbers[2], 2, limits.POINTS)
+    return [float(f"{value:.15g}") for value in np.linspace(numbers[0], numbers[1], count)]
+
+
+def assumed_start(species: list[str]) -> tuple[str, ...]:
+    if not species:
+        return ()
+    return (f"No starting density is given for {', '.join(species)}; {ASSUMED_DENSITY:g} is assumed for each.",)
+
+
+def _from_species(entries: dict[str, _Species]) -> Scenario:
+    names = checked_names(list(entries))
+    for name, entry in entries.items():
+        for partner in entry.effects.keys() - set(names):
+            raise unknown(f"species in species.{name}.effects:", partner, names)
+        if entry.capacity is not None and name in entry.effects:
+            raise InputError(f"species.{name} gives both capacity and its own entry in effects; give one")
+    community = Community(
+        names,
+        [entry.growth for entry in entries.values()],
+        [[entry.effects.get(partner, 0.0) for partner in names] for entry in entries.values()],
+        initial=[ASSUMED_DENSITY if entry.initial is None else entry.initial for entry in entries.values()],
+        turnover=[entry.turnover for entry in entries.values()],
+        capacity=[entry.capacity for entry in entries.values()],
+    )
+    return Scenario(community, notes=assumed_start([name for name in names if entries[name].initial is None]))
+
+
+def _species_entry(community: Community, i: int) -> dict[str, Any]:
+    entry: dict[str, Any] = {name: float(getattr(community, name)[i]) for name in ("growth", "initial", "turnover")}
+    if community.capacity[i]:
+        entry["capacity"] = community.capacity[i]
+    partners = [j for j in np.flatnonzero(community.effects[i]) if j != i or not community.capacity[i]]
+    return entry | {"effects": {community.species[j]: float(community.effects[i, j]) for j in partners}}
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted `hare.growth` as nested tables."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _known(what: str, table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    for key in table:
+        if key not in keys:
+            raise unknown(what, key, keys)
+    return table
+
+
+def _explain(error: ValidationError) -> InputError:
+    # A misspelt key also leaves one missing; the misspelling is the more useful of the two.
+    fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    *parents, key = map(str, fault["loc"] or ["the scenario"])
+    where = ".".join([*parents, key])
+    if fault["type"] == "extra_forbidden":
+        what = f"key in [{'.'.join(parents)}]:" if parents else "key"
+        return unknown(what, key, (_Species if parents else _File).model_fields)
+    if fault["type"] == "missing":
+        return InputError(f"{where} is missing")
+    wanted = "should be a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"].removeprefix("Input ")
+    return InputError(f"{where} {wanted}, not {fault['input']!r:.80}")

@@ -1,0 +1,142 @@
+"""Running the replicates that a run still lacks, and storing each batch as it finishes."""
+
+import logging
+import math
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from abm.engines import ENGINES, expected_seconds, implementation, simulate_batch
+from abm.job import Job
+from meanfield import InputError
+
+from .folder import claim_folder, stored_seed
+from .frames import to_tables
+from .jobs import make_job, worth_recording
+from .run import Run, stored_batch
+from .scenario import Scenario
+from .stores import FolderStore, MemoryStore, Part
+from .workers import cluster_workers, local_workers, worker_count
+
+if TYPE_CHECKING:
+    from abm import Individual
+
+_log = logging.getLogger("syneco")
+_BATCH_SECONDS = 0.7
+_BATCH_ROWS = 500_000
+_LONG_SECONDS = 120
+_WORTH_PROCESSES = 3.0  # seconds of work; each process must first import Mesa
+_FULL_VECTOR = 8
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    agent: "type[Individual] | None" = None,
+    progress: Callable[[int], None] | None = None,
+) -> Run:
+    """Simulate the ensemble, or one at every point of the scenario's sweep.
+
+    With `out`, replicates are stored in that folder as they finish, and the same call later finishes or
+    extends the run. `scheduler` is a Dask address or client. `agent` is a subclass of `abm.Individual`.
+    `progress` is told how many more replicates are done. Neither workers nor scheduler changes the result.
+    """
+    rules = getattr(agent, "__name__", repr(agent)) if agent else None
+    count = worker_count(workers)
+    seed = scenario.run.seed
+    if seed is None:
+        seed = stored_seed(Path(out)) if out else None
+    if seed is None:
+        seed = secrets.randbits(48)
+    scenario = scenario.change(seed=seed)
+    jobs = [make_job(scenario.at(point), seed, k, agent) for k, point in enumerate(scenario.points())]
+    costs = [expected_seconds(job) for job in jobs]
+    with ExitStack() as stack:
+        if scheduler is None:
+            slow = scenario.run.engine == "agents" and sum(costs) * scenario.run.replicates > _WORTH_PROCESSES
+            pool = stack.enter_context(local_workers(count, processes=slow and count > 1))
+        else:
+            pool = stack.enter_context(cluster_workers(scheduler))
+        store: MemoryStore | FolderStore = MemoryStore()
+        if out is not None:
+            store = stack.enter_context(claim_folder(Path(out), scenario, rules))
+        run, stored = Run(scenario, rules, store), store.parts()
+        if agent and stored:
+            _refuse_changed_rules(run, stored[0], jobs[stored[0].point])
+        gaps = _gaps(stored, len(jobs), scenario.run.replicates)
+        _announce(jobs[0], sum(costs[gap.point] * (gap.stop - gap.start) for gap in gaps) / pool.count)
+        report = progress or (lambda _: None)
+        report(sum(part.stop - part.start for part in stored))
+        slowdown = 1.0  # measured time over expected time
+
+        def pieces() -> Iterator[tuple[Job, range]]:
+            for point, start, stop in gaps:
+                job = jobs[point]
+                share = math.ceil((stop - start) / pool.count)
+                while start < stop:
+                    length = _batch_length(job, costs[point] * slowdown, share)
+                    recorded = start == 0 and not scenario.sweep and worth_recording(job)
+                    yield replace(job, record=recorded), range(start, min(stop, start + length))
+                    start += length
+
+        waiting = pieces()
+        while True:
+            while len(pool.running) < 2 * pool.count and (piece := next(waiting, None)):
+                pool.start(*piece)
+            if not pool.running:
+                return run
+            job, batch, seconds = pool.next_finished()
+            part = Part(job.point, batch.replicates.start, batch.replicates.stop)
+            store.add(part, to_tables(scenario, job.size, job.times, job.point, batch))
+            slowdown = math.sqrt(slowdown * seconds / (costs[job.point] * len(batch.replicates)))
+            report(len(batch.replicates))
+
+
+def _batch_length(job: Job, seconds: float, share: int) -> int:
+    length = max(1, min(int(_BATCH_SECONDS / seconds), share))
+    if implementation(job) == "lanes":  # a part-filled vector takes as long as a full one
+        length = math.ceil(length / _FULL_VECTOR) * _FULL_VECTOR
+    return max(1, min(length, _BATCH_ROWS // (len(job.times) * len(job.community.species))))
+
+
+def _gaps(stored: list[Part], points: int, replicates: int) -> list[Part]:
+    reached, gaps = [0] * points, []
+    for point, start, stop in [*stored, *(Part(point, replicates, replicates) for point in range(points))]:
+        if start > reached[point]:
+            gaps.append(Part(point, reached[point], start))
+        reached[point] = stop
+    return sorted(gaps)
+
+
+def _announce(job: Job, seconds: float) -> None:
+    if seconds < _LONG_SECONDS:
+        return
+    message = f"This will take roughly {_duration(seconds)}."
+    for engine in [] if job.agent else ENGINES[ENGINES.index(job.engine) + 1 : 2 if job.space else 3]:
+        faster = seconds * expected_seconds(replace(job, engine=engine)) / expected_seconds(job)
+        if faster < seconds / 3:
+            message += f" Engine {engine!r}{' (approximate)' if engine == 'leap' else ''} would take {_duration(faster)}."
+    _log.warning(message)
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return "a moment"
+
+
+def _refuse_changed_rules(run: Run, part: Part, job: Job) -> None:
+    """A class's name says nothing of its code, so one stored replicate is replayed."""
+    replayed, stored = simulate_batch(job, range(part.start, part.start + 1)), stored_batch(run, part)
+    if not np.array_equal(replayed.counts[0], stored.counts[0]):
+        raise InputError(f"the rules of {run.rules} have changed since this run was stored; choose another folder")

@@ -1,0 +1,41 @@
+"""From a scenario to what the engines are asked to do."""
+
+from typing import TYPE_CHECKING
+
+from abm.ceiling import expected_events, population_cap
+from abm.job import Job
+from meanfield import InputError
+from meanfield.ode import output_times
+
+from .scenario import Scenario
+
+if TYPE_CHECKING:
+    from abm import Individual
+
+_MOST_RECORDED_EVENTS = 1_000_000  # a record takes a few hundred bytes while it is gathered
+
+
+def make_job(scenario: Scenario, seed: int, point: int = 0, agent: "type[Individual] | None" = None) -> Job:
+    """The job for a scenario without a sweep; refuses what no engine can run."""
+    run, community = scenario.run, scenario.community.rounded(scenario.run.size)
+    if scenario.space and run.engine == "leap":
+        raise InputError("engine 'leap' cannot run a [space]: cells hold too few individuals to leap; use 'exact'")
+    if agent and run.engine != "agents":
+        raise InputError(f"an agent class of your own needs engine 'agents', not {run.engine!r}")
+    cap = run.max_population or population_cap(community, run.size, run.until, run.engine)
+    founders = int(community.initial_counts(run.size).sum())
+    if founders > cap:
+        raise InputError(
+            f"size {run.size:g} starts {founders:,} individuals, above max_population ({cap:,} with engine "
+            f"{run.engine!r}); lower the size, raise max_population or use a faster engine"
+        )
+    times = output_times(run.until, run.samples)
+    return Job(
+        community=community, engine=run.engine, size=run.size, times=times, max_population=cap,
+        seed=seed, point=point, space=scenario.space, agent=agent,
+    )  # fmt: skip
+
+
+def worth_recording(job: Job) -> bool:
+    founders = job.size * job.community.initial.sum()
+    return job.engine == "agents" and founders + expected_events(job) <= _MOST_RECORDED_EVENTS

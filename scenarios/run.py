@@ -1,0 +1,78 @@
+"""A simulated ensemble or sweep."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from abm.job import Batch
+from meanfield import InputError
+
+from .frames import to_batch
+from .manifest import fingerprint, read_manifest
+from .scenario import Scenario
+from .stores import FolderStore, MemoryStore, Part
+
+
+@dataclass(frozen=True)
+class Run:
+    """Each table is read when it is asked for. `rules` names the agent class if it is not the standard one."""
+
+    scenario: Scenario
+    rules: str | None
+    _store: MemoryStore | FolderStore
+
+    @property
+    def trajectories(self) -> pd.DataFrame:
+        """replicate, time, species, count, density. An overflowed replicate has no rows after its end."""
+        return self._table("trajectories")
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """replicate, status, end_time, events."""
+        return self._table("replicates")
+
+    @property
+    def extinctions(self) -> pd.DataFrame:
+        """replicate, species, time: the exact moment of each loss, or 0 for a species absent from the start."""
+        return self._table("extinctions")
+
+    @property
+    def grid(self) -> pd.DataFrame:
+        """replicate, x, y, species, count at the end, for the first replicates. Empty without space."""
+        return self._table("grid")
+
+    @property
+    def individuals(self) -> pd.DataFrame:
+        """The life of every agent of replicate 0. Empty for the compiled engines and for very long runs."""
+        return self._table("individuals")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        found = [table for part in self._store.parts() if (table := self._store.read(part, name)) is not None]
+        return pa.concat_tables(found).to_pandas() if found else pd.DataFrame()
+
+
+def batches(run: Run) -> Iterator[tuple[int, Batch]]:
+    """The point and the arrays of each stored part in turn, so that memory does not grow with the run."""
+    for part in run._store.parts():
+        yield part.point, stored_batch(run, part)
+
+
+def stored_batch(run: Run, part: Part) -> Batch:
+    read = run._store.read
+    tables = read(part, "trajectories", ["replicate", "count"]), read(part, "replicates"), read(part, "extinctions")
+    return to_batch(run.scenario, range(part.start, part.stop), *tables)
+
+
+def open_run(folder: str | PathLike[str]) -> Run:
+    """A stored run, finished or not, after checking its files."""
+    scenario, rules = read_manifest(Path(folder))
+    store = FolderStore(Path(folder), fingerprint(scenario, rules))
+    for path in store.damaged().values():
+        raise InputError(f"{path} is damaged or missing; repeat the command that made this run, which mends it")
+    if not store.parts():
+        raise InputError(f"{folder} holds no finished replicate yet; repeat the command that made it")
+    return Run(scenario, rules, store)

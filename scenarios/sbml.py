@@ -1,0 +1,51 @@
+"""A scenario's stochastic law as SBML Level 3, with a reaction for each cause of birth or death."""
+
+from typing import Any
+
+from meanfield.causes import causes
+from meanfield.errors import import_extra
+
+from .scenario import Scenario
+
+
+def to_sbml(scenario: Scenario) -> str:
+    """Species are counts of individuals, with the ids S1, S2, ... and their own names as SBML names.
+
+    The parameter `self_excluded` is 1 for the exact law, in which nobody meets itself. Set to 0, the
+    reactions' rate equations are the mean-field ODE times the size. A grid is not exported.
+    """
+    libsbml = import_extra("libsbml", "sbml")
+    community, size = scenario.community, scenario.run.size
+    document = libsbml.SBMLDocument(3, 2)
+    model = _set(document.createModel(), Id="community", Name=scenario.name, SubstanceUnits="item", ExtentUnits="item")
+    _set(model.createCompartment(), Id="habitat", Size=1.0, Constant=True, SpatialDimensions=3)
+    for name, value in (("size", size), ("self_excluded", 1.0)):
+        _set(model.createParameter(), Id=name, Value=value, Constant=True)
+    for i, count in enumerate(community.initial_counts(size).tolist()):
+        _set(
+            model.createSpecies(), Id=f"S{i + 1}", Name=community.species[i], Compartment="habitat",
+            InitialAmount=float(count), HasOnlySubstanceUnits=True, BoundaryCondition=False, Constant=False,
+        )  # fmt: skip
+    for cause in causes(community):
+        actor = f"S{cause.species + 1}"
+        partner = None if cause.partner is None else f"S{cause.partner + 1}"
+        key = "_".join(filter(None, [actor, "birth" if cause.is_birth else "death", cause.kind, partner]))
+        _set(model.createParameter(), Id=f"k_{key}", Value=cause.rate, Constant=True)
+        reaction = _set(model.createReaction(), Id=key, Reversible=False)
+        _set(reaction.createReactant(), Species=actor, Stoichiometry=1.0, Constant=True)
+        if cause.is_birth:
+            _set(reaction.createProduct(), Species=actor, Stoichiometry=2.0, Constant=True)
+        law = f"k_{key} * {actor}"
+        if partner == actor:
+            law += f" * ({actor} - self_excluded) / size"
+        elif partner:
+            law += f" * {partner} / size"
+            reaction.createModifier().setSpecies(partner)
+        reaction.createKineticLaw().setMath(libsbml.parseL3Formula(law))
+    return libsbml.writeSBMLToString(document)
+
+
+def _set(element: Any, **attributes: Any) -> Any:
+    for name, value in attributes.items():
+        getattr(element, f"set{name}")(value)
+    return element
