@@ -27,8 +27,14 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
                 break
             batch.counts[row, sample] = list(model.counts.values())
             yield
-        batch.overflow[row], batch.end_time[row], batch.events[row] = model.status != "ok", model.now, model.events
-        batch.extinction_time[row] = [model.extinction_times.get(name, np.nan) for name in job.community.species]
+        batch.overflow[row], batch.end_time[row], batch.events[row] = (
+            model.status != "ok",
+            model.now,
+            model.events,
+        )
+        batch.extinction_time[row] = [
+            model.extinction_times.get(name, np.nan) for name in job.community.species
+        ]
         if batch.grids is not None and row < len(batch.grids):
             for agent in model.agents:
                 batch.grids[(row, *agent.cell.coordinate, job.community.index(agent.species))] += 1

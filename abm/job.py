@@ -35,7 +35,9 @@ class Job:
     def streams(self, replicates: range) -> NDArray[np.uint64]:
         """256 bits for each replicate: block k of a Philox counter keyed by the seed and the point."""
         key = np.random.SeedSequence(self.seed, spawn_key=(self.point,)).generate_state(2, np.uint64)
-        return np.random.Philox(key=key, counter=replicates.start).random_raw(4 * len(replicates)).reshape(-1, 4)
+        return (
+            np.random.Philox(key=key, counter=replicates.start).random_raw(4 * len(replicates)).reshape(-1, 4)
+        )
 
     @property
     def grids_kept(self) -> int:
@@ -69,5 +71,7 @@ class Batch:
             np.zeros(count, dtype=np.bool_),
             np.full(count, job.times[-1]),
             np.zeros(count, dtype=np.int64),
-            np.zeros((kept, job.space.width, job.space.height, species), np.int64) if job.space and kept > 0 else None,
+            np.zeros((kept, job.space.width, job.space.height, species), np.int64)
+            if job.space and kept > 0
+            else None,
         )

@@ -35,7 +35,9 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
     n = len(job.community.species)
     with _compiling:
         advance = _kernel(json.dumps([n, [(c.species, c.is_birth, c.partner) for c in table]]))
-    rates = np.array([c.rate / (1 if c.partner is None else job.size) for c in table] + [job.max_population], float)
+    rates = np.array(
+        [c.rate / (1 if c.partner is None else job.size) for c in table] + [job.max_population], float
+    )
     lanes, generators = _aligned(_COUNTS + 3 * n, np.float64), _aligned(4, np.uint64)
     books = np.full((3, LANES), _IDLE, dtype=np.int64)
     clock = np.zeros(2, dtype=np.int64)  # steps taken, replicates started
@@ -123,7 +125,9 @@ def _lowest_bit(typing_context: Any, word: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def _step_until_flagged(typing_context: Any, structure: Any, lanes: Any, generators: Any, rates: Any, most: Any) -> Any:
+def _step_until_flagged(
+    typing_context: Any, structure: Any, lanes: Any, generators: Any, rates: Any, most: Any
+) -> Any:
     """Fire one event in every lane, again and again, until some lane passes an output time, loses a species
     or overflows. Returns the steps taken and a bit for each such lane."""
     if not isinstance(structure, types.StringLiteral):
@@ -145,20 +149,28 @@ def _step_until_flagged(typing_context: Any, structure: Any, lanes: Any, generat
         steps, time, generator, counts = carried[0], carried[1], carried[2:6], carried[6:]
 
         wait = vectors.minus_log(vectors.uniform(vectors.random_word(generator)))
-        total_rate, changed = _fire(vectors, table, constants, counts, vectors.uniform(vectors.random_word(generator)))
+        total_rate, changed = _fire(
+            vectors, table, constants, counts, vectors.uniform(vectors.random_word(generator))
+        )
         steps, time = build.add(steps, integer(1)), build.fadd(time, build.fdiv(wait, total_rate))
 
         flags = build.fcmp_ordered(">", time, vectors.load(state, _NEXT_SAMPLE))
         population = None
         for i, count in enumerate(changed):
-            flags = build.or_(flags, build.fcmp_ordered("==", count, vectors.load(state, _COUNTS + 2 * n + i)))
+            flags = build.or_(
+                flags, build.fcmp_ordered("==", count, vectors.load(state, _COUNTS + 2 * n + i))
+            )
             population = count if population is None else build.fadd(population, count)
-        flags = build.or_(flags, build.fcmp_ordered(">", population, vectors.broadcast(constants, len(table))))
+        flags = build.or_(
+            flags, build.fcmp_ordered(">", population, vectors.broadcast(constants, len(table)))
+        )
         flagged = build.zext(build.bitcast(flags, ir.IntType(LANES)), integer)
         for phi, initial, updated in zip(carried, first, [steps, time, *generator, *changed], strict=True):
             phi.add_incoming(initial, entry)
             phi.add_incoming(updated, loop)
-        stop = build.or_(build.icmp_signed("!=", flagged, integer(0)), build.icmp_signed("==", steps, arguments[4]))
+        stop = build.or_(
+            build.icmp_signed("!=", flagged, integer(0)), build.icmp_signed("==", steps, arguments[4])
+        )
         build.cbranch(stop, done, loop)
 
         build.position_at_end(done)
@@ -172,7 +184,9 @@ def _step_until_flagged(typing_context: Any, structure: Any, lanes: Any, generat
     return types.UniTuple(types.int64, 2)(structure, lanes, generators, rates, types.int64), emit
 
 
-def _fire(vectors: Vectors, table: list, rates: Value, counts: list[Value], draw: Value) -> tuple[Value, list[Value]]:
+def _fire(
+    vectors: Vectors, table: list, rates: Value, counts: list[Value], draw: Value
+) -> tuple[Value, list[Value]]:
     """The total rate, and the counts after the birth or death that `draw` picks."""
     build = vectors.builder
     per_capita: dict[tuple[int, bool], Value] = {}

@@ -55,7 +55,10 @@ def _advance(
             rare[i] = state[i] < RARE
             any_rare |= 0 < state[i] < RARE
         start = clock[0]
-        end = min(times[tally[SAMPLE]], max(start + _longest_leap(paired, state, first), np.nextafter(start, np.inf)))
+        end = min(
+            times[tally[SAMPLE]],
+            max(start + _longest_leap(paired, state, first), np.nextafter(start, np.inf)),
+        )
         middle = (start + end) / 2
         _leap(generator, first, middle - start, rare, state, tally)
         if any_rare:

@@ -76,12 +76,18 @@ class CommunityModel(mesa.Model):
         self.max_population = whole("max_population", max_population, 1, limits.POPULATION)
         founders = community.initial_counts(size).tolist()
         if sum(founders) > self.max_population:
-            raise InputError(f"size {size:g} starts {sum(founders):,} agents, above max_population {max_population:,}")
+            raise InputError(
+                f"size {size:g} starts {sum(founders):,} agents, above max_population {max_population:,}"
+            )
         self.now = 0.0  # not `time`, which Mesa 3.5 uses to count steps
         self.status = "ok"
         self.events = self.population = 0
-        self.extinction_times = {name: 0.0 for name, count in zip(community.species, founders, strict=True) if not count}
-        self.grid = space and OrthogonalVonNeumannGrid((space.width, space.height), torus=True, random=self.random)
+        self.extinction_times = {
+            name: 0.0 for name, count in zip(community.species, founders, strict=True) if not count
+        }
+        self.grid = space and OrthogonalVonNeumannGrid(
+            (space.width, space.height), torus=True, random=self.random
+        )
         hop_rates = space.hop_rates(community).tolist() if space else [0.0] * len(founders)
         self._populations = dict(zip(community.species, map(Population, hop_rates), strict=True))
         self._cells = list(self.grid.all_cells) if self.grid else []
@@ -204,7 +210,9 @@ class CommunityModel(mesa.Model):
         if refit_cells:  # it visits every cell, so it is done only once in that many events
             self._next_refit = self.events + 200 + len(self._cells) * len(self._populations)
         rates = [
-            rate * actors.slots * (1 if not partners else partners.local_slots if self._cells else partners.slots)
+            rate
+            * actors.slots
+            * (1 if not partners else partners.local_slots if self._cells else partners.slots)
             for actors, partners, _, _, rate in self._offers
         ]
         # When nothing can happen, the next offer lies beyond any end time.

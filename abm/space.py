@@ -27,7 +27,9 @@ class Space:
             vars(self)[side] = whole(side, getattr(self, side), 1, limits.CELLS)
         whole("width × height", self.cells, 1, limits.CELLS)
         if isinstance(self.movement, Mapping):
-            vars(self)["movement"] = {name: _rate(f"movement.{name}", rate) for name, rate in self.movement.items()}
+            vars(self)["movement"] = {
+                name: _rate(f"movement.{name}", rate) for name, rate in self.movement.items()
+            }
         else:
             vars(self)["movement"] = _rate("movement", self.movement)
 
@@ -43,7 +45,9 @@ class Space:
             community.index(name)
         missing = [name for name in community.species if name not in self.movement]
         if missing:
-            raise InputError(f"movement is given by species but not for {', '.join(missing)}; 0 keeps one still")
+            raise InputError(
+                f"movement is given by species but not for {', '.join(missing)}; 0 keeps one still"
+            )
         return np.array([self.movement[name] for name in community.species])
 
 

@@ -29,7 +29,9 @@ def generators(job: Job, batch: Batch) -> Iterator[np.random.Generator]:
     return (np.random.Generator(np.random.PCG64DXSM(stream)) for stream in job.streams(batch.replicates))
 
 
-def run_replicate(job: Job, batch: Batch, row: int, advance: Callable[..., int], *state: Any) -> Iterator[None]:
+def run_replicate(
+    job: Job, batch: Batch, row: int, advance: Callable[..., int], *state: Any
+) -> Iterator[None]:
     clock, tally = np.zeros(1), np.zeros(2, dtype=np.int64)
     outputs = (clock, tally, batch.counts[row], batch.extinction_time[row])
     status = RUNNING

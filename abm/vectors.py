@@ -56,7 +56,12 @@ class Vectors:
         a, b, c, d = state
         output = build.add(self._rotate(build.add(a, d), 23), a)
         c, d = build.xor(c, a), build.xor(d, b)
-        state[:] = build.xor(a, d), build.xor(b, c), build.xor(c, build.shl(b, words(17))), self._rotate(d, 45)
+        state[:] = (
+            build.xor(a, d),
+            build.xor(b, c),
+            build.xor(c, build.shl(b, words(17))),
+            self._rotate(d, 45),
+        )
         return output
 
     def uniform(self, word: Value) -> Value:
@@ -85,4 +90,6 @@ class Vectors:
         return self.builder.bitcast(self.builder.gep(data, [ir.IntType(32)(row * LANES)]), kind.as_pointer())
 
     def _rotate(self, word: Value, bits: int) -> Value:
-        return self.builder.or_(self.builder.shl(word, words(bits)), self.builder.lshr(word, words(64 - bits)))
+        return self.builder.or_(
+            self.builder.shl(word, words(bits)), self.builder.lshr(word, words(64 - bits))
+        )

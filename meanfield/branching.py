@@ -15,7 +15,16 @@ def establishment(state: Equilibrium, *, invaders: int = 1) -> pd.DataFrame:
     invaders = whole("invaders", invaders, 1, 10**9)
     births, deaths = rate_table(state.community).per_capita(state.density)
     rows = [
-        (state.label, name, births[i], deaths[i], rate, 1 - (deaths[i] / births[i]) ** invaders if rate > 0 else 0.0)
+        (
+            state.label,
+            name,
+            births[i],
+            deaths[i],
+            rate,
+            1 - (deaths[i] / births[i]) ** invaders if rate > 0 else 0.0,
+        )
         for i, (name, rate) in zip(state.absent, state.invasion_rates.items(), strict=True)
     ]
-    return pd.DataFrame(rows, columns=["state", "species", "birth_rate", "death_rate", "invasion_rate", "chance"])
+    return pd.DataFrame(
+        rows, columns=["state", "species", "birth_rate", "death_rate", "invasion_rate", "chance"]
+    )

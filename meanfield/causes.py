@@ -108,7 +108,9 @@ def relations(community: Community) -> list[str]:
     for pair in sorted(combinations(range(len(community.species)), 2), key=lambda pair: -strength[pair]):
         if strength[pair]:
             i, j = pair if community.effects[pair] else pair[::-1]
-            sentences.append(_SENTENCES[_kind(community, i, j)].format(community.species[i], community.species[j]))
+            sentences.append(
+                _SENTENCES[_kind(community, i, j)].format(community.species[i], community.species[j])
+            )
     return sentences
 
 

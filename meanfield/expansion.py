@@ -55,7 +55,9 @@ def fluctuations(
     if second_order and n > MAX_SECOND_ORDER:
         raise NotApplicableError(f"the theory's own error is estimated for up to {MAX_SECOND_ORDER} species")
     if len(times) * n * n > _MAX_ENTRIES:
-        raise NotApplicableError(f"{len(times):,} covariance matrices of {n} species are too many; use fewer samples")
+        raise NotApplicableError(
+            f"{len(times):,} covariance matrices of {n} species are too many; use fewer samples"
+        )
     path = adaptive_path(community, until)
     if path.stopped != "arrived":
         trouble = "grow without bound" if path.stopped == "runaway" else "cannot be followed any further"
@@ -63,7 +65,9 @@ def fluctuations(
     equations = _MomentEquations(community, second_order)
     start = np.zeros(equations.ends[-1])
     # An error of 1e-7 individuals is beneath notice in any moment.
-    tolerance = np.repeat([1e-7, 1e-7 / size, 1e-7 * size, 1e-7, 1e-7 / size][: len(equations.ends)], equations.sizes)
+    tolerance = np.repeat(
+        [1e-7, 1e-7 / size, 1e-7 * size, 1e-7, 1e-7 / size][: len(equations.ends)], equations.sizes
+    )
     solver = RK45(lambda t, y: equations(path(t), y), 0.0, start, until, rtol=1e-7, atol=tolerance)
     kept = equations.ends[3 if second_order else 1]
     values, done = np.zeros((len(times), kept)), 1
@@ -71,7 +75,9 @@ def fluctuations(
         for _ in range(_MAX_STEPS):
             solver.step()
             if solver.status == "failed" or not np.abs(solver.y).max() < 1e200:
-                raise NotApplicableError(f"the predicted fluctuations grow without bound by t = {solver.t:.6g}")
+                raise NotApplicableError(
+                    f"the predicted fluctuations grow without bound by t = {solver.t:.6g}"
+                )
             reached = int(np.searchsorted(times, solver.t, side="right"))
             if reached > done:
                 values[done:reached] = solver.dense_output()(times[done:reached])[:kept].T

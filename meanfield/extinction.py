@@ -55,7 +55,9 @@ def first_extinction(community: Community, *, size: float) -> FirstExtinction:
     decay_rate, chances = chain.quasi_stationary()
     table = None
     if chances is not None:
-        table = pd.DataFrame(chain.lattice.counts.astype(int), columns=[f"n[{name}]" for name in community.species])
+        table = pd.DataFrame(
+            chain.lattice.counts.astype(int), columns=[f"n[{name}]" for name in community.species]
+        )
         table["probability"] = chances
     return FirstExtinction(chain.mean_time, change, len(chain.lattice.counts), decay_rate, table)
 
@@ -85,7 +87,9 @@ class _SurvivingChain:
         self.from_hub, self.to_hub = moves[[hub]].toarray()[0, rest], moves[:, [hub]].toarray()[rest, 0]
         leaving = moves.sum(axis=1) + lattice.below
         inner = (sparse.diags_array(leaving) - moves).tocsr()[rest][:, rest].tocsc()
-        self.factors = splu(inner, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        self.factors = splu(
+            inner, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
         waits = self.factors.solve(np.ones(inner.shape[0]))
         if not (waits.min() > 0 and (waits * leaving[rest]).max() < 1e10):
             raise NotApplicableError(

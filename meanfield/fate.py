@@ -65,7 +65,9 @@ def _resting_state(community: Community, end: Floats) -> Equilibrium | None:
         if candidate.continuum:
             point = np.where(np.isin(np.arange(len(end)), candidate.present), end, 0)
             kept = living[dropped:]
-            if (np.abs(community.per_capita(point))[kept] > 1e-7 * gross[dropped:]).any() or not point[kept].all():
+            if (np.abs(community.per_capita(point))[kept] > 1e-7 * gross[dropped:]).any() or not point[
+                kept
+            ].all():
                 continue
             candidate = at_point(community, point, continuum=True)
         if not candidate.feasible:
@@ -90,5 +92,7 @@ def _oscillating(community: Community, path: Path) -> Fate:
         if third < 0.99 * second and third / second < 1.01 * second / first:
             return _settled(centre)
     if centre.stability_from_start == "marginal":
-        return Fate(UNSETTLED, f"the equations circle the marginal state {centre.label} without approaching it")
+        return Fate(
+            UNSETTLED, f"the equations circle the marginal state {centre.label} without approaching it"
+        )
     return Fate(UNSETTLED, "the equations settle at no equilibrium: they keep cycling or are chaotic")

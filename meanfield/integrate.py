@@ -43,7 +43,11 @@ def adaptive_path(
     """LSODA (Petzold 1983; variable order, stiff or not) on log densities, which keeps them positive."""
     present = np.flatnonzero(community.initial)
     if not len(present):
-        return Path(np.array([0, until]), lambda t: np.full((*np.shape(t), len(community.species)), -np.inf), "arrived")
+        return Path(
+            np.array([0, until]),
+            lambda t: np.full((*np.shape(t), len(community.species)), -np.inf),
+            "arrived",
+        )
     growth, effects = community.growth[present], community.effects[np.ix_(present, present)]
     reach = np.abs(effects).max(axis=0) / max(fastest_rate(community), 1 / until)
 
@@ -81,7 +85,9 @@ def adaptive_path(
                 stopped = "arrived"
                 break
     if not pieces:
-        raise InputError(f"the equations cannot be integrated to until = {until:g}: their rates are too extreme")
+        raise InputError(
+            f"the equations cannot be integrated to until = {until:g}: their rates are too extreme"
+        )
     dense = OdeSolution(grid, pieces)
 
     def log_density(times: Any) -> Floats:

@@ -56,7 +56,12 @@ def output_times(until: float, samples: int, species: int = 1) -> Floats:
 
 
 def solve(
-    community: Community, *, until: float, samples: int = 101, method: str = "adaptive", step: float | None = None
+    community: Community,
+    *,
+    until: float,
+    samples: int = 101,
+    method: str = "adaptive",
+    step: float | None = None,
 ) -> Solution:
     """Integrate the equations from `community.initial`.
 

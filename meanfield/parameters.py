@@ -70,7 +70,9 @@ def stated_parameters(community: Community) -> dict[str, float]:
         names = []
         for i, name in enumerate(species):
             names += [f"{name}.growth", f"{name}.initial"]
-            partners = [j for j in np.flatnonzero(community.effects[i]) if j != i or not community.capacity[i]]
+            partners = [
+                j for j in np.flatnonzero(community.effects[i]) if j != i or not community.capacity[i]
+            ]
             names += [f"{name}.capacity"] if community.capacity[i] else []
             names += [f"{name}.effects.{species[j]}" for j in partners]
     names += [f"{species[i]}.turnover" for i in np.flatnonzero(community.turnover)]
@@ -124,7 +126,8 @@ def _slot(community: Community, name: str) -> _Slot:
 def _paper_slots(name: str) -> dict[str, _Slot]:
     paper = PAPERS[name]
     slots = {
-        key: _Slot("effects", (int(key[1]) - 1, int(key[2]) - 1), sign) for key, sign in paper.interactions.items()
+        key: _Slot("effects", (int(key[1]) - 1, int(key[2]) - 1), sign)
+        for key, sign in paper.interactions.items()
     }
     for i in range(len(paper.species)):
         dying = i + 1 in paper.dying

@@ -56,7 +56,11 @@ def perturb(
     grid = np.union1d(path.grid, _search_grid(state, path.grid[-1]))
     densities = path(grid)
     full = find_reversals(
-        community.species, grid, densities - state.density, 1e-9 * densities, lambda t: path(t) - state.density
+        community.species,
+        grid,
+        densities - state.density,
+        1e-9 * densities,
+        lambda t: path(t) - state.density,
     )
     found = {"linear": linear_reversals(state, start, times[-1]), "nonlinear": full}
     reversals = pd.concat(found, names=["solution"]).reset_index(level=0).reset_index(drop=True)
@@ -74,7 +78,9 @@ def linear_reversals(state: Equilibrium, start: Floats, until: float) -> pd.Data
     return find_reversals(state.community.species, grid, values, noise, lambda t: expm(shifted * t) @ start)
 
 
-def ordering_case(state: Equilibrium, case: int, disturbance: ArrayLike | None = None) -> tuple[Equilibrium, Floats]:
+def ordering_case(
+    state: Equilibrium, case: int, disturbance: ArrayLike | None = None
+) -> tuple[Equilibrium, Floats]:
     """The state and disturbance of one numbered row of `ordering_cases`."""
     orders = _orders(state.community)
     growth_order, start_order = divmod(whole("case", case, 1, len(orders) ** 2) - 1, len(orders))
@@ -96,11 +102,15 @@ def ordering_cases(state: Equilibrium, disturbance: ArrayLike | None = None, *, 
     for growth_order in orders:
         reordered = _reordered(state, growth_order)
         for start_order in orders:
-            found = linear_reversals(reordered, _dealt(sizes, start_order), until) if reordered.feasible else None
+            found = (
+                linear_reversals(reordered, _dealt(sizes, start_order), until) if reordered.feasible else None
+            )
             rows.append(
                 {
                     "case": len(rows) + 1,
-                    "growth_order": " < ".join(f"{'d' if community.growth[i] < 0 else 'a'}{i + 1}" for i in growth_order),
+                    "growth_order": " < ".join(
+                        f"{'d' if community.growth[i] < 0 else 'a'}{i + 1}" for i in growth_order
+                    ),
                     "disturbance_order": " < ".join(f"u{i + 1}" for i in start_order),
                     "feasible": reordered.feasible,
                     "stability": reordered.stability,
@@ -133,7 +143,9 @@ def _dealt(values: Floats, order: tuple[int, ...]) -> Floats:
 
 def _reordered(state: Equilibrium, order: tuple[int, ...]) -> Equilibrium:
     growth = state.community.growth
-    community = Community(**vars(state.community) | {"growth": np.copysign(_dealt(np.abs(growth), order), growth)})
+    community = Community(
+        **vars(state.community) | {"growth": np.copysign(_dealt(np.abs(growth), order), growth)}
+    )
     return with_survivors(community, state.present)
 
 

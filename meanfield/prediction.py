@@ -38,7 +38,9 @@ class Prediction:
     warnings: list[str]
 
 
-def predict(community: Community, *, size: float, until: float = 10.0, samples: int = 101, invaders: int = 1) -> Prediction:
+def predict(
+    community: Community, *, size: float, until: float = 10.0, samples: int = 101, invaders: int = 1
+) -> Prediction:
     community = community.rounded(size)
     fate = attractor(community)
     reasons: dict[str, str] = {}
@@ -57,19 +59,27 @@ def predict(community: Community, *, size: float, until: float = 10.0, samples: 
 
     chances = [establishment(state, invaders=invaders) for state in survey(community)[0] if state.feasible]
     stationary = attempt("stationary", at_attractor)
-    trajectory = attempt("trajectory", lambda: fluctuations(community, size=size, until=until, samples=samples))
+    trajectory = attempt(
+        "trajectory", lambda: fluctuations(community, size=size, until=until, samples=samples)
+    )
     extinction = attempt("extinction", lambda: first_extinction(community, size=size))
-    transient = attempt("transient", lambda: master_equation(community, size=size, until=until, samples=samples))
+    transient = attempt(
+        "transient", lambda: master_equation(community, size=size, until=until, samples=samples)
+    )
     if not can_die_out(community) and transient is None:
         reasons["transient"] = reasons["extinction"]
     table = pd.concat([part for part in chances if len(part)] or [pd.DataFrame()], ignore_index=True)
     warnings = _warnings(stationary, trajectory)
-    return Prediction(community, size, fate, stationary, trajectory, extinction, transient, table, reasons, warnings)
+    return Prediction(
+        community, size, fate, stationary, trajectory, extinction, transient, table, reasons, warnings
+    )
 
 
 def _warnings(stationary: StationaryNoise | None, trajectory: Fluctuations | None) -> list[str]:
     if trajectory and not stationary:
-        return ["Without a stable state, the predicted mean and spread hold only while the spread stays small."]
+        return [
+            "Without a stable state, the predicted mean and spread hold only while the spread stays small."
+        ]
     if not stationary:
         return []
     state = stationary.equilibrium

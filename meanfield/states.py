@@ -125,7 +125,9 @@ def equilibria(community: Community) -> list[Equilibrium]:
     found = [
         candidate
         for survivors in range(n + 1)
-        for candidate in _candidates(community, np.array(list(combinations(range(n), survivors)), dtype=np.int64))
+        for candidate in _candidates(
+            community, np.array(list(combinations(range(n), survivors)), dtype=np.int64)
+        )
     ]
     if community.paper:
         found.sort(key=lambda candidate: int(candidate.label[1:]) if candidate.label[0] == "E" else 2**n)
@@ -180,7 +182,9 @@ def _candidates(community: Community, supports: Ints) -> list[Equilibrium]:
     states = np.zeros((len(supports), len(community.species)))
     np.put_along_axis(states, supports, solved[..., 0], axis=1)
     return [
-        _singular_candidate(community, tuple(present)) if is_singular else _regular(community, tuple(present), state)
+        _singular_candidate(community, tuple(present))
+        if is_singular
+        else _regular(community, tuple(present), state)
         for present, state, is_singular in zip(supports.tolist(), states, singular, strict=True)
     ]
 

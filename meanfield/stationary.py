@@ -28,9 +28,15 @@ class StationaryNoise:
 
     def autocorrelation(self, lags: Floats | None = None) -> pd.DataFrame:
         """Each survivor's correlation with itself a lag later."""
-        lags = np.linspace(0, 5 / np.abs(self._roots.real).min(), 201) if lags is None else np.asarray(lags, float)
+        lags = (
+            np.linspace(0, 5 / np.abs(self._roots.real).min(), 201)
+            if lags is None
+            else np.asarray(lags, float)
+        )
         relative = solve_continuous_lyapunov(self._drift, -np.diag(self._noise))
-        values = np.array([np.diag(expm(self._drift * abs(lag)) @ relative) for lag in lags]) / np.diag(relative)
+        values = np.array([np.diag(expm(self._drift * abs(lag)) @ relative) for lag in lags]) / np.diag(
+            relative
+        )
         table = by_time_and_species(lags, self.equilibrium.survivors, autocorrelation=values)
         return table.rename(columns={"time": "lag"})
 
@@ -68,7 +74,9 @@ class StationaryNoise:
 
     def _power(self, frequencies: Floats) -> Floats:
         identity = np.eye(len(self._drift))
-        power = [np.abs(np.linalg.inv(1j * w * identity - self._drift)) ** 2 @ self._noise for w in frequencies]
+        power = [
+            np.abs(np.linalg.inv(1j * w * identity - self._drift)) ** 2 @ self._noise for w in frequencies
+        ]
         return np.array(power) * self.equilibrium.density[list(self.equilibrium.present)] ** 2
 
 

@@ -51,7 +51,9 @@ def coefficients(community: Community) -> tuple[sympy.Matrix, sympy.Matrix]:
         sign * sympy.Symbol(f"{'d' if sign < 0 else 'a'}{i + 1}", positive=True)
         for i, sign in enumerate(growth_signs.tolist())
     ]
-    effects = sympy.Matrix(n, n, lambda i, j: int(signs[i, j]) * sympy.Symbol(f"a{i + 1}{j + 1}", positive=True))
+    effects = sympy.Matrix(
+        n, n, lambda i, j: int(signs[i, j]) * sympy.Symbol(f"a{i + 1}{j + 1}", positive=True)
+    )
     return sympy.Matrix(growth), effects
 
 
@@ -78,7 +80,10 @@ def _derive(label: str, present: list[int], growth: sympy.Matrix, effects: sympy
     barred = sympy.Matrix([density_symbol(i) if i in present else 0 for i in range(len(growth))])
     invasion = growth + effects * barred
     factors = [EIGENVALUE - invasion[i] for i in range(len(growth)) if i not in present]
-    factors += [_block_polynomial([present[k] for k in part], effects) for part in block.strongly_connected_components()]
+    factors += [
+        _block_polynomial([present[k] for k in part], effects)
+        for part in block.strongly_connected_components()
+    ]
     return ClosedForm(label, tuple(state), _conditions([state[i] for i in present]), sympy.Mul(*factors))
 
 
@@ -96,7 +101,8 @@ def _block_polynomial(members: list[int], effects: sympy.Matrix) -> sympy.Expr:
             EIGENVALUE ** (len(members) - order)
             * sympy.Add(
                 *(
-                    _determinant(-effects.extract(list(some), list(some))) * sympy.Mul(*map(density_symbol, some))
+                    _determinant(-effects.extract(list(some), list(some)))
+                    * sympy.Mul(*map(density_symbol, some))
                     for some in combinations(members, order)
                 )
             )
@@ -111,7 +117,9 @@ def _conditions(densities: list[sympy.Expr]) -> tuple[sympy.Expr, ...]:
     pending = list(densities)
     while pending:
         reduced = [_unsigned_part(density, known) for density in pending]
-        simplest = min(range(len(pending)), key=lambda k: len(sympy.Mul.make_args(reduced[k].as_coeff_Mul()[1])))
+        simplest = min(
+            range(len(pending)), key=lambda k: len(sympy.Mul.make_args(reduced[k].as_coeff_Mul()[1]))
+        )
         pending.pop(simplest)
         if not _follows(reduced[simplest], known):
             known.append(reduced[simplest])

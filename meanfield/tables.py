@@ -34,7 +34,16 @@ def format_roots(roots: np.ndarray) -> str:
 def equilibrium_table(community: Community) -> pd.DataFrame:
     """A row per candidate state, with the density of each species in the column `N[name]`."""
     states, proof, _ = survey(community)
-    columns = ["label", "feasible", "stability", "internal_stability", "invasion_stability", "kind", "continuum", "reason"]
+    columns = [
+        "label",
+        "feasible",
+        "stability",
+        "internal_stability",
+        "invasion_stability",
+        "kind",
+        "continuum",
+        "reason",
+    ]
     table = pd.DataFrame({name: [getattr(state, name) for state in states] for name in columns})
     table["global"] = [is_certified(state, proof) for state in states]
     table["eigenvalues"] = [state.eigenvalues for state in states]

@@ -27,7 +27,10 @@ class ThresholdMap:
 
 
 def threshold(
-    community: Community, vary: Mapping[str, Sequence[float]], *, progress: Callable[[int], None] | None = None
+    community: Community,
+    vary: Mapping[str, Sequence[float]],
+    *,
+    progress: Callable[[int], None] | None = None,
 ) -> ThresholdMap:
     """Map the attractor on a grid, and bisect each change between neighbours to 1e-7 of the range."""
     axes = {name: sorted({finite(name, value) for value in values}) for name, values in vary.items()}
@@ -44,7 +47,9 @@ def threshold(
     def fate_at(point: dict[str, float]) -> Fate:
         return attractor(with_parameters(community, point))
 
-    def changes(point: dict[str, float], name: str, low: float, high: float, below: str, above: str) -> Iterator[dict]:
+    def changes(
+        point: dict[str, float], name: str, low: float, high: float, below: str, above: str
+    ) -> Iterator[dict]:
         if below == above:
             return
         middle = point | {name: (low + high) / 2}
@@ -66,9 +71,14 @@ def threshold(
         for axis, name in enumerate(axes):
             if index[axis]:
                 previous = tuple(k - (position == axis) for position, k in enumerate(index))
-                boundaries += changes(point, name, axes[name][index[axis] - 1], point[name], labels[previous], fate.label)
+                boundaries += changes(
+                    point, name, axes[name][index[axis] - 1], point[name], labels[previous], fate.label
+                )
         if progress:
             progress(1)
     return ThresholdMap(
-        community, axes, pd.DataFrame(points), pd.DataFrame(boundaries, columns=[*axes, "along", "below", "above"])
+        community,
+        axes,
+        pd.DataFrame(points),
+        pd.DataFrame(boundaries, columns=[*axes, "along", "below", "above"]),
     )

@@ -31,7 +31,11 @@ class Transient:
 
     def to_frame(self) -> pd.DataFrame:
         return by_time_and_species(
-            self.time, self.community.species, mean_count=self.mean_count, sd_count=self.sd_count, extinct=self.extinct
+            self.time,
+            self.community.species,
+            mean_count=self.mean_count,
+            sd_count=self.sd_count,
+            extinct=self.extinct,
         )
 
 
@@ -49,7 +53,9 @@ def master_equation(community: Community, *, size: float, until: float, samples:
         top = np.where(escaped > _TOLERANCE / len(top), np.ceil(top * 1.35), top).astype(np.int64)
     mean, square, extinct = np.split(moments[:, :-1], 3, axis=1)
     sd = np.sqrt(np.maximum(square - mean**2, 0))
-    return Transient(community, times, mean, sd, extinct.clip(0, 1), moments[:, -1].clip(0, 1), float(escaped.sum()))
+    return Transient(
+        community, times, mean, sd, extinct.clip(0, 1), moments[:, -1].clip(0, 1), float(escaped.sum())
+    )
 
 
 def _evolve(lattice: Lattice, times: Floats) -> tuple[Floats, Floats]:
@@ -61,9 +67,13 @@ def _evolve(lattice: Lattice, times: Floats) -> tuple[Floats, Floats]:
             f"following {len(counts):,} states to t = {times[-1]:g} would take too long; {TO_SIMULATION}"
         )
     inside = lattice.moves.T - sparse.diags_array(leaving)
-    forward = sparse.block_array([[inside, None], [sparse.csr_array(lattice.above), sparse.csr_array((faces, faces))]])
+    forward = sparse.block_array(
+        [[inside, None], [sparse.csr_array(lattice.above), sparse.csr_array((faces, faces))]]
+    )
     step = (forward * times[1]).tocsr()
-    observables = np.column_stack([counts, counts**2, counts == 0, (counts[:, lattice.present] == 0).any(axis=1)])
+    observables = np.column_stack(
+        [counts, counts**2, counts == 0, (counts[:, lattice.present] == 0).any(axis=1)]
+    )
     chance = np.zeros(len(counts) + faces)
     chance[lattice.start] = 1
     moments = [chance[:-faces] @ observables]

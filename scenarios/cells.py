@@ -45,7 +45,9 @@ def read_cells(path: Path) -> tuple[list[list[Any]], tuple[str, ...]]:
 
 def _bounded(rows: list[list[Any]]) -> list[list[Any]]:
     if len(rows) > _MOST_ROWS:
-        raise InputError(f"has more than {_MOST_ROWS:,} rows; a community has at most {limits.SPECIES} species")
+        raise InputError(
+            f"has more than {_MOST_ROWS:,} rows; a community has at most {limits.SPECIES} species"
+        )
     return rows
 
 

@@ -51,7 +51,9 @@ def from_document(document: Any, name: str, read_table: Callable[[str], Scenario
     forms = [form for form in ("model", "species", "table") if getattr(file, form) is not None]
     if len(forms) != 1:
         found = " and ".join(forms) or "none"
-        raise InputError(f"give the community by exactly one of model, [species.NAME] and table; found {found}")
+        raise InputError(
+            f"give the community by exactly one of model, [species.NAME] and table; found {found}"
+        )
     parameters = dict(_flatten(file.parameters))
     if file.model is not None:
         base = Scenario(model(file.model))
@@ -65,7 +67,9 @@ def from_document(document: Any, name: str, read_table: Callable[[str], Scenario
         base,
         community=with_parameters(base.community, parameters),
         run=RunSettings(**_known("[run] key", file.run, RUN_KEYS)),
-        space=None if file.space is None else Space(**_known("[space] key", file.space, ("width", "height", "movement"))),
+        space=None
+        if file.space is None
+        else Space(**_known("[space] key", file.space, ("width", "height", "movement"))),
         sweep={key: grid_values(key, values) for key, values in _flatten(file.sweep)},
         name=name,
         description=file.description,
@@ -115,7 +119,9 @@ def grid_values(name: str, given: Any) -> list[float]:
 def assumed_start(species: list[str]) -> tuple[str, ...]:
     if not species:
         return ()
-    return (f"No starting density is given for {', '.join(species)}; {ASSUMED_DENSITY:g} is assumed for each.",)
+    return (
+        f"No starting density is given for {', '.join(species)}; {ASSUMED_DENSITY:g} is assumed for each.",
+    )
 
 
 def _from_species(entries: dict[str, _Species]) -> Scenario:
@@ -137,7 +143,9 @@ def _from_species(entries: dict[str, _Species]) -> Scenario:
 
 
 def _species_entry(community: Community, i: int) -> dict[str, Any]:
-    entry: dict[str, Any] = {name: float(getattr(community, name)[i]) for name in ("growth", "initial", "turnover")}
+    entry: dict[str, Any] = {
+        name: float(getattr(community, name)[i]) for name in ("growth", "initial", "turnover")
+    }
     if community.capacity[i]:
         entry["capacity"] = community.capacity[i]
     partners = [j for j in np.flatnonzero(community.effects[i]) if j != i or not community.capacity[i]]
@@ -170,5 +178,9 @@ def _explain(error: ValidationError) -> InputError:
         return unknown(what, key, (_Species if parents else _File).model_fields)
     if fault["type"] == "missing":
         return InputError(f"{where} is missing")
-    wanted = "should be a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"].removeprefix("Input ")
+    wanted = (
+        "should be a table"
+        if fault["type"] in ("model_type", "dict_type")
+        else fault["msg"].removeprefix("Input ")
+    )
     return InputError(f"{where} {wanted}, not {fault['input']!r:.80}")

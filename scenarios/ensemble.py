@@ -139,4 +139,6 @@ def _refuse_changed_rules(run: Run, part: Part, job: Job) -> None:
     """A class's name says nothing of its code, so one stored replicate is replayed."""
     replayed, stored = simulate_batch(job, range(part.start, part.start + 1)), stored_batch(run, part)
     if not np.array_equal(replayed.counts[0], stored.counts[0]):
-        raise InputError(f"the rules of {run.rules} have changed since this run was stored; choose another folder")
+        raise InputError(
+            f"the rules of {run.rules} have changed since this run was stored; choose another folder"
+        )

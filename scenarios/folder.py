@@ -28,7 +28,9 @@ def claim_folder(folder: Path, scenario: Scenario, rules: str | None) -> Iterato
     try:
         lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(f"another process is writing to {folder}; wait for it, or choose another folder") from None
+        raise InputError(
+            f"another process is writing to {folder}; wait for it, or choose another folder"
+        ) from None
     try:
         _refuse_foreign(folder, scenario, rules)  # another writer may have come and gone since the first look
         store = FolderStore(folder, fingerprint(scenario, rules))
@@ -45,7 +47,9 @@ def _refuse_foreign(folder: Path, scenario: Scenario, rules: str | None) -> None
         raise InputError(f"{folder} cannot be the output folder: a file is in the way")
     if not (folder / "manifest.json").exists():
         if any(folder.glob("[!.]*")):
-            raise InputError(f"{folder} already holds other files, which are never overwritten; choose a new folder")
+            raise InputError(
+                f"{folder} already holds other files, which are never overwritten; choose a new folder"
+            )
         return
     stored, stored_rules = read_manifest(folder)
     old, new = identity(stored, stored_rules), identity(scenario, rules)

@@ -9,7 +9,9 @@ from abm.job import MISSING, Batch
 from .scenario import Scenario
 
 
-def to_tables(scenario: Scenario, size: float, times: np.ndarray, point: int, batch: Batch) -> dict[str, pa.Table]:
+def to_tables(
+    scenario: Scenario, size: float, times: np.ndarray, point: int, batch: Batch
+) -> dict[str, pa.Table]:
     names, first = pa.array(scenario.community.species), batch.replicates.start
     replicate, sample, species = np.nonzero(batch.counts != MISSING)
     counts = batch.counts[replicate, sample, species]
@@ -22,7 +24,11 @@ def to_tables(scenario: Scenario, size: float, times: np.ndarray, point: int, ba
             "count": counts,
             "density": counts / size,
         },
-        "extinctions": {"replicate": loser + first, "species": names.take(lost), "time": batch.extinction_time[loser, lost]},
+        "extinctions": {
+            "replicate": loser + first,
+            "species": names.take(lost),
+            "time": batch.extinction_time[loser, lost],
+        },
         "replicates": {
             "replicate": np.array(batch.replicates),
             "status": np.where(batch.overflow, "overflow", "ok"),
@@ -44,11 +50,16 @@ def to_tables(scenario: Scenario, size: float, times: np.ndarray, point: int, ba
         lives = pa.Table.from_pandas(batch.individuals, preserve_index=False)
         built["individuals"] = lives.add_column(0, "replicate", pa.array(np.full(len(lives), first)))
     if scenario.sweep:
-        built = {name: table.add_column(0, "point", pa.array(np.full(len(table), point))) for name, table in built.items()}
+        built = {
+            name: table.add_column(0, "point", pa.array(np.full(len(table), point)))
+            for name, table in built.items()
+        }
     return built
 
 
-def to_batch(scenario: Scenario, replicates: range, trajectories: pa.Table, summary: pa.Table, losses: pa.Table) -> Batch:
+def to_batch(
+    scenario: Scenario, replicates: range, trajectories: pa.Table, summary: pa.Table, losses: pa.Table
+) -> Batch:
     species = scenario.community.species
     counts = np.full((len(replicates), scenario.run.samples * len(species)), MISSING, dtype=np.int64)
     # Rows are in order of replicate, time and species, and only a replicate's last times can be missing.

@@ -19,7 +19,9 @@ def make_job(scenario: Scenario, seed: int, point: int = 0, agent: "type[Individ
     """The job for a scenario without a sweep; refuses what no engine can run."""
     run, community = scenario.run, scenario.community.rounded(scenario.run.size)
     if scenario.space and run.engine == "leap":
-        raise InputError("engine 'leap' cannot run a [space]: cells hold too few individuals to leap; use 'exact'")
+        raise InputError(
+            "engine 'leap' cannot run a [space]: cells hold too few individuals to leap; use 'exact'"
+        )
     if agent and run.engine != "agents":
         raise InputError(f"an agent class of your own needs engine 'agents', not {run.engine!r}")
     cap = run.max_population or population_cap(community, run.size, run.until, run.engine)

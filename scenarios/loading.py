@@ -23,8 +23,13 @@ _EXAMPLES = Path(__file__).parent / "bundled"
 
 def bundled() -> dict[str, Scenario]:
     """The five models, the twelve published runs and the examples, by name."""
-    models = {name: Scenario(model(name), name=name, description=paper.description) for name, paper in PAPERS.items()}
-    return models | published_runs() | {path.stem: _read_file(path) for path in sorted(_EXAMPLES.glob("*.toml"))}
+    models = {
+        name: Scenario(model(name), name=name, description=paper.description)
+        for name, paper in PAPERS.items()
+    }
+    return (
+        models | published_runs() | {path.stem: _read_file(path) for path in sorted(_EXAMPLES.glob("*.toml"))}
+    )
 
 
 def load(source: str | PathLike[str] | pd.DataFrame | Community, /, **changes: Any) -> Scenario:
@@ -50,7 +55,9 @@ def _read_file(path: Path) -> Scenario:
             document = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"is not valid TOML: {error}") from None
-        scenario = from_document(document, path.stem, lambda name: _linked_table(path.parent / name.replace("\\", "/")))
+        scenario = from_document(
+            document, path.stem, lambda name: _linked_table(path.parent / name.replace("\\", "/"))
+        )
         return replace(scenario, notes=notes + scenario.notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -42,14 +42,20 @@ def read_manifest(folder: Path) -> tuple[Scenario, str | None]:
         if stored_format == FORMAT:
             return from_document(manifest["scenario"], str(manifest["name"])), manifest["rules"]
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is damaged or is not syneco's ({error}); restore it, or use another folder") from None
-    raise InputError(f"{path} has format {stored_format!r}, and this version reads format {FORMAT}; upgrade syneco")
+        raise InputError(
+            f"{path} is damaged or is not syneco's ({error}); restore it, or use another folder"
+        ) from None
+    raise InputError(
+        f"{path} has format {stored_format!r}, and this version reads format {FORMAT}; upgrade syneco"
+    )
 
 
 def identity(scenario: Scenario, rules: str | None) -> dict[str, Any]:
     """Everything that the stored numbers depend on. The number of replicates is not part of it."""
     community = scenario.community
-    described = {name: getattr(community, name).tolist() for name in ("growth", "effects", "initial", "turnover")}
+    described = {
+        name: getattr(community, name).tolist() for name in ("growth", "effects", "initial", "turnover")
+    }
     document = to_document(scenario)
     del document["run"]["replicates"]
     others = {"space": document.get("space"), "sweep": list(scenario.sweep.items()), "rules": rules}

@@ -63,7 +63,11 @@ def batches(run: Run) -> Iterator[tuple[int, Batch]]:
 
 def stored_batch(run: Run, part: Part) -> Batch:
     read = run._store.read
-    tables = read(part, "trajectories", ["replicate", "count"]), read(part, "replicates"), read(part, "extinctions")
+    tables = (
+        read(part, "trajectories", ["replicate", "count"]),
+        read(part, "replicates"),
+        read(part, "extinctions"),
+    )
     return to_batch(run.scenario, range(part.start, part.stop), *tables)
 
 
@@ -72,7 +76,9 @@ def open_run(folder: str | PathLike[str]) -> Run:
     scenario, rules = read_manifest(Path(folder))
     store = FolderStore(Path(folder), fingerprint(scenario, rules))
     for path in store.damaged().values():
-        raise InputError(f"{path} is damaged or missing; repeat the command that made this run, which mends it")
+        raise InputError(
+            f"{path} is damaged or missing; repeat the command that made this run, which mends it"
+        )
     if not store.parts():
         raise InputError(f"{folder} holds no finished replicate yet; repeat the command that made it")
     return Run(scenario, rules, store)

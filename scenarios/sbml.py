@@ -17,7 +17,9 @@ def to_sbml(scenario: Scenario) -> str:
     libsbml = import_extra("libsbml", "sbml")
     community, size = scenario.community, scenario.run.size
     document = libsbml.SBMLDocument(3, 2)
-    model = _set(document.createModel(), Id="community", Name=scenario.name, SubstanceUnits="item", ExtentUnits="item")
+    model = _set(
+        document.createModel(), Id="community", Name=scenario.name, SubstanceUnits="item", ExtentUnits="item"
+    )
     _set(model.createCompartment(), Id="habitat", Size=1.0, Constant=True, SpatialDimensions=3)
     for name, value in (("size", size), ("self_excluded", 1.0)):
         _set(model.createParameter(), Id=name, Value=value, Constant=True)

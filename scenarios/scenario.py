@@ -61,8 +61,15 @@ class Scenario:
             if not values or len(set(values)) < len(values):
                 raise InputError(f"the sweep over {name} needs at least one value, and none twice")
         whole("the number of sweep points", self.point_count, 1, limits.POINTS)
-        rows = whole("samples × species", self.run.samples * len(self.community.species), 1, limits.REPLICATE_ROWS)
-        whole("points × replicates × samples × species", self.point_count * self.run.replicates * rows, 1, limits.ROWS)
+        rows = whole(
+            "samples × species", self.run.samples * len(self.community.species), 1, limits.REPLICATE_ROWS
+        )
+        whole(
+            "points × replicates × samples × species",
+            self.point_count * self.run.replicates * rows,
+            1,
+            limits.ROWS,
+        )
         if self.space:
             self.space.hop_rates(self.community)
 

@@ -72,7 +72,9 @@ class FolderStore:
         checksums: dict[str, int] = {}
         for name in filter(tables.__contains__, TABLES):
             stamp = json.dumps({"run": self.fingerprint, "part": part, "checksums": checksums})
-            table = tables[name].replace_schema_metadata((tables[name].schema.metadata or {}) | {b"syneco": stamp})
+            table = tables[name].replace_schema_metadata(
+                (tables[name].schema.metadata or {}) | {b"syneco": stamp}
+            )
             sink = pa.BufferOutputStream()
             pq.write_table(table, sink, write_page_checksum=True)
             data = sink.getvalue().to_pybytes()
@@ -101,7 +103,9 @@ class FolderStore:
         """Drop damaged and half-written parts, so that they are simulated again. Returns the damaged files."""
         faults = self.damaged()
         sound = set(self.parts()) - faults.keys()
-        leftovers = [(part, name) for name in reversed(TABLES) for part in self._parts_of(name) if part not in sound]
+        leftovers = [
+            (part, name) for name in reversed(TABLES) for part in self._parts_of(name) if part not in sound
+        ]
         for part, name in leftovers:
             self._checksums(part, name)  # refuses another run's file before anything is removed
         for part, name in leftovers:
@@ -119,7 +123,9 @@ class FolderStore:
         for path in sorted((self.folder / name).glob("[!._]*")):
             match = _FILE_NAME.fullmatch(path.name)
             if not match:
-                raise InputError(f"{path} does not belong to this run, and pandas would mix it in; move it away")
+                raise InputError(
+                    f"{path} does not belong to this run, and pandas would mix it in; move it away"
+                )
             parts.append(Part(*map(int, match.groups())))
         return parts
 
@@ -127,10 +133,17 @@ class FolderStore:
         """None if the file is unreadable; an error if it is sound but from another run."""
         path = self._path(part, name)
         try:
-            stamp = json.loads(pq.ParquetFile(path, page_checksum_verification=True).read().schema.metadata[b"syneco"])
-            run, checksums = stamp["run"], {key: stamp["checksums"][key] for key in TABLES if key in stamp["checksums"]}
+            stamp = json.loads(
+                pq.ParquetFile(path, page_checksum_verification=True).read().schema.metadata[b"syneco"]
+            )
+            run, checksums = (
+                stamp["run"],
+                {key: stamp["checksums"][key] for key in TABLES if key in stamp["checksums"]},
+            )
         except (OSError, pa.ArrowException, ValueError, KeyError, TypeError):
             return None
         if run != self.fingerprint or stamp.get("part") != list(part):
-            raise InputError(f"{path} is from another run than manifest.json describes; move it away, or restore the manifest")
+            raise InputError(
+                f"{path} is from another run than manifest.json describes; move it away, or restore the manifest"
+            )
         return checksums

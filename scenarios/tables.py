@@ -30,7 +30,10 @@ def read_table(path: Path) -> Scenario:
 
 def from_dataframe(table: pd.DataFrame) -> Scenario:
     """Species names are in the index or in the first column."""
-    body = [[None if pd.isna(cell) else cell for cell in row] for row in table.reset_index().to_numpy(dtype=object)]
+    body = [
+        [None if pd.isna(cell) else cell for cell in row]
+        for row in table.reset_index().to_numpy(dtype=object)
+    ]
     return _from_rows([[None, *table.columns], *body], ())
 
 
@@ -56,10 +59,14 @@ def _from_rows(rows: list[list[Any]], notes: tuple[str, ...]) -> Scenario:
     for number, row in body.items():
         if not tidy_text(row[name_column]):
             raise InputError(f"row {number} has no species name in column {name_column + 1}")
-    names = checked_names([unicodedata.normalize("NFC", tidy_text(row[name_column])) for row in body.values()])
+    names = checked_names(
+        [unicodedata.normalize("NFC", tidy_text(row[name_column])) for row in body.values()]
+    )
     columns = _match_columns(header, name_column, names, body)
     cells = {
-        (number, column): row[position] for number, row in body.items() for column, position in columns.items()
+        (number, column): row[position]
+        for number, row in body.items()
+        for column, position in columns.items()
     }
     numbers = _numbers(cells)
     values = {column: [numbers[number, column] for number in body] for column in columns}
@@ -82,10 +89,14 @@ def _name_column(header: list[str], body: list[list[Any]]) -> int:
         words = sum(bool(cell) and not _NUMBER.fullmatch(cell.translate(_DASHES)) for cell in cells)
         return len(keys & set(map(_key, cells))), words
 
-    return max((position for position in range(len(header)) if _key(header[position]) not in _FIELDS), key=score)
+    return max(
+        (position for position in range(len(header)) if _key(header[position]) not in _FIELDS), key=score
+    )
 
 
-def _match_columns(header: list[str], name_column: int, names: tuple[str, ...], body: dict[int, list]) -> dict[str, int]:
+def _match_columns(
+    header: list[str], name_column: int, names: tuple[str, ...], body: dict[int, list]
+) -> dict[str, int]:
     wanted = [*_FIELDS, *names]
     if len(set(map(_key, wanted))) < len(wanted):
         twin = next(name for k, name in enumerate(wanted) if _key(name) in map(_key, wanted[:k]))
@@ -111,7 +122,11 @@ def _match_columns(header: list[str], name_column: int, names: tuple[str, ...], 
 
 def _numbers(cells: dict[tuple[int, str], Any]) -> dict[tuple[int, str], float]:
     """One decimal mark must serve the whole table, and 1,234 is read only if another cell shows which it is."""
-    texts = {place: tidy_text(cell).translate(_DASHES) for place, cell in cells.items() if not isinstance(cell, Real)}
+    texts = {
+        place: tidy_text(cell).translate(_DASHES)
+        for place, cell in cells.items()
+        if not isinstance(cell, Real)
+    }
     commas = [place for place, text in texts.items() if "," in text]
     has_points = any("." in text for text in texts.values())
     numbers = {}

@@ -37,5 +37,7 @@ def decode(data: bytes) -> tuple[str, tuple[str, ...]]:
             text = data.decode("cp1252" if encoding == "utf-8" else encoding)
         except UnicodeDecodeError:
             raise InputError("is not text in an encoding that can be recognised; save it as UTF-8") from None
-        notes = ("The file is not UTF-8 and was read as Windows-1252; if a name looks wrong, save it as UTF-8.",)
+        notes = (
+            "The file is not UTF-8 and was read as Windows-1252; if a name looks wrong, save it as UTF-8.",
+        )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), notes

@@ -1,0 +1,136 @@
+"""An ensemble beside the theory."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from meanfield import Community, NotApplicableError, attractor, fluctuations, solve, with_parameters
+from meanfield.errors import positive
+from meanfield.expansion import Fluctuations
+from meanfield.fate import Fate
+from meanfield.ode import Solution, output_times
+from meanfield.tidy import by_time_and_species
+from scenarios import Run
+from scenarios.run import batches
+
+from .checks import COLUMNS, run_checks
+from .digest import Digest, digest, end_states, refuse_sweep
+from .expectation import expect
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`verdict` is "agrees", "differs" or "inconclusive"; `reason` says why.
+
+    `community` is the theory's side. `good_size` is about the size from which one replicate stays within
+    `tolerance` of the plain ODE (root mean square, at the worst time and species).
+    """
+
+    run: Run = field(repr=False)
+    community: Community = field(repr=False)
+    changes: dict[str, float]
+    verdict: str
+    reason: str
+    checks: pd.DataFrame = field(repr=False)
+    species: pd.DataFrame = field(repr=False)
+    over_time: pd.DataFrame = field(repr=False)
+    end_states: pd.DataFrame = field(repr=False)
+    tolerance: float
+    good_size: float | None
+    fate: Fate = field(repr=False)
+    ode: Solution = field(repr=False)
+    _theory: Fluctuations | None = field(repr=False)
+    _ensemble: Digest = field(repr=False)
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """How many replicates ended in each state."""
+        counts = self.end_states.value_counts(["state", "survivors"]).rename("replicates").reset_index()
+        return counts.assign(share=counts["replicates"] / len(self.end_states))
+
+
+def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: float = 0.05) -> Comparison:
+    """Test the run against finite-size theory. `changes` alters parameters on the theory's side only."""
+    refuse_sweep(run)
+    tolerance = positive("tolerance", tolerance)
+    settings, size = run.scenario.run, run.scenario.run.size
+    community = with_parameters(run.scenario.community, changes or {}).rounded(size)
+    ensemble = digest(batch for _, batch in batches(run))
+    ode, fate = solve(community, until=settings.until, samples=settings.samples), attractor(community)
+    theory, checks = None, pd.DataFrame(columns=COLUMNS)
+    try:
+        theory = fluctuations(
+            community, size=size, until=settings.until, samples=settings.samples, second_order=True
+        )
+        checks = run_checks(expect(theory, fate, size, approximate=settings.engine == "leap"), ensemble, size)
+    except NotApplicableError as obstacle:
+        verdict, reason = "inconclusive", str(obstacle)
+    else:
+        failed = checks[~checks["passed"]]
+        verdict, reason = "agrees", f"all {len(checks)} checks pass"
+        if len(failed):
+            verdict = "differs"
+            reason = f"{len(failed)} of {len(checks)} checks fail ({', '.join(failed['check'].unique())})"
+    states = end_states(run.scenario.community, ensemble)
+    states.insert(0, "replicate", run.replicates["replicate"])
+    over_time = _over_time(run, ensemble, ode, theory)
+    species = _by_species(run, ensemble, fate, over_time)
+    good_size = _good_size(theory, fate, size, tolerance)
+    return Comparison(
+        run, community, dict(changes or {}), verdict, reason, checks, species, over_time, states,
+        tolerance, good_size, fate, ode, theory, ensemble,
+    )  # fmt: skip
+
+
+def _over_time(run: Run, ensemble: Digest, ode: Solution, theory: Fluctuations | None) -> pd.DataFrame:
+    settings = run.scenario.run
+    blank = np.full(ensemble.mean.shape, np.nan)
+    curve = blank.copy()
+    curve[: len(ode.time)] = ode.density
+    with warnings.catch_warnings(
+        action="ignore", category=RuntimeWarning
+    ):  # times at which all have overflowed
+        low, high = np.nanquantile(ensemble.sample, [0.05, 0.95], axis=0) / settings.size
+    return by_time_and_species(
+        output_times(settings.until, settings.samples),
+        run.scenario.community.species,
+        replicates=np.broadcast_to(ensemble.running[:, None], blank.shape),
+        mean=ensemble.mean / settings.size,
+        sd=ensemble.sd / settings.size,
+        q05=low,
+        q95=high,
+        ode=curve,
+        predicted_mean=theory.mean if theory else blank,
+        predicted_sd=np.sqrt(theory.variance) if theory else blank,
+    )
+
+
+def _by_species(run: Run, ensemble: Digest, fate: Fate, over_time: pd.DataFrame) -> pd.DataFrame:
+    """At the end. `mean` and `sd` are over the replicates in which the species is alive."""
+    names, state = run.scenario.community.species, fate.equilibrium
+    alive = pd.DataFrame(np.where(ensemble.end > 0, ensemble.end / run.scenario.run.size, np.nan))
+    return pd.DataFrame(
+        {
+            "species": names,
+            "equilibrium": state.density if state else np.nan,
+            "stability": state.stability if state else fate.label,
+            "ode": over_time["ode"].to_numpy()[-len(names) :],
+            "mean": alive.mean(),
+            "sd": alive.std(),
+            "alive": alive.count(),
+            "extinct": (ensemble.end == 0).sum(axis=0),
+            "overflowed": int(ensemble.overflow.sum()),
+        }
+    )
+
+
+def _good_size(theory: Fluctuations | None, fate: Fate, size: float, tolerance: float) -> float | None:
+    if theory is None or fate.equilibrium is None or not theory.ode.any():
+        return None
+    # A species that is washed out is measured against its peak, or no size would do.
+    reference = np.where(fate.equilibrium.density > 0, theory.ode, theory.ode.max(axis=0))
+    relative = theory.variance[reference > 0] / np.maximum(reference[reference > 0], 1e-100) ** 2
+    return float(size * relative.max() / tolerance**2)

@@ -1,0 +1,48 @@
+"""Estimates with confidence intervals, from independent replicates. `alpha` is the chance of a miss."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from meanfield.community import Floats
+
+
+class Interval(NamedTuple):
+    estimate: float
+    low: float
+    high: float
+
+
+def mean_interval(values: Floats, alpha: float = 0.05) -> Interval:
+    """Student's t."""
+    mean = float(values.mean())
+    if len(values) < 2:
+        return Interval(mean, np.nan, np.nan)
+    half = stats.t.isf(alpha / 2, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values))
+    return Interval(mean, mean - half, mean + half)
+
+
+def variance_interval(values: Floats, alpha: float = 0.05) -> Interval:
+    """Chi-square, with fewer degrees of freedom if the tails are heavier than normal."""
+    variance, count = float(values.var(ddof=1)), len(values)
+    excess = max(float(((values - values.mean()) ** 4).mean()) / variance**2 - 3, 0) if variance else 0
+    freedom = 2 / (2 / (count - 1) + excess / count)
+    return Interval(variance, *(variance * freedom / stats.chi2.ppf([1 - alpha / 2, alpha / 2], freedom)))
+
+
+def correlation_interval(pair: Floats, alpha: float = 0.05) -> Interval:
+    """Fisher's z, for two columns."""
+    if not pair.std(axis=0).all():
+        return Interval(0.0, -1.0, 1.0)
+    estimate = float(np.corrcoef(pair.T)[0, 1])
+    centre = np.arctanh(np.clip(estimate, -1 + 1e-15, 1 - 1e-15))
+    half = stats.t.isf(alpha / 2, len(pair) - 2) / np.sqrt(len(pair) - 3)
+    return Interval(estimate, float(np.tanh(centre - half)), float(np.tanh(centre + half)))
+
+
+def share_interval(hits: int, trials: int, alpha: float = 0.05) -> Interval:
+    """Clopper and Pearson's exact interval."""
+    low = stats.beta.ppf(alpha / 2, hits, trials - hits + 1) if hits else 0.0
+    high = stats.beta.isf(alpha / 2, hits + 1, trials - hits) if hits < trials else 1.0
+    return Interval(hits / trials, float(low), float(high))

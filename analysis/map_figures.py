@@ -1,0 +1,159 @@
+"""Figures over parameters and over states: threshold diagrams, sweeps and the stability experiment."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+
+from meanfield.thresholds import ThresholdMap
+
+from .style import FAINT, INK, colour, key, panels, species_key, styled, wrapped
+
+# Paul Tol's light colours; states do not borrow the species' colours.
+_STATE_COLOURS = (
+    "#77AADD",
+    "#EE8866",
+    "#EEDD88",
+    "#44BB99",
+    "#FFAABB",
+    "#99DDFF",
+    "#BBCC33",
+    "#AAAA00",
+    "#DDDDDD",
+)
+
+
+def _palette(labels: list[str]) -> dict[str, str]:
+    return {label: _STATE_COLOURS[k % len(_STATE_COLOURS)] for k, label in enumerate(dict.fromkeys(labels))}
+
+
+def _draw_regions(ax: Axes, diagram: ThresholdMap, palette: dict[str, str]) -> None:
+    names, points, edges = list(diagram.axes), diagram.points, diagram.boundaries
+    if len(names) == 1:
+        cuts = [diagram.axes[names[0]][0], *edges[names[0]], diagram.axes[names[0]][-1]]
+        for k, label in enumerate([points["attractor"].iloc[0], *edges["above"]]):
+            ax.axvspan(cuts[k], cuts[k + 1], color=palette[label], alpha=0.45, lw=0)
+        for cut in cuts[1:-1]:
+            ax.axvline(cut, color=INK, lw=1)
+            ax.annotate(f" {cut:.6g}", (cut, 0.97), xycoords=("data", "axes fraction"), va="top")
+        ax.set(xlabel=wrapped(names[0], 60), xlim=(cuts[0], cuts[-1]))
+        return
+    # Each boundary point enters twice, a hair to either side, so that regions meet exactly there.
+    low, span = points[names].min().to_numpy(), np.ptp(points[names].to_numpy(), axis=0)
+    nudge = 1e-5 * (edges["along"].to_numpy()[:, None] == np.array(names))
+    at_edges = (edges[names].to_numpy(float) - low) / span
+    unit = np.vstack([(points[names].to_numpy() - low) / span, at_edges - nudge, at_edges + nudge])
+    codes = np.array(
+        [list(palette).index(label) for label in [*points["attractor"], *edges["below"], *edges["above"]]]
+    )
+    triangles = Triangulation(*unit.T).triangles
+    corners = np.sort(codes[triangles], axis=1)
+    shades = ListedColormap([sns.blend_palette(["white", shade], 3)[1] for shade in palette.values()])
+    ax.tripcolor(
+        *(low + unit * span).T,
+        triangles,
+        facecolors=corners[:, 1],
+        cmap=shades,
+        vmin=-0.5,
+        vmax=len(palette) - 0.5,
+    )
+    ax.plot(edges[names[0]], edges[names[1]], ".", color=INK, ms=2.5)
+    ax.set(xlabel=wrapped(names[0], 60), ylabel=wrapped(names[1], 40))
+    ax.margins(0)
+
+
+def _labels(diagram: ThresholdMap) -> list[str]:
+    return [*diagram.points["attractor"], *diagram.boundaries["below"], *diagram.boundaries["above"]]
+
+
+@styled()
+def threshold(diagram: ThresholdMap) -> Figure:
+    figure, (ax,) = panels(1, width=6.5, height=4.4 if len(diagram.axes) == 2 else 1.8)
+    palette = _palette(_labels(diagram))
+    _draw_regions(ax, diagram, palette)
+    if len(diagram.axes) == 1:
+        ax.set_yticks([])
+    survivors = diagram.points.dropna().set_index("attractor")["survivors"].to_dict()
+    named = {
+        f"{label}: {survivors[label] or 'none'}" if label in survivors else label: shade
+        for label, shade in palette.items()
+    }
+    key(figure, {label: {"color": shade, "lw": 9, "alpha": 0.5} for label, shade in named.items()}, 2)
+    return figure
+
+
+@styled()
+def sweep(table: pd.DataFrame, varied: list[str], diagram: ThresholdMap | None) -> Figure:
+    """Observed shares over the deterministic diagram; with more than two parameters, pooled over the rest."""
+    varied = varied[:2]
+    counts = table.pivot_table(
+        index=varied, columns="state", values="replicates", aggfunc="sum", fill_value=0
+    )
+    shares = counts.div(counts.sum(axis=1), axis=0).rename(columns={"overflow": "blow-up"})
+    palette = _palette([*(_labels(diagram) if diagram else []), *shares.columns])
+    figure, (ax,) = panels(1, width=7, height=4.6 if len(varied) == 2 else 3.4)
+    if diagram:
+        _draw_regions(ax, diagram, palette)
+    if len(varied) == 1:
+        for state in shares:
+            ax.plot(
+                shares.index, shares[state], "o-", color=INK, mfc=palette[state], lw=0.7, ms=7, clip_on=False
+            )
+        ax.set(xlabel=wrapped(varied[0], 60), ylabel="share of replicates", ylim=(-0.03, 1.1))
+    else:
+        area = min(420, (230 / max(shares.index.levshape)) ** 2)
+        remaining = (
+            shares.iloc[:, ::-1].cumsum(axis=1).iloc[:, ::-1]
+        )  # nested discs, whose visible areas are the shares
+        for state in shares:
+            x, y = (shares.index.get_level_values(k) for k in (0, 1))
+            ax.scatter(
+                x,
+                y,
+                s=area * remaining[state] * (shares[state] > 0),
+                color=palette[state],
+                ec=INK,
+                lw=0.3,
+                clip_on=False,
+                zorder=3,
+            )
+        ax.set(xlabel=wrapped(varied[0], 60), ylabel=wrapped(varied[1], 40))
+        ax.tick_params(pad=10)
+    ax.set_title("Marks: observed shares" + ("; background: the ODE's attractor" if diagram else ""), pad=16)
+    key(
+        figure,
+        {
+            label: {"marker": "o", "ls": "", "ms": 9, "mfc": shade, "mew": 0.3}
+            for label, shade in palette.items()
+        },
+    )
+    return figure
+
+
+@styled()
+def stability(table: pd.DataFrame, species: tuple[str, ...]) -> Figure:
+    """Each state's measurements in a row: predictions as bars, observations with their intervals."""
+    states = list(table["state"].unique())
+    figure, axes = panels(3, width=3.4, height=1.2 + 0.25 * min(len(states), 60))
+    for ax, quantity in zip(axes, ("return rate", "invasion rate", "establishment"), strict=True):
+        for row in table[table["quantity"] == quantity].itertuples():
+            i = species.index(row.species) if row.species else None
+            y = states.index(row.state) + (0 if i is None else 0.7 * ((i + 0.5) / len(species) - 0.5))
+            shade = INK if i is None else colour(i)
+            ax.plot([row.low, row.high], [y, y], color=shade, lw=1)
+            ax.plot(row.observed, y, "o", color=shade, ms=4)
+            ax.plot(row.predicted, y, "|", color=INK, ms=8)
+        ax.axvline(0, color=FAINT, lw=0.8)
+        ax.set_yticks(range(len(states)), states if ax is axes[0] else [])
+        ax.set(xlabel=quantity, ylim=(len(states) - 0.5, -0.5))
+    looks: dict[str, dict[str, Any]] = {
+        "predicted": {"marker": "|", "ls": "", "ms": 8},
+        "observed, 95% interval": {"marker": "o", "ms": 4},
+    }
+    key(figure, looks | species_key(species), 3)
+    return figure

@@ -1,0 +1,162 @@
+"""Figures of an ensemble beside the theory."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from meanfield.lyapunov import Certificate
+
+from .comparison import Comparison
+from .style import FAINT, INK, MOST_PANELS, colour, key, panels, species_key, species_panels, styled, wrapped
+from .survival import FIRST_LOSS
+
+_ODE = {"color": INK, "ls": "--", "lw": 1.1}
+
+
+@styled()
+def trajectories(comparison: Comparison) -> Figure:
+    names, size = comparison.community.species, comparison.run.scenario.run.size
+    figure, axes = species_panels(names)
+    for i, ax in enumerate(axes):
+        table = comparison.over_time.iloc[i :: len(names)]
+        ax.fill_between(table["time"], table["q05"], table["q95"], color=colour(i), alpha=0.22, lw=0)
+        ax.plot(
+            table["time"], comparison._ensemble.sample[0, :, i] / size, color=colour(i), lw=0.5, alpha=0.7
+        )
+        sns.lineplot(table, x="time", y="mean", color=colour(i), lw=2, estimator=None, ax=ax)
+        ax.plot(table["time"], table["ode"], **_ODE)  # type: ignore[arg-type]
+        ax.set(ylabel="density", ylim=(0, None))
+    key(
+        figure,
+        {
+            "ODE": _ODE,
+            "ensemble mean": {"lw": 2},
+            "5% to 95% of replicates": {"lw": 8, "alpha": 0.22},
+            "one replicate": {"lw": 0.5},
+        },
+    )
+    return figure
+
+
+@styled()
+def end_states(comparison: Comparison) -> Figure:
+    ensemble, size = comparison._ensemble, comparison.run.scenario.run.size
+    figure, axes = species_panels(comparison.community.species)
+    for i, ax in enumerate(axes):
+        counts, row = ensemble.end[~ensemble.overflow, i], comparison.species.iloc[i]
+        width = max(1, int(np.ceil(np.ptp(counts) / min(40, 2 * np.sqrt(len(counts))))))  # whole individuals
+        edges = np.arange(counts.min() - 0.5, counts.max() + width, width) / size
+        sns.histplot(
+            x=counts / size, bins=edges.tolist(), color=colour(i), alpha=0.55, edgecolor="white", ax=ax
+        )
+        ax.axvline(row["equilibrium"], color=INK)
+        ax.axvline(row["ode"], color=INK, ls=":", lw=2.5)
+        ax.set(xlabel="final density", ylabel="replicates")
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+    key(figure, {"equilibrium": {}, "ODE at the end time": {"ls": ":", "lw": 2.5}})
+    return figure
+
+
+@styled()
+def phase_planes(comparison: Comparison) -> Figure:
+    community, size = comparison.community, comparison.run.scenario.run.size
+    strength = np.abs(community.effects) + np.abs(community.effects.T)
+    pairs = sorted(sorted(combinations(range(len(strength)), 2), key=lambda pair: -strength[pair])[:4])
+    figure, axes = panels(len(pairs), height=2.9)
+    sample, ode = comparison._ensemble.sample / size, comparison.ode.density
+    for (i, j), ax in zip(pairs, axes, strict=True):
+        ax.plot(sample[:3, :, i].T, sample[:3, :, j].T, color=FAINT, lw=0.5)
+        ax.scatter(sample[:400, -1, i], sample[:400, -1, j], s=9, color=INK, alpha=0.45, lw=0, zorder=3)
+        ax.plot(ode[:, i], ode[:, j], **_ODE)  # type: ignore[arg-type]
+        if comparison.fate.equilibrium:
+            ax.plot(*comparison.fate.equilibrium.density[[i, j]], "*", ms=12, mfc="white", mec=INK, zorder=4)
+        ax.set_xlabel(wrapped(community.species[i]), color=colour(i))
+        ax.set_ylabel(wrapped(community.species[j]), color=colour(j))
+    star = {"marker": "*", "ls": "", "ms": 12, "mfc": "white"}
+    key(
+        figure,
+        {
+            "ODE": _ODE,
+            "three replicates": {"color": FAINT},
+            "end states": {"marker": ".", "ls": ""},
+            "equilibrium": star,
+        },
+    )
+    return figure
+
+
+@styled()
+def lyapunov(comparison: Comparison, proof: Certificate) -> Figure:
+    figure, (ax,) = panels(1, height=3)
+    times = comparison.over_time["time"].unique()
+    values = proof.value(comparison._ensemble.sample[:12] / comparison.run.scenario.run.size)
+    ax.plot(times, values.T, color=FAINT, lw=0.6)
+    ax.plot(comparison.ode.time, proof.value(comparison.ode.density), color=INK, lw=1.8)
+    shown = values[np.isfinite(values) & (values > 0)]
+    if len(shown):
+        ax.set(yscale="log", ylim=(np.quantile(shown, 0.02) / 100, 2 * shown.max()))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter("")
+    ax.set(xlabel="time", ylabel=f"Lyapunov function V about {proof.equilibrium.label}")
+    key(figure, {"ODE": {"lw": 1.8}, "replicates": {"color": FAINT}})
+    return figure
+
+
+@styled()
+def survival(curves: pd.DataFrame, species: tuple[str, ...]) -> Figure:
+    figure, (ax,) = panels(1, width=7, height=3.2)
+    entries = {}
+    for name, curve in curves.groupby("species", sort=False):
+        if curve["survival"].min() < 1:
+            entries[name] = look = _ODE if name == FIRST_LOSS else {"color": colour(species.index(name))}
+            ax.step(curve["time"], curve["survival"], where="post", **look)
+            ax.fill_between(
+                curve["time"], curve["low"], curve["high"], step="post", color=look["color"], alpha=0.12, lw=0
+            )
+    ax.set(xlabel="time", ylabel="share of replicates not yet extinct", ylim=(0, 1.02))
+    key(figure, dict(list(entries.items())[-MOST_PANELS:]), 3)
+    return figure
+
+
+@styled()
+def maps(grid: pd.DataFrame, species: tuple[str, ...]) -> Figure:
+    first = grid[grid["replicate"] == grid["replicate"].min()]
+    counts = first["count"].to_numpy().reshape(first["x"].max() + 1, first["y"].max() + 1, -1)
+    figure, axes = species_panels(species)
+    for i, ax in enumerate(axes):
+        shades = sns.blend_palette(["white", colour(i)], as_cmap=True)
+        image = ax.imshow(
+            counts[:, :, i].T, origin="lower", cmap=shades, vmin=0, vmax=max(1, counts[:, :, i].max())
+        )
+        figure.colorbar(image, label="individuals", shrink=0.8, ticks=MaxNLocator(5, integer=True))
+        ax.set(xticks=[], yticks=[])
+        ax.spines[:].set_visible(True)
+    return figure
+
+
+@styled()
+def lives(individuals: pd.DataFrame, species: tuple[str, ...]) -> Figure:
+    dead = individuals.dropna(subset="death_time")
+    figure, (ages, causes) = panels(2, width=4.5, height=3)
+    shares = pd.crosstab(dead["death_cause"], dead["species"], normalize="columns")
+    shown = species[:MOST_PANELS]
+    for i, name in enumerate(shown):
+        if name in shares:
+            sns.ecdfplot(x=dead["age"][dead["species"] == name], complementary=True, color=colour(i), ax=ages)
+            causes.bar(
+                np.arange(len(shares)) + (i + 0.5) * 0.8 / len(shown) - 0.4,
+                shares[name],
+                0.8 / len(shown),
+                color=colour(i),
+            )
+    ages.set(
+        xlabel="age", ylabel="share of the dead that lived longer", xlim=(0, dead["age"].quantile(0.995))
+    )
+    causes.set_xticks(range(len(shares)), list(shares.index))
+    causes.set(ylabel="share of the species' deaths")
+    key(figure, species_key(species))
+    return figure

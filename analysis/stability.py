@@ -1,0 +1,117 @@
+"""Stability tested by experiment: disturb each equilibrium, invade it, and measure what the individuals do."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import eig
+
+from meanfield import InputError, equilibria, establishment
+from meanfield.community import Floats, Ints
+from meanfield.errors import whole
+from meanfield.states import Equilibrium
+from scenarios import Scenario, simulate
+from scenarios.run import batches
+
+from .intervals import Interval, mean_interval, share_interval
+
+_DISPLACEMENT = 0.15  # of the most displaced survivor's density
+_SETTLING = 8  # e-foldings, after which under 1 in 2,000 doomed lineages is still alive
+_FEWEST_RESIDENTS = 30
+_LONGEST = 2000  # of the fastest rate's time; slower processes are not measured
+_UNMEASURED = Interval(np.nan, np.nan, np.nan)
+_Trial = Callable[[Floats, float], Ints]
+
+
+def stability_experiment(
+    scenario: Scenario,
+    *,
+    invaders: int = 3,
+    workers: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> pd.DataFrame:
+    """Predicted against observed (95% interval `low` to `high`), for every existing equilibrium.
+
+    The `quantity` is "return rate" (the real part of the survivors' leading eigenvalue), and for each absent
+    species "invasion rate" and "establishment" of `invaders` individuals. The scenario gives the engine,
+    size, replicates and seed; its start, end time and grid are not used.
+    """
+    invaders = whole("invaders", invaders, 1, 10**6)
+    settings = scenario.run
+    if settings.replicates < 2:
+        raise InputError("the stability experiment needs at least 2 replicates")
+    seeds = np.random.default_rng(secrets.randbits(48) if settings.seed is None else settings.seed)
+
+    def trial(densities: Floats, until: float) -> Ints:
+        """Counts at `until` of every replicate; MISSING for one that overflowed."""
+        community = scenario.community.starting_at(np.rint(densities * settings.size) / settings.size)
+        run = replace(settings, until=until, samples=2, seed=int(seeds.integers(2**48)))
+        result = simulate(Scenario(community, run), workers=workers)
+        return np.concatenate([batch.counts[:, -1] for _, batch in batches(result)])
+
+    rows = []
+    for state in (state for state in equilibria(scenario.community) if state.feasible):
+        measured = []
+        enough = (state.density[list(state.present)] * settings.size >= _FEWEST_RESIDENTS).all()
+        community = state.community
+        fastest = float(
+            (np.abs(community.growth) + community.turnover + np.abs(community.effects) @ state.density).max()
+        )
+        slowest = fastest / _LONGEST if enough else np.inf
+        if state.present:
+            rate = state.eigenvalues[0].real
+            measured.append(
+                (
+                    "return rate",
+                    "",
+                    rate,
+                    _return_rate(state, trial, settings.size) if abs(rate) > slowest else _UNMEASURED,
+                )
+            )
+        for i, invader in zip(
+            state.absent, establishment(state, invaders=invaders).itertuples(), strict=True
+        ):
+            growth, share, rate = _UNMEASURED, _UNMEASURED, invader.invasion_rate
+            if abs(rate) > slowest and state.internal_stability == "stable":
+                start = state.density.copy()
+                start[i] = invaders / settings.size
+                early = trial(start, 1 / abs(rate))[:, i]
+                if (early >= 0).all():
+                    growth = _log_rate(mean_interval(early / invaders), 1 / abs(rate))
+                share = share_interval(
+                    int((trial(start, _SETTLING / abs(rate))[:, i] != 0).sum()), settings.replicates
+                )
+            measured += [
+                ("invasion rate", invader.species, rate, growth),
+                ("establishment", invader.species, invader.chance, share),
+            ]
+        rows += [(state.label, state.stability, *row[:3], *row[3]) for row in measured]
+        if progress:
+            progress(1)
+    return pd.DataFrame(
+        rows, columns=["state", "stability", "quantity", "species", "predicted", "observed", "low", "high"]
+    )
+
+
+def _return_rate(state: Equilibrium, trial: _Trial, size: float) -> Interval:
+    """Push both ways along the leading mode; the difference cancels the quadratic terms and the mean's shift."""
+    present = list(state.present)
+    roots, left, right = eig(state.jacobian[np.ix_(present, present)], left=True)
+    lead = int(np.argmax(roots.real))
+    relative = right[:, lead] / state.density[present]
+    push = np.zeros(len(state.density))
+    push[present] = _DISPLACEMENT * (right[:, lead] / relative[np.argmax(np.abs(relative))]).real
+    until = (1 if roots[lead].real < 0 else 0.4) / abs(roots[lead].real)
+    up, down = (trial(state.density + sign * push, until) for sign in (1, -1))
+    if min(up.min(), down.min()) < 0:
+        return _UNMEASURED
+    first = np.rint((state.density + push) * size) - np.rint((state.density - push) * size)
+    mode = left[:, lead].conj()
+    ratios = (up - down)[:, present] @ mode / (first[present] @ mode)
+    return _log_rate(mean_interval((ratios * np.exp(-1j * np.angle(ratios.mean()))).real), until)
+
+
+def _log_rate(factor: Interval, duration: float) -> Interval:
+    return Interval(*(np.log(value) / duration if value > 0 else np.nan for value in factor))

@@ -1,0 +1,89 @@
+"""One look for every figure, and one colour for each species."""
+
+import textwrap
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from math import ceil
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+# Okabe and Ito's colour-blind-safe colours, continued with Paul Tol's.
+_COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#332288",
+    "#999933",
+    "#882255",
+    "#44AA99",
+    "#555555",
+    "#AA4499",
+)
+INK, FAINT = "#222222", "#999999"
+MOST_PANELS = 12
+_RC = dict(sns.axes_style("ticks")) | {
+    "text.parse_math": False,  # a $ in a species name is text
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+}
+_drawing = threading.RLock()  # Matplotlib's settings are global, and each browser tab draws in its own thread
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with _drawing, mpl.rc_context(_RC), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", category=mpl.MatplotlibDeprecationWarning, module="seaborn")
+        yield
+
+
+def colour(i: int) -> str:
+    return _COLOURS[i % len(_COLOURS)]
+
+
+def wrapped(name: str, width: int = 26) -> str:
+    return textwrap.fill(name, width, max_lines=3, placeholder="…")
+
+
+def panels(
+    count: int, *, width: float = 3.0, height: float = 2.5, columns: int | None = None
+) -> tuple[Figure, list[Axes]]:
+    columns = columns or (count if count <= 4 else 3 if count in (5, 6, 9) else 4)
+    rows = ceil(count / columns)
+    figure = Figure(figsize=(max(6, width * columns), height * rows + 0.5), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def species_panels(species: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    figure, axes = panels(min(len(species), MOST_PANELS))
+    for i, ax in enumerate(axes):
+        ax.set_title(wrapped(species[i]), color=colour(i), fontweight="bold")
+    if len(species) > MOST_PANELS:
+        figure.suptitle(f"The first {MOST_PANELS} of {len(species)} species")
+    return figure, axes
+
+
+def key(figure: Figure, entries: dict[str, dict[str, Any]], columns: int = 4) -> None:
+    """A legend under the figure, from each label's line style."""
+    handles = [Line2D([], [], **{"color": INK} | look) for look in entries.values()]
+    figure.legend(
+        handles, [wrapped(label, 34) for label in entries], loc="outside lower center", ncols=columns
+    )
+
+
+def species_key(species: Sequence[str]) -> dict[str, dict[str, Any]]:
+    return {name: {"color": colour(i), "lw": 2.5} for i, name in enumerate(species[:MOST_PANELS])}

@@ -1,0 +1,61 @@
+"""The `syneco` command: exit status 0 when done, 2 for bad input, 1 for anything else."""
+
+import logging
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import typer
+
+from .commands import experiments, files, theory
+
+app = typer.Typer(
+    help="What does a finite population of individuals really do, where the equations say stable or washed out?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(files.list_scenarios)
+for command in (
+    files.show, experiments.run, experiments.compare, experiments.sweep, experiments.stability,
+    theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.predict, files.view, files.export,
+):  # fmt: skip
+    app.command()(command)
+
+
+class _Interrupted(BaseException):
+    """Ctrl-C. Typer would turn a KeyboardInterrupt into a silent exit."""
+
+
+def _interrupt(*_: object) -> NoReturn:
+    raise _Interrupted
+
+
+def main() -> None:
+    logging.getLogger("syneco").addHandler(logging.StreamHandler())
+    signal.signal(signal.SIGINT, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="syneco")
+    except _Interrupted:
+        _fail("interrupted. Finished replicates are kept, and the same command continues the run.", 1)
+    except Exception as error:
+        if os.environ.get("SYNECO_DEBUG"):
+            raise
+        from meanfield import InputError, NotApplicableError
+
+        if isinstance(error, InputError | NotApplicableError):
+            _fail(str(error), 2)
+        if isinstance(error, ImportError):
+            _fail(str(error), 1)
+        if isinstance(error, OSError):
+            _fail(f"{error}. What was stored is kept; mend the cause and repeat the command.", 1)
+        _fail(f"{type(error).__name__}: {error} (SYNECO_DEBUG=1 shows where)", 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,61 @@
+"""Commands that hand a scenario on: list, show, export and view."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..console import note, print_json
+from ..options import Json, takes_scenario
+
+
+def list_scenarios(as_json: Json = False) -> None:
+    """Name the bundled scenarios."""
+    from scenarios import bundled
+
+    described = [{"name": name, "description": scenario.description} for name, scenario in bundled().items()]
+    if as_json:
+        return print_json({"scenarios": described})
+    print("\n".join("{name:<23} {description}".format(**entry) for entry in described))
+
+
+@takes_scenario()
+def show(scenario: Any, as_json: Json = False) -> None:
+    """Print a scenario as a TOML file to start from."""
+    from meanfield.causes import relations
+    from scenarios.document import to_document, to_toml
+
+    if as_json:
+        return print_json(to_document(scenario))
+    print(
+        "".join(f"# {sentence}\n" for sentence in relations(scenario.community)[:60]) + to_toml(scenario),
+        end="",
+    )
+
+
+@takes_scenario()
+def export(
+    scenario: Any,
+    out: Annotated[Path, Option(metavar="FILE.xml", help="The file to write.")],
+    as_json: Json = False,
+) -> None:
+    """Write the stochastic model as SBML Level 3."""
+    from analysis import save
+    from scenarios import to_sbml
+
+    save(out.parent, {out.name: to_sbml(scenario)})
+    if scenario.space:
+        note("The grid is not exported: the file holds the well-mixed model.")
+    print_json({"file": str(out)}) if as_json else print(f"Wrote {out}")
+
+
+@takes_scenario("predatory-hosts")
+def view(
+    scenario: Any,
+    port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 8765,
+    no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
+) -> None:
+    """Watch the individuals in the browser."""
+    from ..page.server import serve
+
+    serve(scenario, port, open_browser=not no_open)

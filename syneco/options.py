@@ -1,0 +1,124 @@
+"""The arguments that commands share, and how they become a scenario."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from .console import note
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a parameter: a12, hare.growth, hare.effects.lynx."),
+]
+Vary = Annotated[
+    list[str] | None, Option(metavar="NAME=LO:HI:COUNT", help="A parameter and its values; also NAME=a,b,c.")
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Also write tables and figures here.")]
+RunFolder = Annotated[
+    Path, Option(metavar="DIR", help="The run folder: new, or this same run to finish or extend.")
+]
+Workers = Annotated[int | None, Option(help="Local cores to use; all if left out.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
+NoReport = Annotated[bool, Option("--no-report", help="Simulate only.")]
+Tolerance = Annotated[float, Option(help="Name the size from which the ODE is good to this relative error.")]
+Invaders = Annotated[int, Option(help="How many individuals of an absent species arrive.")]
+
+_Source = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file or a table.")]
+_RUN_FLAGS = {
+    "engine": Annotated[str | None, Option(help="agents (Mesa), exact (compiled) or leap (approximate).")],
+    "size": Annotated[float | None, Option(help="Individuals per unit of density.")],
+    "replicates": Annotated[int | None, Option(help="Independent runs.")],
+    "until": Annotated[float | None, Option(help="End time.")],
+    "samples": Annotated[int | None, Option(help="Output times, 0 and the end included.")],
+    "seed": Annotated[int | None, Option(help="Drawn and recorded if left out.")],
+    "max_population": Annotated[
+        int | None, Option(help="Stop a replicate that passes this many individuals.")
+    ],
+}
+
+
+def takes_scenario(
+    default: str | None = None, **usual: Any
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command SCENARIO, --set and the `[run]` flags, and pass it the resulting scenario.
+
+    `usual` holds `[run]` values that this command uses instead of the scenario's unless a flag is given.
+    """
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def load_and_run(*, source: str, changes: list[str] | None, **options: Any) -> None:
+            from scenarios import load
+
+            flags = {key: value for key in _RUN_FLAGS if (value := options.pop(key)) is not None}
+            scenario = load(source).change(usual | numbers("--set", changes) | flags)
+            for assumption in scenario.notes:
+                note(assumption)
+            command(scenario, **options)
+
+        keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+        own = list(inspect.signature(command).parameters.values())[1:]
+        parameters = [
+            keyword("source", annotation=_Source, default=default or inspect.Parameter.empty),
+            *(parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own),
+            keyword("changes", annotation=Changes, default=None),
+            *(keyword(key, annotation=flag, default=None) for key, flag in _RUN_FLAGS.items()),
+        ]
+        load_and_run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        load_and_run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return load_and_run
+
+    return decorate
+
+
+def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
+    from meanfield import InputError
+
+    pairs: dict[str, str] = {}
+    for text in given or []:
+        name, _, value = (part.strip() for part in text.rpartition("="))  # a species name may hold "="
+        if not name:
+            raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} twice")
+    return pairs
+
+
+def numbers(flag: str, given: list[str] | None) -> dict[str, float]:
+    return {name: number(f"{flag} {name}", text) for name, text in assignments(flag, given).items()}
+
+
+def number(name: str, text: str) -> float:
+    from meanfield import InputError
+
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{name} must be a number, not {text!r}") from None
+
+
+def grid(scenario: Any, vary: list[str] | None) -> dict[str, list[float]]:
+    """The --vary flags, or else the scenario's own [sweep]."""
+    from meanfield import InputError
+    from scenarios.document import grid_values
+
+    axes = {name: grid_values(name, text) for name, text in assignments("--vary", vary).items()} or dict(
+        scenario.sweep
+    )
+    if not axes:
+        raise InputError("nothing is varied: give --vary NAME=LO:HI:COUNT, or a [sweep] table")
+    return axes
+
+
+def print_relations(scenario: Any) -> None:
+    """Say who affects whom, so that a transposed matrix is noticed."""
+    from meanfield.causes import relations
+
+    found = relations(scenario.community)
+    if found:
+        print("; ".join(found[:8]) + (f"; and {len(found) - 8} weaker pairs." if len(found) > 8 else "."))
