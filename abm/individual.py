@@ -33,6 +33,11 @@ class Individual(CellAgent):
     _ids = _Counters()
 
     model: "CommunityModel"
+    birth_cause = "founder"
+    death_time: float | None = None
+    death_cause: str | None = None
+    killer_id: int | None = None
+    killer_species: str | None = None
 
     def __init__(self, model: "CommunityModel", species: str, parent: "Individual | None" = None) -> None:
         """A subclass sets its traits here, from `parent` if there is one; founders have none."""
@@ -40,11 +45,6 @@ class Individual(CellAgent):
         self.species = species
         self.parent_id: int | None = parent.unique_id if parent else None
         self.birth_time = model.now
-        self.birth_cause = "founder"
-        self.death_time: float | None = None
-        self.death_cause: str | None = None
-        self.killer_id: int | None = None
-        self.killer_species: str | None = None
         # Its places in the model's lists of its species and of its cell, which make removal O(1).
         self._slot = self._local_slot = -1
 
@@ -98,7 +98,7 @@ class Individual(CellAgent):
     def give_birth(self, cause: str) -> None:
         child = type(self)(self.model, self.species, self)
         child.birth_cause = cause
-        self.model.admit(child, self.cell)
+        self.model.admit(child, self.model.grid and self.cell)
 
     def die(self, cause: str, killer: "Individual | None" = None) -> None:
         if self.death_time is not None:
@@ -107,7 +107,10 @@ class Individual(CellAgent):
         if killer is not None:
             self.killer_id, self.killer_species = killer.unique_id, killer.species
         self.model.bury(self)
-        super().remove()
+        if self.model.grid is None and not getattr(self, "_datasets", None):
+            self.model.deregister_agent(self)  # all that Mesa's remove() has to do here, at half its cost
+        else:
+            super().remove()
 
     def remove(self) -> None:
         """Mesa's way to take an agent out; it counts as a death."""

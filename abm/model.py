@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable
 from itertools import accumulate
+from math import floor
 from typing import Any, NamedTuple
 
 import mesa
@@ -95,6 +96,7 @@ class CommunityModel(mesa.Model):
         self._max_factor = positive("max_rate_factor", agent.max_rate_factor)
         self._scaled = agent.rate_factor is not Individual.rate_factor or self._max_factor != 1
         self._offers = self._list_offers(agent)
+        self._plain_offers = [(*offer,) for offer in self._offers]  # plain tuples unpack faster
         self._stale, self._cumulative = True, [0.0]
         self._next_offer: float | None = None
         self._next_refit = 0
@@ -118,7 +120,7 @@ class CommunityModel(mesa.Model):
 
     def advance_to(self, end: float) -> None:
         """Run every event up to the time `end`, by thinning (Lewis and Shedler 1979)."""
-        uniform, log, offers, on_grid = self.random.random, math.log, self._offers, bool(self._cells)
+        uniform, log, offers, on_grid = self.random.random, math.log, self._plain_offers, bool(self._cells)
         if self._stale or self._next_offer is None:
             self._refresh()
             self._next_offer = self.now - log(1 - uniform()) / self._cumulative[-1]
@@ -126,7 +128,7 @@ class CommunityModel(mesa.Model):
         while when <= end and self.status == "ok":
             self.now = when
             actors, partners, rule, cause, _ = offers[bisect_right(cumulative, uniform() * cumulative[-1])]
-            slot = int(uniform() * actors.slots)
+            slot = floor(uniform() * actors.slots)
             if slot < len(actors.members):
                 actor = actors.members[slot]
                 if cause is None:
@@ -136,7 +138,7 @@ class CommunityModel(mesa.Model):
                         rule(actor)
                 else:
                     nearby = partners.by_cell[actor.cell] if on_grid else partners.members
-                    slot = int(uniform() * (partners.local_slots if on_grid else partners.slots))
+                    slot = floor(uniform() * (partners.local_slots if on_grid else partners.slots))
                     if slot < len(nearby) and (partner := nearby[slot]) is not actor:  # noqa: SIM102
                         if not scaled or self._accepts(actor, cause, partner):
                             rule(actor, partner)

@@ -53,7 +53,7 @@ class Population:
     def fit_slots(self) -> None:
         count = len(self.members)
         if not self._sparse_below <= count <= self.slots:
-            slack = count // 16 + 3 if count else 0
+            slack = count // 64 + 5 if count else 0
             self.slots, self._sparse_below = count + slack, max(count - slack, min(count, 1))
 
     def fit_local_slots(self) -> None:

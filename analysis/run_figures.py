@@ -11,7 +11,19 @@ from matplotlib.ticker import MaxNLocator
 from meanfield.lyapunov import Certificate
 
 from .comparison import Comparison
-from .style import FAINT, INK, MOST_PANELS, colour, key, panels, species_key, species_panels, styled, wrapped
+from .style import (
+    FAINT,
+    INK,
+    MOST_PANELS,
+    colour,
+    key,
+    logarithmic,
+    panels,
+    species_key,
+    species_panels,
+    styled,
+    wrapped,
+)
 from .survival import FIRST_LOSS
 
 _ODE = {"color": INK, "ls": "--", "lw": 1.1}
@@ -98,9 +110,8 @@ def lyapunov(comparison: Comparison, proof: Certificate) -> Figure:
     ax.plot(comparison.ode.time, proof.value(comparison.ode.density), color=INK, lw=1.8)
     shown = values[np.isfinite(values) & (values > 0)]
     if len(shown):
-        ax.set(yscale="log", ylim=(np.quantile(shown, 0.02) / 100, 2 * shown.max()))
-        ax.yaxis.set_major_formatter("{x:g}")
-        ax.yaxis.set_minor_formatter("")
+        logarithmic(ax, "y")
+        ax.set(ylim=(np.quantile(shown, 0.02) / 100, 2 * shown.max()))
     ax.set(xlabel="time", ylabel=f"Lyapunov function V about {proof.equilibrium.label}")
     key(figure, {"ODE": {"lw": 1.8}, "replicates": {"color": FAINT}})
     return figure

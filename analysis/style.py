@@ -51,6 +51,13 @@ def styled() -> Iterator[None]:
         yield
 
 
+def logarithmic(ax: Axes, axes: str) -> None:
+    """Log scales with plain labels; the usual ones need the math parser, which is off."""
+    for name in axes:
+        ax.set(**{f"{name}scale": "log"})
+        getattr(ax, f"{name}axis").set(major_formatter="{x:g}", minor_formatter="")
+
+
 def colour(i: int) -> str:
     return _COLOURS[i % len(_COLOURS)]
 

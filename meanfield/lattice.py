@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .causes import BIRTH, DEATH, rate_table
-from .community import Community, Floats, Ints
+from .community import Community, Ints
 from .errors import NotApplicableError
 from .integrate import adaptive_path, fastest_rate
 

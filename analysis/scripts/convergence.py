@@ -1,0 +1,33 @@
+"""The distance of single replicates from the ODE falls as size^(-1/2).
+
+Usage: python -m analysis.scripts.convergence FOLDER
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+
+import analysis
+import scenarios
+from analysis.style import logarithmic, panels, styled
+
+rows = []
+for size in (50, 200, 800, 3200, 12800):
+    run = scenarios.simulate(
+        scenarios.load("predatory-hosts-fig2", engine="exact", size=size, replicates=48, seed=size)
+    )
+    course = analysis.compare(run).over_time
+    observed = np.sqrt(((course["mean"] - course["ode"]) ** 2 + course["sd"] ** 2).mean())
+    rows.append(
+        {"size": size, "observed": observed, "predicted": np.sqrt((course["predicted_sd"] ** 2).mean())}
+    )
+table = pd.DataFrame(rows)
+with styled():
+    figure, (ax,) = panels(1, height=3.2)
+    sns.lineplot(table, x="size", y="predicted", color="grey", label="linear noise", ax=ax)
+    sns.scatterplot(table, x="size", y="observed", color="black", label="simulated", zorder=3, ax=ax)
+    logarithmic(ax, "xy")
+    ax.set(ylabel="root mean square distance from the ODE")
+analysis.save(sys.argv[1], {"convergence": table, "distance": figure})

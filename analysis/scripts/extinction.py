@@ -1,0 +1,34 @@
+"""Time to the first extinction against size, where the ODE is globally stable.
+
+Usage: python -m analysis.scripts.extinction FOLDER
+"""
+
+import sys
+
+import pandas as pd
+
+import analysis
+import meanfield
+import scenarios
+from analysis.style import logarithmic, panels, styled
+
+rows = []
+for size in (6, 10, 16, 24, 32, 40):
+    exact = meanfield.first_extinction(scenarios.load("stochastic-extinction").community, size=size).mean_time
+    scenario = scenarios.load(
+        "stochastic-extinction", engine="exact", size=size, until=10 * exact, samples=2, seed=size
+    )
+    first_loss = analysis.extinction_summary(scenarios.simulate(scenario)).iloc[-1]
+    rows.append({"size": size, "master_equation": exact} | first_loss.to_dict())
+table = pd.DataFrame(rows)
+with styled():
+    figure, (ax,) = panels(1, height=3.2)
+    ax.plot(table["size"], table["master_equation"], color="grey", label="master equation")
+    spread = [table["mean"] - table["mean_low"], table["mean_high"] - table["mean"]]
+    ax.errorbar(
+        table["size"], table["mean"], spread, fmt="o", ms=4, color="black", label="simulated, 95% interval"
+    )
+    logarithmic(ax, "y")
+    ax.set(xlabel="size", ylabel="mean time to the first extinction")
+    ax.legend()
+analysis.save(sys.argv[1], {"extinction": table, "extinction_time": figure})

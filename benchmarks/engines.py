@@ -1,0 +1,122 @@
+"""Speed of the engines, as ratios to peers measured in the same run. Needs the `bench` extra."""
+
+import os
+import sys
+import tempfile
+import time
+
+import numpy as np
+from peers import TextbookModel, gillespy2_seconds, rebop_seconds
+from process import measure
+
+import meanfield
+import scenarios
+from abm import CommunityModel, Space
+from abm.engines import simulate_batch
+from scenarios.jobs import make_job
+
+STANDARD = scenarios.load("predatory-hosts-fig2", size=1000, engine="exact", seed=1)
+
+
+def dense(n):
+    effects = np.random.default_rng(1).normal(0, 0.3 / n**0.5, (n, n))
+    np.fill_diagonal(effects, -1)
+    community = meanfield.Community([f"s{i}" for i in range(n)], -effects.sum(axis=1), effects)
+    return scenarios.load(community, size=200, engine="exact")
+
+
+def best_of_three(work):
+    """Seconds and result; the first round also pays for compiling."""
+    times = []
+    for _ in range(3):
+        started = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def engine_cost(scenario, replicates):
+    """Seconds and events for each replicate, on one core."""
+    job = make_job(scenario, 1)
+    seconds, batch = best_of_three(lambda: simulate_batch(job, range(replicates)))
+    return seconds / replicates, batch.events.mean()
+
+
+def against_peers():
+    cases = {
+        "standard": (STANDARD, 160, 8),
+        "one replicate": (STANDARD, 1, 1),
+        "tiny, dying out": (scenarios.load("stochastic-extinction", engine="exact"), 4000, 200),
+        "dense 12": (dense(12), 160, 4),
+        "dense 50": (dense(50), 8, 1),
+    }
+    for name, (scenario, ours, theirs) in cases.items():
+        seconds, events = engine_cost(scenario, ours)
+        layouts = [True] * 3 + [False] * (
+            3 if len(scenario.community.species) < 10 else 0
+        )  # dense is slow there
+        rebop = min(rebop_seconds(scenario, theirs, sparse) for sparse in layouts) / theirs
+        line = f"{name}: {seconds / events * 1e9:.1f} ns an event, {rebop / seconds:.1f} x rebop"
+        line += f" ({rebop / events * 1e9:.0f} ns)"
+        line += f", {gillespy2_seconds(scenario, theirs) / theirs / seconds:.1f} x GillesPy2"
+        print(line, flush=True)
+        for workers in (1, 2) if name == "standard" else ():
+            whole = scenario.change(replicates=640)
+            seconds = best_of_three(lambda s=whole, w=workers: scenarios.simulate(s, workers=w))[0]
+            print(f"  simulate(), {workers} workers: {rebop * 640 / seconds:.1f} x rebop", flush=True)
+
+
+def per_event(model, until):
+    started = time.perf_counter()
+    model.advance_to(until)
+    return (time.perf_counter() - started) / model.events
+
+
+def agents():
+    rounds = [
+        (
+            per_event(CommunityModel(STANDARD.community, size=1000, rng=1), 10),
+            per_event(TextbookModel(STANDARD.community, 1000), 10),
+        )
+        for _ in range(2)
+    ]
+    ours, textbook = np.min(rounds, axis=0)
+    print(
+        f"agents: {ours * 1e6:.1f} us an event, {textbook / ours:.1f} x textbook Mesa ({textbook * 1e6:.1f} us)"
+    )
+    for size in (100, 1000, 10_000):
+        cost = per_event(CommunityModel(STANDARD.community, size=size, rng=1), 3000 / size)
+        print(f"  size {size}: {cost * 1e6:.1f} us an event", flush=True)
+
+
+def leap():
+    for size in (1e4, 1e6, 1e9):
+        seconds, _ = engine_cost(STANDARD.change(engine="leap", size=size), 50)
+        print(f"leap, size {size:g}: {seconds * 1e3:.1f} ms a replicate", flush=True)
+
+
+def grid():
+    space, size = Space(width=100, height=100), 1e6 / STANDARD.community.initial.sum()
+    seconds, events = engine_cost(
+        scenarios.Scenario(STANDARD.community, STANDARD.run, space).change(size=size, until=0.3), 1
+    )
+    mesa = per_event(CommunityModel(STANDARD.community, size=size, space=space, rng=1), 0.03)
+    print(
+        f"grid, a million on 100 x 100: {seconds / events * 1e9:.0f} ns an event, {mesa * events / seconds:.0f} x Mesa"
+    )
+
+
+def start_up():
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NUMBA_CACHE_DIR"] = folder
+        for start in ("cold", "warm"):
+            seconds, megabytes = measure(
+                f"run predatory-hosts-fig2 --engine exact --size 1000 --no-report --out {folder}/{start}"
+            )
+            print(f"{start} start, 30 replicates: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
+
+
+if __name__ == "__main__":
+    for benchmark in (start_up, against_peers, leap, agents, grid):
+        if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            benchmark()

@@ -1,0 +1,25 @@
+"""Predators that breed only after a maturing age.
+
+Usage: python -m scenarios.scripts.maturing_predators FOLDER
+"""
+
+import sys
+
+import analysis
+import scenarios
+from abm import Individual
+from meanfield import Cause
+
+MATURING_AGE = 0.15
+
+
+class MaturingPredator(Individual):
+    def rate_factor(self, cause: Cause, partner: Individual | None) -> float:
+        immature = self.species == "predator" and self.age < MATURING_AGE
+        return 0.0 if cause.is_birth and immature else 1.0
+
+
+run = scenarios.simulate(
+    scenarios.load("predatory-hosts", until=5, seed=1), out=sys.argv[1], agent=MaturingPredator
+)
+print(analysis.write_report(analysis.compare(run), sys.argv[1]))

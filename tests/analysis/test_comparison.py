@@ -1,0 +1,122 @@
+import runpy
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from communities import CHAOTIC, HARE_LYNX, PAIR
+from scipy import stats
+
+import analysis
+from abm import Space
+from meanfield import Community, InputError
+from scenarios import Scenario, load, simulate
+
+
+def ensemble(source, **settings):
+    return simulate(load(source, **{"engine": "exact", "seed": 7} | settings))
+
+
+def test_false_alarms_are_rare_and_a_small_error_is_caught():
+    runs = [ensemble("predatory-hosts-fig2", size=200, replicates=200, seed=seed) for seed in range(12)]
+    verdicts = [analysis.compare(run).verdict for run in runs]
+    assert "inconclusive" not in verdicts
+    assert verdicts.count("differs") <= stats.binom.isf(1e-3, 12, 0.05)  # this test's own false alarms: 1e-3
+    assert {analysis.compare(run, changes={"a13": 0.98 * 1.05}).verdict for run in runs[:4]} == {"differs"}
+    assert "variance" in analysis.compare(runs[0], changes={"prey.turnover": 8}).reason
+
+
+@pytest.mark.parametrize(
+    ("source", "settings"),
+    [
+        ("predatory-hosts-fig2", {"size": 50, "replicates": 5000}),
+        ("washout", {"until": 3, "replicates": 2000}),
+        ("predatory-hosts", {"engine": "leap", "size": 1e9}),
+    ],
+)
+def test_known_biases_raise_no_alarm(source, settings):
+    """Each case has the verdict's own false-alarm rate, at most 5%."""
+    assert analysis.compare(ensemble(source, **settings)).verdict == "agrees"
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "reason"),
+    [
+        (PAIR, {"size": 10}, "too small"),
+        (HARE_LYNX, {}, "marginal"),
+        (CHAOTIC, {}, "chaotic"),
+        ("predatory-hosts", {"replicates": 1}, "too few"),
+        ("predatory-hosts", {"max_population": 1400}, "max_population"),
+        ("runaway-mutualism", {}, "without bound"),
+    ],
+)
+def test_inconclusive_says_why(source, settings, reason):
+    comparison = analysis.compare(ensemble(source, **settings))
+    assert comparison.verdict == "inconclusive"
+    assert reason in comparison.reason
+    assert comparison.outcomes["replicates"].sum() == comparison.run.scenario.run.replicates
+
+
+def test_censored_extinction_times_of_a_lone_mortal():
+    run = ensemble(Community(["x"], [-1], [[0]]), size=1, until=1, replicates=4000)
+    row = analysis.extinction_summary(run).iloc[0]
+    assert [row["median"], row["mean"]] == pytest.approx([np.log(2), 1], abs=0.08)  # four standard errors
+    curve = analysis.survival_curves(run)
+    assert list(curve["survival"]) == pytest.approx(list(np.exp(-curve["time"])), abs=0.035)
+
+
+def test_stability_experiment_finds_the_predicted_rates():
+    table = analysis.stability_experiment(
+        load("predatory-hosts", engine="exact", size=1000, replicates=300, seed=1)
+    )
+    assert table["state"].nunique() == 16
+    assert table["observed"].notna().all()
+    error = (table["observed"] - table["predicted"]).abs()
+    assert (
+        error <= 2.2 * (table["high"] - table["low"]) / 2 + 0.02
+    ).all()  # 4.3 standard errors, 79 times: 1e-3
+    assert (error < 0.2 * table["predicted"].abs().clip(1)).all()
+
+
+def test_sweep_points_are_independent_and_cross_the_threshold(tmp_path):
+    scenario = load("dependent-prey", engine="exact", seed=1, replicates=20)
+    run = simulate(
+        Scenario(scenario.community, scenario.run, sweep={"d1": [0.5, 0.5 + 1e-9, 4]}), out=tmp_path
+    )
+    table = analysis.sweep_table(run)
+    assert list(table["predicted"]) == list(table["state"]) == ["E6", "E6", "E4"]
+    assert run.replicates.groupby("point")["events"].sum().nunique() == 3
+    assert "3 of 3 points" in analysis.write_report(run, tmp_path).read_text()
+
+
+def test_a_random_scatter_has_no_clustering():
+    scenario = Scenario(Community(["x"], [0], [[0]]), space=Space(width=30, height=20)).change(
+        engine="exact", size=2000, until=1, seed=1
+    )
+    row = analysis.clustering(simulate(scenario)).iloc[0]
+    assert [row["dispersion"], row["neighbour_correlation"]] == pytest.approx([1, 0], abs=0.05)
+
+
+def test_names_stay_text_in_the_report(tmp_path):
+    names = ["<script>$\\x$", "=1+é/."]
+    scenario = Scenario(Community(**vars(PAIR) | {"species": names}), space=Space(width=2, height=2)).change(
+        size=10, seed=1
+    )
+    page = analysis.write_report(analysis.compare(simulate(scenario)), tmp_path).read_text()
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page
+    assert list(pd.read_csv(tmp_path / "species.csv")["species"]) == [names[0], "'" + names[1]]
+    with pytest.raises(InputError, match="never overwritten"):
+        analysis.save(tmp_path, {"species": pd.DataFrame({"a": [1]})})
+
+
+@pytest.mark.parametrize(
+    "script", ["scenarios.scripts.host_of_prey", "scenarios.scripts.refuge", "analysis.scripts.extinction"]
+)
+def test_scripts_write_tables_and_figures(script, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [script, str(tmp_path)])
+    runpy.run_module(script)
+    assert any(tmp_path.glob("*.csv"))
+    assert any(tmp_path.glob("figures/*.png"))
+    if script.endswith("refuge"):
+        assert 'finding differs"' in (tmp_path / "report.html").read_text()

@@ -1,0 +1,74 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from communities import HARE_LYNX, LOGISTIC, PAIR
+
+import meanfield
+from meanfield import Community, NotApplicableError
+
+
+def test_linear_noise_of_set_a_at_rest_and_along_the_way():
+    result = meanfield.predict(meanfield.model("predatory-hosts"), size=100, until=20)
+    for mean, covariance in (
+        (result.stationary.mean, result.stationary.covariance),
+        (result.trajectory.mean[-1], result.trajectory.covariance[-1]),
+    ):
+        assert 100 * np.diag(covariance) == pytest.approx([2.602496, 3.104932, 2.963846, 5.896579], rel=1e-5)
+        assert 100 * covariance[0, 2] == pytest.approx(0.799012, rel=1e-5)
+        assert 100 * (mean - result.fate.equilibrium.state) == pytest.approx(
+            [-0.196158, -0.033366, -0.249631, -0.157268], abs=5e-6
+        )
+    assert "simulation" in result.reasons["extinction"]
+
+
+@pytest.mark.parametrize(
+    ("community", "size", "time"),
+    [(LOGISTIC, 10, 41.6495), (LOGISTIC, 20, 594.301), (LOGISTIC, 50, 3.41868e6), (PAIR, 10, 7.88770)],
+)
+def test_mean_time_to_extinction(community, size, time):
+    assert meanfield.first_extinction(community, size=size).mean_time == pytest.approx(time, rel=1e-5)
+
+
+def test_astronomical_times_match_the_birth_death_sum():
+    wait = total = 0
+    for n in range(700, 0, -1):  # the time to go from n to n - 1
+        wait = (1 + 2 * n * wait) / (n + Fraction(n * (n - 1), 300))
+        total += wait * (n <= 300)
+    result = meanfield.first_extinction(LOGISTIC, size=300)
+    assert result.mean_time == pytest.approx(float(total), rel=1e-6)
+    assert result.quasi_stationary["probability"][0] == pytest.approx(result.decay_rate, rel=1e-6, abs=0)
+
+
+def test_master_equation():
+    result = meanfield.master_equation(PAIR, size=10, until=3, samples=2)
+    assert [*result.mean_count[-1], *result.extinct[-1]] == pytest.approx(
+        [5.778857, 8.355143, 0.110114, 0.050686], abs=1e-6
+    )
+
+
+def test_second_order_terms_are_the_gap_to_the_master_equation():
+    exact = meanfield.master_equation(PAIR, size=50, until=1, samples=2)
+    theory = meanfield.fluctuations(PAIR, size=50, until=1, samples=2, second_order=True)
+    assert exact.mean_count[-1] / 50 - theory.mean[-1] == pytest.approx(theory.next_mean[-1], rel=0.05)
+    assert (exact.sd_count[-1] / 50) ** 2 - theory.variance[-1] == pytest.approx(
+        np.diag(theory.next_covariance[-1]), rel=0.05
+    )
+
+
+def test_logistic_noise_is_an_ornstein_uhlenbeck_process():
+    noise, grid = (
+        meanfield.stationary_noise(meanfield.equilibria(LOGISTIC)[1], size=50),
+        np.array([0.0, 1, 2]),
+    )
+    assert list(noise.autocorrelation(grid)["autocorrelation"]) == pytest.approx(np.exp(-grid))
+    assert list(noise.spectrum(grid)["power"]) == pytest.approx(4 / 50 / (1 + grid**2))
+    assert noise.quasi_cycle_periods() == {}
+
+
+def test_what_does_not_apply_says_why():
+    with pytest.raises(NotApplicableError, match="cannot happen"):
+        meanfield.first_extinction(Community(["x"], [1], [[-1]]), size=10)
+    with pytest.raises(NotApplicableError, match="infinite"):
+        meanfield.first_extinction(Community(["x"], [1], [[0]], turnover=[1]), size=2)
+    assert "marginal" in meanfield.predict(HARE_LYNX, size=100).reasons["stationary"]

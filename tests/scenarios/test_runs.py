@@ -1,0 +1,152 @@
+import errno
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from command import free_port, listening, started, wait_for
+from filelock import FileLock
+from pandas.testing import assert_frame_equal
+
+import analysis
+import scenarios
+from abm import Individual
+from meanfield import InputError
+from scenarios import load, open_run, simulate
+
+SMALL = load("predatory-hosts", engine="exact", size=20, until=1, samples=5, replicates=40, seed=1)
+
+
+def stored(folder):
+    return pd.read_parquet(folder / "trajectories")
+
+
+@pytest.mark.parametrize("engine", ["agents", "exact", "leap"])
+def test_workers_and_extension_change_nothing(engine, tmp_path):
+    scenario = SMALL.change(engine=engine)
+    simulate(scenario.change(replicates=13), out=tmp_path, workers=2)
+    simulate(scenario, out=tmp_path, workers=3)
+    assert_frame_equal(stored(tmp_path), simulate(scenario, workers=1).trajectories)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_unseeded_run_finishes_as_an_unbroken_one(how, tmp_path):
+    flags = [
+        "run",
+        "predatory-hosts",
+        "--engine=exact",
+        "--size=2000",
+        "--replicates=640",
+        "--workers=1",
+        "--samples=3",
+        "--no-report",
+        "--out",
+        tmp_path,
+    ]
+    with started("syneco", *flags, stderr=subprocess.PIPE) as process:
+        wait_for(lambda: any(tmp_path.glob("replicates/part-*")))
+        process.send_signal(how)
+        assert b"Traceback" not in process.communicate()[1]
+    assert 0 < stored(tmp_path)["replicate"].nunique() < 640
+    with started("syneco", *flags) as process:
+        assert process.wait() == 0
+    assert_frame_equal(stored(tmp_path), simulate(open_run(tmp_path).scenario).trajectories)
+
+
+def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
+    calls = []
+
+    def fsync(_):
+        calls.append(1)
+        if len(calls) > 5:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        with pytest.raises(OSError, match="No space"):
+            simulate(SMALL, out=tmp_path, workers=4)
+    assert 0 < len(open_run(tmp_path).replicates) < 40
+    assert_frame_equal(simulate(SMALL, out=tmp_path).trajectories, simulate(SMALL).trajectories)
+
+
+@pytest.mark.parametrize("table", ["trajectories", "replicates"])
+def test_damage_is_refused_then_mended(table, tmp_path):
+    whole = simulate(SMALL, out=tmp_path).trajectories
+    victim = next((tmp_path / table).iterdir())
+    victim.write_bytes(victim.read_bytes()[:-20])
+    with pytest.raises(InputError, match="damaged"):
+        open_run(tmp_path)
+    assert_frame_equal(simulate(SMALL, out=tmp_path).trajectories, whole)
+
+
+def test_other_results_are_never_overwritten(tmp_path):
+    whole = simulate(SMALL, out=tmp_path / "run").trajectories
+    for scenario, folder, message in (
+        (SMALL.change(a12=1), "run", "different effects"),
+        (SMALL, "", "other files"),
+    ):
+        with pytest.raises(InputError, match=message):
+            simulate(scenario, out=tmp_path / folder)
+    with FileLock(tmp_path / "run/.lock"), pytest.raises(InputError, match="another process"):
+        simulate(SMALL, out=tmp_path / "run")
+    manifest = tmp_path / "run/manifest.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
+    with pytest.raises(InputError, match="format 2"):
+        simulate(SMALL, out=tmp_path / "run")
+    assert_frame_equal(stored(tmp_path / "run"), whole)
+
+
+def test_changed_rules_are_refused(tmp_path):
+    class Barren(Individual):
+        def breed(self):
+            pass
+
+    simulate(SMALL.change(engine="agents", replicates=2), out=tmp_path, agent=Barren)
+    del Barren.breed
+    with pytest.raises(InputError, match="rules of Barren have changed"):
+        simulate(SMALL.change(engine="agents"), out=tmp_path, agent=Barren)
+
+
+def test_a_long_run_is_announced_before_it_starts(caplog):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        simulate(load("predatory-hosts", size=1e5), progress=stop, workers=1)
+    assert "roughly" in caplog.text
+    assert "'exact'" in caplog.text
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):
+    port, scenario = free_port(), SMALL.change(size=2000, until=10, replicates=640)
+    address, quiet = f"tcp://127.0.0.1:{port}", {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    worker = ("dask", "worker", address, "--nthreads=1", "--no-nanny", *local)
+    with (
+        started("dask", "scheduler", "--port", port, *local, **quiet),
+        started(*worker, **quiet) as doomed,
+        started(*worker, **quiet),
+    ):
+        wait_for(lambda: listening(port))
+        from distributed import Client
+
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=90)
+        run = simulate(scenario, scheduler=address, progress=lambda done: done and doomed.kill())
+        assert doomed.wait() == -signal.SIGKILL
+    assert_frame_equal(run.trajectories, simulate(scenario).trajectories)
+
+
+def test_the_format_1_folder_and_scenario_files_open():
+    fixtures = Path(__file__).parent / "format1"
+    run = open_run(fixtures / "run")
+    assert len(run.trajectories) == 20 * 3 * 2
+    assert list(analysis.compare(run).species["species"]) == ["hare", "lynx"]
+    assert [scenarios.load(path).community.growth[0] for path in sorted(fixtures.glob("*.toml"))] == [
+        3.6,
+        0.55,
+        0.55,
+    ]

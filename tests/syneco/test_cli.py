@@ -1,0 +1,88 @@
+import socket
+import subprocess
+import sys
+
+import pytest
+from command import call, call_json
+
+
+def test_run_and_compare(capsys, tmp_path):
+    first = call_json(capsys, "run", "predatory-hosts-fig3", "--until=1", "--seed=1", "--out", tmp_path)
+    report = (tmp_path / "report.html").read_bytes()
+    assert {"prediction", "estimate", "low", "high", "effect_size"} <= first["checks"][0].keys()
+    assert call_json(capsys, "compare", tmp_path, "--set", "a13=1")["verdict"] == "differs"
+    assert (tmp_path / "report.html").read_bytes() == report
+
+
+def test_runaway_is_reported_plainly(capsys, tmp_path):
+    status, out, _ = call(capsys, "run", "runaway-mutualism", "--engine=exact", "--out", tmp_path)
+    assert (status, "status overflow" in out, "blow-up at t" in out) == (0, True, True)
+    assert call_json(capsys, "solve", "runaway-mutualism")["status"] == "blow-up"
+
+
+def test_theory_as_json(capsys):
+    states = call_json(capsys, "equilibria", "dependent-prey", "--symbolic")
+    assert [state["label"] for state in states["equilibria"] if state["global"]] == ["E6"]
+    assert states["symbolic"][1]["state"]["host"] == "a3/a33"
+    assert call_json(capsys, "predict", "stochastic-extinction", "--until=1")[
+        "extinction_time"
+    ] == pytest.approx(7.8877, abs=1e-4)
+    assert len(call_json(capsys, "perturb", "dependent-prey", "--cases")["cases"]) == 36
+    assert call_json(capsys, "threshold", "dependent-prey", "--vary", "d1=0:4:3")["boundaries"][0][
+        "d1"
+    ] == pytest.approx(2.49, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("command", "text"),
+    [
+        ("list", "predatory-hosts-fig13"),
+        ("show washout --set a12=0.5", "a12 = 0.5"),
+        ("solve predatory-hosts-fig3 --out OUT", "0.77"),
+        ("equilibria mutual-hosts --set a34=2", "No certificate"),
+        ("equilibria dependent-prey --latex", r"\frac{a_{3}}{a_{33}}"),
+        ("perturb host-of-prey --state E11 --case 100 --out OUT", "unstable saddle"),
+        ("predict quasi-cycles --out OUT", "quasi-cycle period"),
+        ("threshold dependent-prey --vary e1=0:2:4 --vary c=0:1:4 --out OUT", "E4"),
+        ("sweep washout --engine exact --vary d1=1,4 --vary size=20,40 --out OUT", "as_predicted"),
+        ("stability dependent-prey --size 200 --replicates 20 --seed 1 --out OUT", "establishment"),
+        ("export washout --out OUT/model.xml", "model.xml"),
+    ],
+)
+def test_commands_print_their_result(command, text, capsys, tmp_path):
+    status, out, error = call(capsys, *command.replace("OUT", str(tmp_path)).split())
+    assert status == 0, error
+    assert text in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ("predatory-host", "'predatory-hosts'"),
+        ("washout --size -1", "size"),
+        ("washout --set a12=nan", "a12"),
+        ("washout --set a99=1", "a99"),
+        ("washout --engine exakt", "'exact'"),
+        ("washout --replicates 1000000000000", "limit"),
+        ("predatory-hosts-fig3 --size 1", "size 2 or more"),
+        ("patchy-predation --engine leap", "cannot run a [space]"),
+        ("missing.toml", "missing.toml"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(arguments, named, capsys, tmp_path):
+    status, _, error = call(capsys, "run", *arguments.split(), "--out", tmp_path / "out")
+    assert (status, named in error, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_a_port_in_use_is_named(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        status, _, error = call(capsys, "view", "--port", taken.getsockname()[1])
+    assert (status, "--port" in error) == (2, True)
+
+
+def test_a_users_own_modules_do_not_get_in_the_way(tmp_path):
+    (tmp_path / "scenarios").mkdir()
+    for name in ("analysis.py", "scenarios/__init__.py"):
+        (tmp_path / name).write_text("raise SystemExit(9)")
+    command = [sys.executable, "-m", "syneco", "export", "washout", "--out", "model.xml"]
+    assert subprocess.run(command, cwd=tmp_path).returncode == 0

@@ -1,0 +1,78 @@
+import os
+import re
+import shutil
+import tomllib
+
+import pytest
+from command import free_port, listening, started, wait_for
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def open_tab(tmp_path):
+    chromium = shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium and not os.environ.get("CI"):
+        pytest.skip("no Chromium on the PATH")
+    port = free_port()
+    (tmp_path / "analysis.py").write_text("raise SystemExit(9)")
+    with (
+        started("syneco", "view", "--port", port, "--no-open", cwd=tmp_path),
+        sync_playwright() as playwright,
+    ):
+        wait_for(lambda: listening(port))
+        browser = playwright.chromium.launch(executable_path=chromium)
+
+        def open_tab():
+            page = browser.new_page(viewport={"width": 1500, "height": 950})
+            page.route(re.compile(r"katex|^(?!http://127\.0\.0\.1)"), lambda route: route.fulfill(body=""))
+            page.goto(f"http://127.0.0.1:{port}")
+            expect(page.locator(".syneco-counts")).to_contain_text("t = 0 ")
+            return page
+
+        yield open_tab
+
+
+def slide(page, name, share):
+    track = page.locator(".v-input", has_text=re.compile(f"^{name} =")).locator(".v-slider")
+    track.scroll_into_view_if_needed()
+    box = track.bounding_box()
+    page.mouse.click(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+
+
+def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
+    page = open_tab()
+    counts, picture, states = (page.locator(f".syneco-{name}") for name in ("counts", "picture", "states"))
+    expect(picture).to_have_js_property("naturalWidth", 1150)
+    first_frame = picture.screenshot()
+    page.get_by_role("button", name="Step").click()
+    expect(counts).to_contain_text("t = 0.1 ")
+    expect(counts).not_to_contain_text("prey 50, predator 100")
+    page.get_by_role("button", name="▶").click()
+    expect(counts).to_contain_text(re.compile(r"t = [3-9]"))
+    page.get_by_role("button", name="❚❚").click()
+    assert picture.screenshot() != first_frame
+    page.screenshot(path=tmp_path / "playing.png")
+    open_tab().close()  # it starts at t = 0, and leaves this one where it was
+    expect(counts).not_to_contain_text("t = 0 ")
+    page.get_by_role("button", name="Reset").click()
+    expect(counts).to_contain_text("t = 0 ")
+
+    expect(states.locator(".stable")).to_contain_text("E16")
+    slide(page, "a12", 0.98)
+    expect(states.locator(".stable")).to_contain_text("E12")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download the scenario").click()
+    assert tomllib.loads(download.value.path().read_text())["parameters"]["a12"] > 1.9
+    slide(page, "K1", 0.0005)
+    expect(page.get_by_text("K1 must be positive")).to_be_visible()
+
+    page.locator(".v-select").click()
+    page.get_by_role("option", name="dependent-prey").click()
+    expect(states.locator(".stable")).to_contain_text("E6")
+    page.get_by_text("Move on a grid").click()
+    expect(page.get_by_text("movement = 1")).to_be_visible()
+    page.get_by_role("button", name="Step").click()
+    expect(counts).to_contain_text("t = 0.1 ")
+    page.screenshot(path=tmp_path / "grid.png")
