@@ -49,7 +49,7 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
 
 def _aligned(rows: int, dtype: type) -> np.ndarray:
     """Zeros whose rows start on cache lines."""
-    memory = np.zeros(rows * LANES + 8, dtype)
+    memory: np.ndarray = np.zeros(rows * LANES + 8, dtype)
     offset = -memory.ctypes.data % 64 // 8
     return memory[offset : offset + rows * LANES].reshape(rows, LANES)
 

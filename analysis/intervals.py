@@ -35,7 +35,7 @@ def correlation_interval(pair: Floats, alpha: float = 0.05) -> Interval:
     """Fisher's z, for two columns."""
     if not pair.std(axis=0).all():
         return Interval(0.0, -1.0, 1.0)
-    estimate = float(np.corrcoef(pair.T)[0, 1])
+    estimate = float(stats.pearsonr(*pair.T).statistic)
     centre = np.arctanh(np.clip(estimate, -1 + 1e-15, 1 - 1e-15))
     half = stats.t.isf(alpha / 2, len(pair) - 2) / np.sqrt(len(pair) - 3)
     return Interval(estimate, float(np.tanh(centre - half)), float(np.tanh(centre + half)))

@@ -52,11 +52,11 @@ def _draw_regions(ax: Axes, diagram: ThresholdMap, palette: dict[str, str]) -> N
         [list(palette).index(label) for label in [*points["attractor"], *edges["below"], *edges["above"]]]
     )
     triangles = Triangulation(*unit.T).triangles
+    x, y = (low + unit * span).T
     corners = np.sort(codes[triangles], axis=1)
     shades = ListedColormap([sns.blend_palette(["white", shade], 3)[1] for shade in palette.values()])
     ax.tripcolor(
-        *(low + unit * span).T,
-        triangles,
+        Triangulation(x, y, triangles),
         facecolors=corners[:, 1],
         cmap=shades,
         vmin=-0.5,

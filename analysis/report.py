@@ -84,13 +84,26 @@ def _ensemble(comparison: Comparison) -> list[_Section]:
     run, community = comparison.run, comparison.community
     names, (states, proof, too_many) = community.species, survey(community)
     sections = [
-        _Section("species", "At the end", "Mean and sd are over the replicates in which the species is alive.", table=comparison.species),
-        _Section("trajectories", "Over time", "The individuals in colour, the ODE dashed.", run_figures.trajectories(comparison)),
         _Section(
-            "outcomes", "Where the replicates ended", "A replicate's state is the equilibrium of its survivors.",
-            None if comparison._ensemble.overflow.all() else run_figures.end_states(comparison), comparison.outcomes,
+            "species",
+            "At the end",
+            "Mean and sd are over the replicates where it is alive.",
+            table=comparison.species,
         ),
-    ]  # fmt: skip
+        _Section(
+            "trajectories",
+            "Over time",
+            "The individuals in colour, the ODE dashed.",
+            run_figures.trajectories(comparison),
+        ),
+        _Section(
+            "outcomes",
+            "Where the replicates ended",
+            "A replicate's state is the equilibrium of its survivors.",
+            None if comparison._ensemble.overflow.all() else run_figures.end_states(comparison),
+            comparison.outcomes,
+        ),
+    ]
     if comparison.species["extinct"].any() and (run.extinctions["time"] > 0).any():
         figure = run_figures.survival(survival_curves(run), names)
         caption = "Kaplan-Meier estimates with 95% intervals; replicates still alive at the end are censored."
@@ -172,7 +185,8 @@ def _sweep(run: Run) -> tuple[list[str], list[_Section]]:
     points = table.drop_duplicates("point")
     opening = [
         f"At {(points['as_predicted'] > 0.5).sum():,} of {len(points):,} points most replicates ended where the equations say.",
-        f"On average {points['as_predicted'].mean():.1%} of a point's replicates did; at the worst point, {points['as_predicted'].min():.1%}.",
+        f"On average {points['as_predicted'].mean():.1%} of a point's replicates did; "
+        f"at the worst point, {points['as_predicted'].min():.1%}.",
     ]
     if run.scenario.run.engine == "leap":
         opening.append("These results are approximate: the leap engine takes many events at a time.")

@@ -78,7 +78,9 @@ def interactions(community: Community) -> Figure:
                 lw=0.7 + 2.3 * strength[i, j] / strength.max(),
             )
         )  # fmt: skip
-    ax.scatter(*places.T, s=380 if n <= 20 else 40, c=[colour(i) for i in range(n)], zorder=3)
+    ax.scatter(
+        places[:, 0], places[:, 1], s=380 if n <= 20 else 40, c=[colour(i) for i in range(n)], zorder=3
+    )
     for name, (x, y) in zip(community.species[: 2 * MOST_PANELS], places, strict=False):
         ax.text(
             1.2 * x,
@@ -126,13 +128,13 @@ def perturbation(result: Perturbation) -> Figure:
         ax.set_xlabel(f"u{i + 1}", color=colour(i))
         ax.set_ylabel(f"u{j + 1}", color=colour(j))
         ax.locator_params(nbins=4)
-    looks = {
+    looks: dict[str, dict] = {
         "linear": {"ls": "--"},
         "nonlinear": {"lw": 2.5, "color": FAINT},
         "reversal t*": _CROSSING,
         "start": {"marker": "s", "ls": ""},
     }
-    key(figure, species_key([f"u{i + 1} {name}" for i, name in enumerate(names)]) | looks)  # type: ignore[operator]
+    key(figure, species_key([f"u{i + 1} {name}" for i, name in enumerate(names)]) | looks)
     return figure
 
 

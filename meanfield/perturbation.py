@@ -98,7 +98,7 @@ def ordering_cases(state: Equilibrium, disturbance: ArrayLike | None = None, *, 
     for what, values in (("growth rates", np.abs(community.growth)), ("disturbances", sizes)):
         if len(set(values)) < len(values):
             raise NotApplicableError(f"two {what} are equal, so they cannot be put in every strict order")
-    rows = []
+    rows: list[dict[str, object]] = []
     for growth_order in orders:
         reordered = _reordered(state, growth_order)
         for start_order in orders:

@@ -61,7 +61,8 @@ def threshold(
         yield from changes(point, name, middle[name], high, between, above)
 
     labels: dict[tuple[int, ...], str] = {}
-    points, boundaries = [], []
+    points: list[dict] = []
+    boundaries: list[dict] = []
     for index in np.ndindex(*shape):
         point = {name: axes[name][k] for name, k in zip(axes, index, strict=True)}
         fate = fate_at(point)

@@ -74,7 +74,7 @@ def equilibria(
 
     community, names = scenario.community, scenario.community.species
     states, proof, too_many = survey(community)
-    forms = {}
+    forms: dict[str, Any] = {}
     if symbolic or latex:
         from analysis import formulas
 
@@ -141,7 +141,8 @@ def equilibria(
     if proof:
         listed = ", ".join(f"{weight:.4g}" for weight in proof.weights)
         print(
-            f"{proof.equilibrium.label} attracts every positive start: proved by a Lyapunov function with weights {listed}."
+            f"{proof.equilibrium.label} attracts every positive start: "
+            f"proved by a Lyapunov function with weights {listed}."
         )
     else:
         print("No certificate of global stability was found. That proves nothing either way.")

@@ -62,12 +62,12 @@ class Picture:
         )
         plane.set_xlabel(wrapped(names[i]), color=colour(i))
         plane.set_ylabel(wrapped(names[j]), color=colour(j))
-        looks = {
+        looks: dict[str, dict] = {
             "ODE": {"ls": "--"},
             "predicted ± 2 sd": {"lw": 8, "alpha": 0.15},
             "equilibrium": {"marker": "*", "ls": "", "ms": 10},
         }
-        key(figure, species_key(names) | looks, 7 if len(names) <= 4 else 4)  # type: ignore[operator]
+        key(figure, species_key(names) | looks, 7 if len(names) <= 4 else 4)
         self.dots = [
             habitat.plot([], [], "o", color=colour(k), ms=2.6, mew=0, animated=True)[0]
             for k in range(len(names))
