@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from .causes import can_die_out
 from .community import Community, Floats, Ints
 from .errors import NotApplicableError
-from .fate import attractor
+from .fate import BLOW_UP, attractor
 from .lattice import MAX_STATES, TO_SIMULATION, Lattice, first_box, too_large
 
 _MAX_FRONT = 2000  # states in a cut across the box; the factorisation's work goes as its cube
@@ -39,9 +39,14 @@ def first_extinction(community: Community, *, size: float) -> FirstExtinction:
         raise NotApplicableError(
             "extinction cannot happen: with no turnover, mortality or enemy, no species can lose its last member"
         )
+    fate = attractor(community)
+    if fate.label == BLOW_UP:
+        raise NotApplicableError(
+            "the equations grow without bound, so the mean time to extinction may be infinite"
+        )
     if not (_solvable(top) and _solvable(_enlarged(top))):
         raise too_large(_enlarged(top))
-    resting = attractor(community).equilibrium
+    resting = fate.equilibrium
     centre = size * (resting.density if resting else community.initial)
     chain, change = _SurvivingChain(Lattice(community, size, 1, top), centre), np.inf
     while change > _CONVERGED and _solvable(top := _enlarged(top)):

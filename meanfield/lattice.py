@@ -43,13 +43,15 @@ class Lattice:
             )
 
 
-def first_box(community: Community, size: float) -> Ints:
+def first_box(community: Community, size: float, until: float | None = None) -> Ints:
     """A first guess at the largest counts that matter, from the ODE's peaks."""
     community = community.rounded(size)
     present = community.initial > 0
     if not present.any():
         raise NotApplicableError("the community starts empty")
-    path = adaptive_path(community, 50 / (fastest_rate(community) or 1), tolerance=1e-6, max_steps=5000)
+    path = adaptive_path(
+        community, until or 50 / (fastest_rate(community) or 1), tolerance=1e-6, max_steps=5000
+    )
     peak = np.minimum(size * path(path.grid).max(axis=0)[present], 1e17)
     return np.ceil(peak + 4 * np.sqrt(peak) + 4).astype(np.int64)
 

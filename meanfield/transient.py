@@ -42,7 +42,7 @@ class Transient:
 def master_equation(community: Community, *, size: float, until: float, samples: int = 101) -> Transient:
     """Solve on a box of counts, enlarged until less than 1e-8 of the probability has left it."""
     times = output_times(until, samples, len(community.species))
-    top = first_box(community, size)
+    top = first_box(community, size, until)
     while True:
         if np.log(top + 1).sum() > np.log(MAX_STATES):
             raise too_large(top)

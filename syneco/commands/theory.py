@@ -136,7 +136,8 @@ def equilibria(
     )
     print(
         too_many
-        or f"{sum(s.feasible for s in states):,} of {len(states):,} exist; stable: {sum(s.stability == 'stable' for s in states)}."
+        or f"{sum(s.feasible for s in states):,} of {len(states):,} exist; "
+        f"stable: {sum(s.stability == 'stable' for s in states)}."
     )
     if proof:
         listed = ", ".join(f"{weight:.4g}" for weight in proof.weights)

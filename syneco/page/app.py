@@ -33,6 +33,8 @@ _STYLE = """
 .v-navigation-drawer .v-card:has(button) .v-input--checkbox { display: none; }
 .v-navigation-drawer .v-messages { display: none; }
 .v-navigation-drawer .v-slider + *, .v-navigation-drawer .v-input__slot { margin-bottom: 0; }
+.syneco-sliders { max-height: max(12em, 100vh - 460px); overflow: hidden auto; padding-right: 10px; }
+.syneco-sliders .v-input { flex: none; }
 .syneco-sliders .v-label { min-width: 7.5em; font-size: 14px; }
 .syneco-states { border-collapse: collapse; font-size: 14px; width: 100%; }
 .syneco-states td, .syneco-states th { padding: 1px 12px; text-align: left; border-bottom: 1px solid #8883; }

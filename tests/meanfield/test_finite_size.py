@@ -48,12 +48,15 @@ def test_master_equation():
 
 
 def test_second_order_terms_are_the_gap_to_the_master_equation():
-    exact = meanfield.master_equation(PAIR, size=50, until=1, samples=2)
-    theory = meanfield.fluctuations(PAIR, size=50, until=1, samples=2, second_order=True)
-    assert exact.mean_count[-1] / 50 - theory.mean[-1] == pytest.approx(theory.next_mean[-1], rel=0.05)
-    assert (exact.sd_count[-1] / 50) ** 2 - theory.variance[-1] == pytest.approx(
-        np.diag(theory.next_covariance[-1]), rel=0.05
-    )
+    def gap_over_term(size):
+        exact = meanfield.master_equation(PAIR, size=size, until=1, samples=2)
+        theory = meanfield.fluctuations(PAIR, size=size, until=1, samples=2, second_order=True)
+        mean_gap = exact.mean_count[-1] / size - theory.mean[-1]
+        variance_gap = (exact.sd_count[-1] / size) ** 2 - theory.variance[-1]
+        return np.append(mean_gap / theory.next_mean[-1], variance_gap / np.diag(theory.next_covariance[-1]))
+
+    # Extrapolating in 1/size removes the third-order term.
+    assert 2 * gap_over_term(80) - gap_over_term(40) == pytest.approx(1, abs=0.01)
 
 
 def test_logistic_noise_is_an_ornstein_uhlenbeck_process():

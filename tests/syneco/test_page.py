@@ -60,11 +60,11 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
     expect(counts).to_contain_text("t = 0 ")
 
     expect(states.locator(".stable")).to_contain_text("E16")
-    slide(page, "a12", 0.98)
-    expect(states.locator(".stable")).to_contain_text("E12")
+    slide(page, "a34", 0.98)
+    expect(states.locator(".stable")).to_contain_text("E14")
     with page.expect_download() as download:
         page.get_by_role("button", name="Download the scenario").click()
-    assert tomllib.loads(download.value.path().read_text())["parameters"]["a12"] > 1.9
+    assert tomllib.loads(download.value.path().read_text())["parameters"]["a34"] > 1.9
     slide(page, "K1", 0.0005)
     expect(page.get_by_text("K1 must be positive")).to_be_visible()
 
