@@ -1,8 +1,6 @@
 """The Mesa agent and its rules."""
 
-import itertools
-import weakref
-from collections.abc import Iterator
+from operator import attrgetter
 from typing import TYPE_CHECKING, ClassVar
 
 from mesa.discrete_space import Cell, CellAgent
@@ -11,11 +9,6 @@ from meanfield import Cause
 
 if TYPE_CHECKING:
     from .model import CommunityModel
-
-
-class _Counters(weakref.WeakKeyDictionary):
-    def __getitem__(self, model: object) -> Iterator[int]:
-        return self.get(model) or self.setdefault(model, itertools.count(1))
 
 
 class Individual(CellAgent):
@@ -29,8 +22,8 @@ class Individual(CellAgent):
     #: The largest value that `rate_factor` returns. Offers come this many times as often.
     max_rate_factor: ClassVar[float] = 1.0
 
-    # Mesa 3.3 numbers agents from a table that would keep every finished model alive.
-    _ids = _Counters()
+    # Mesa 3.3 numbers agents from a global table that would keep every finished model alive.
+    _ids = property(attrgetter("model._id_counters"))
 
     model: "CommunityModel"
     birth_cause = "founder"

@@ -1,9 +1,9 @@
 """The Mesa model: individuals in continuous time, well mixed or on a grid."""
 
+import itertools
 import math
 from bisect import bisect_right
 from collections.abc import Callable
-from itertools import accumulate
 from math import floor
 from typing import Any, NamedTuple
 
@@ -81,6 +81,7 @@ class CommunityModel(mesa.Model):
                 f"size {size:g} starts {sum(founders):,} agents, above max_population {max_population:,}"
             )
         self.now = 0.0  # not `time`, which Mesa 3.5 uses to count steps
+        self._id_counters = {self: itertools.count(1)}
         self.status = "ok"
         self.events = self.population = 0
         self.extinction_times = {
@@ -218,7 +219,7 @@ class CommunityModel(mesa.Model):
             for actors, partners, _, _, rate in self._offers
         ]
         # When nothing can happen, the next offer lies beyond any end time.
-        self._cumulative = list(accumulate(rates)) if any(rates) else [1e-300]
+        self._cumulative = list(itertools.accumulate(rates)) if any(rates) else [1e-300]
         self._stale = False
         return self._cumulative
 

@@ -84,8 +84,9 @@ def agents():
     print(
         f"agents: {ours * 1e6:.1f} us an event, {textbook / ours:.1f} x textbook Mesa ({textbook * 1e6:.1f} us)"
     )
+    at_rest = STANDARD.community.starting_at(meanfield.attractor(STANDARD.community).equilibrium.density)
     for size in (100, 1000, 10_000):
-        cost = per_event(CommunityModel(STANDARD.community, size=size, rng=1), 3000 / size)
+        cost = per_event(CommunityModel(at_rest, size=size, rng=1), 3000 / size)
         print(f"  size {size}: {cost * 1e6:.1f} us an event", flush=True)
 
 

@@ -16,6 +16,7 @@ from meanfield.parameters import stated_parameters
 
 from .scenario import RUN_KEYS, RunSettings, Scenario
 
+_SPACE_KEYS = ("width", "height", "movement")
 _Number = Annotated[float, Field(allow_inf_nan=False)]
 
 
@@ -54,6 +55,9 @@ def from_document(document: Any, name: str, read_table: Callable[[str], Scenario
         raise InputError(
             f"give the community by exactly one of model, [species.NAME] and table; found {found}"
         )
+    if file.space and ("width" in file.space) != ("height" in file.space):
+        _known("[space] key", file.space, _SPACE_KEYS)
+        raise InputError("[space] needs both width and height, or neither")
     parameters = dict(_flatten(file.parameters))
     if file.model is not None:
         base = Scenario(model(file.model))
@@ -67,9 +71,7 @@ def from_document(document: Any, name: str, read_table: Callable[[str], Scenario
         base,
         community=with_parameters(base.community, parameters),
         run=RunSettings(**_known("[run] key", file.run, RUN_KEYS)),
-        space=None
-        if file.space is None
-        else Space(**_known("[space] key", file.space, ("width", "height", "movement"))),
+        space=None if file.space is None else Space(**_known("[space] key", file.space, _SPACE_KEYS)),
         sweep={key: grid_values(key, values) for key, values in _flatten(file.sweep)},
         name=name,
         description=file.description,

@@ -56,6 +56,8 @@ def _from_rows(rows: list[list[Any]], notes: tuple[str, ...]) -> Scenario:
     header = [tidy_text(cell) for cell in header] + [""] * (width - len(header))
     body = {number: row + [None] * (width - len(row)) for number, row in body.items()}
     name_column = _name_column(header, list(body.values()))
+    if not {_key(row[name_column]) for row in body.values()} & (set(map(_key, header)) - {""}):
+        raise InputError(f"no column holds species names that match the header in row {top + 1}")
     for number, row in body.items():
         if not tidy_text(row[name_column]):
             raise InputError(f"row {number} has no species name in column {name_column + 1}")
