@@ -25,6 +25,8 @@ class Individual(CellAgent):
     # Mesa 3.3 numbers agents from a global table that would keep every finished model alive.
     _ids = property(attrgetter("model._id_counters"))
 
+    _datasets: ClassVar[set[str]] = set()  # Mesa 3.5 tracks agents in these; 3.3 has none
+
     model: "CommunityModel"
     birth_cause = "founder"
     death_time: float | None = None
@@ -100,7 +102,7 @@ class Individual(CellAgent):
         if killer is not None:
             self.killer_id, self.killer_species = killer.unique_id, killer.species
         self.model.bury(self)
-        if self.model.grid is None and not getattr(self, "_datasets", None):
+        if self.model.grid is None and not self._datasets:
             self.model.deregister_agent(self)  # all that Mesa's remove() has to do here, at half its cost
         else:
             super().remove()

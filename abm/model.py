@@ -126,9 +126,10 @@ class CommunityModel(mesa.Model):
             self._refresh()
             self._next_offer = self.now - log(1 - uniform()) / self._cumulative[-1]
         when, cumulative, scaled = self._next_offer, self._cumulative, self._scaled
-        while when <= end and self.status == "ok":
+        total, last = cumulative[-1], end if self.status == "ok" else -math.inf
+        while when <= last:
             self.now = when
-            actors, partners, rule, cause, _ = offers[bisect_right(cumulative, uniform() * cumulative[-1])]
+            actors, partners, rule, cause, _ = offers[bisect_right(cumulative, uniform() * total)]
             slot = floor(uniform() * actors.slots)
             if slot < len(actors.members):
                 actor = actors.members[slot]
@@ -144,8 +145,11 @@ class CommunityModel(mesa.Model):
                         if not scaled or self._accepts(actor, cause, partner):
                             rule(actor, partner)
                 if self._stale:
+                    if self.status != "ok":
+                        break
                     cumulative = self._refresh()
-            when -= log(1 - uniform()) / cumulative[-1]
+                    total = cumulative[-1]
+            when -= log(1.0 - uniform()) / total
         self._next_offer = when
         if self.status == "ok":
             self.now = max(self.now, end)
@@ -161,7 +165,7 @@ class CommunityModel(mesa.Model):
             self.relocate(newcomer, cell)
         self.population += 1
         if self.population > self.max_population:
-            self.status = "overflow"
+            self.status, self._stale = "overflow", True
 
     def bury(self, dead: Individual) -> None:
         population = self._populations[dead.species]

@@ -1,14 +1,15 @@
 """Figures over parameters and over states: threshold diagrams, sweeps and the stability experiment."""
 
+from collections import defaultdict
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 
 from meanfield.thresholds import ThresholdMap
 
@@ -43,28 +44,35 @@ def _draw_regions(ax: Axes, diagram: ThresholdMap, palette: dict[str, str]) -> N
             ax.annotate(f" {cut:.6g}", (cut, 0.97), xycoords=("data", "axes fraction"), va="top")
         ax.set(xlabel=wrapped(names[0], 60), xlim=(cuts[0], cuts[-1]))
         return
-    # Each boundary point enters twice, a hair to either side, so that regions meet exactly there.
-    low, span = points[names].min().to_numpy(), np.ptp(points[names].to_numpy(), axis=0)
-    nudge = 1e-5 * (edges["along"].to_numpy()[:, None] == np.array(names))
-    at_edges = (edges[names].to_numpy(float) - low) / span
-    unit = np.vstack([(points[names].to_numpy() - low) / span, at_edges - nudge, at_edges + nudge])
-    codes = np.array(
-        [list(palette).index(label) for label in [*points["attractor"], *edges["below"], *edges["above"]]]
-    )
-    triangles = Triangulation(*unit.T).triangles
-    x, y = (low + unit * span).T
-    corners = np.sort(codes[triangles], axis=1)
-    shades = ListedColormap([sns.blend_palette(["white", shade], 3)[1] for shade in palette.values()])
-    ax.tripcolor(
-        Triangulation(x, y, triangles),
-        facecolors=corners[:, 1],
-        cmap=shades,
-        vmin=-0.5,
-        vmax=len(palette) - 0.5,
-    )
+    for label, polygons in _regions(diagram).items():
+        shade = sns.blend_palette(["white", palette[label]], 3)[1]
+        ax.add_collection(PolyCollection(polygons, facecolors=[shade], edgecolors=[shade], linewidths=0.4))
     ax.plot(edges[names[0]], edges[names[1]], ".", color=INK, ms=2.5)
     ax.set(xlabel=wrapped(names[0], 60), ylabel=wrapped(names[1], 40))
     ax.margins(0)
+
+
+def _regions(diagram: ThresholdMap) -> dict[str, list[np.ndarray]]:
+    """Each grid cell, cut along the boundary points on its sides."""
+    names = list(diagram.axes)
+    corners = diagram.points.set_index(names)["attractor"].to_dict()
+    edges = diagram.boundaries[[*names, "below", "above"]].to_numpy()
+    xs, ys = edges[:, :2].astype(float).T
+    regions = defaultdict(list)
+    for (left, right), (bottom, top) in product(*map(pairwise, diagram.axes.values())):
+        cuts = edges[(left <= xs) & (xs <= right) & (bottom <= ys) & (ys <= top)]
+        outlines = defaultdict(list)
+        for corner in product((left, right), (bottom, top)):
+            outlines[corners[corner]].append(corner)
+        for x, y, below, above in cuts:
+            outlines[below].append((x, y))
+            outlines[above].append((x, y))
+        for label, outline in outlines.items():
+            junction = [cuts[:, :2].mean(axis=0)] if len(outlines) > 2 else []
+            vertices = np.array(outline + junction, dtype=float)
+            across, up = (vertices - vertices.mean(axis=0)).T
+            regions[label].append(vertices[np.argsort(np.arctan2(up, across))])
+    return regions
 
 
 def _labels(diagram: ThresholdMap) -> list[str]:

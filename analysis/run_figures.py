@@ -128,7 +128,7 @@ def survival(curves: pd.DataFrame, species: tuple[str, ...]) -> Figure:
             ax.fill_between(
                 curve["time"], curve["low"], curve["high"], step="post", color=look["color"], alpha=0.12, lw=0
             )
-    ax.set(xlabel="time", ylabel="share of replicates not yet extinct", ylim=(0, 1.02))
+    ax.set(xlabel="time", ylabel="share not yet extinct", ylim=(0, 1.02))
     key(figure, dict(list(entries.items())[-MOST_PANELS:]), 3)
     return figure
 
@@ -164,9 +164,7 @@ def lives(individuals: pd.DataFrame, species: tuple[str, ...]) -> Figure:
                 0.8 / len(shown),
                 color=colour(i),
             )
-    ages.set(
-        xlabel="age", ylabel="share of the dead that lived longer", xlim=(0, dead["age"].quantile(0.995))
-    )
+    ages.set(xlabel="age", ylabel="share that lived longer", xlim=(0, dead["age"].quantile(0.995)))
     causes.set_xticks(range(len(shares)), list(shares.index))
     causes.set(ylabel="share of the species' deaths")
     key(figure, species_key(species))

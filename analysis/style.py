@@ -13,6 +13,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 # Okabe and Ito's colour-blind-safe colours, continued with Paul Tol's.
 _COLOURS = (
@@ -56,6 +57,9 @@ def logarithmic(ax: Axes, axes: str) -> None:
     for name in axes:
         ax.set(**{f"{name}scale": "log"})
         getattr(ax, f"{name}axis").set(major_formatter="{x:g}", minor_formatter="")
+        low, high = getattr(ax, f"get_{name}lim")()
+        if high < 100 * low:
+            getattr(ax, f"{name}axis").set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def colour(i: int) -> str:
@@ -63,7 +67,16 @@ def colour(i: int) -> str:
 
 
 def wrapped(name: str, width: int = 26) -> str:
-    return textwrap.fill(name, width, max_lines=3, placeholder="…")
+    """Up to three lines, broken after an underscore if there is no space to break at."""
+    lines = textwrap.fill(
+        name.replace("_", "_\t"),
+        width + min(name.count("_"), 3),
+        max_lines=3,
+        placeholder="…",
+        expand_tabs=False,
+        replace_whitespace=False,
+    )
+    return lines.replace("\t", "")
 
 
 def panels(
@@ -87,9 +100,12 @@ def species_panels(species: Sequence[str]) -> tuple[Figure, list[Axes]]:
 def key(figure: Figure, entries: dict[str, dict[str, Any]], columns: int = 4) -> None:
     """A legend under the figure, from each label's line style."""
     handles = [Line2D([], [], **{"color": INK} | look) for look in entries.values()]
-    figure.legend(
-        handles, [wrapped(label, 34) for label in entries], loc="outside lower center", ncols=columns
-    )
+    labels = [wrapped(label, 34) for label in entries]
+    longest = max(len(line) for label in labels for line in label.splitlines())
+    columns = max(1, min(columns, int(figure.get_figwidth() / (0.53 + 0.069 * longest))))
+    lines = sum(label.count("\n") + 1 for label in labels)
+    figure.set_figheight(figure.get_figheight() + 0.19 * (ceil(lines / columns) - 1))
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
 def species_key(species: Sequence[str]) -> dict[str, dict[str, Any]]:

@@ -103,7 +103,7 @@ def perturbation(result: Perturbation) -> Figure:
     # Past a few e-foldings there is nothing more to see: u has died away, or the linear solution has left.
     rate = abs(state.eigenvalues.real.max())
     linear = result.reversals[result.reversals["solution"] == "linear"]
-    end = (4 / rate if rate else np.inf) if state.stability != "stable" else 6 / rate
+    end = (3 / rate if rate else np.inf) if state.stability != "stable" else 6 / rate
     shown = np.arange(len(result.time)) < max(10, np.searchsorted(result.time, end))
     pairs = list(combinations(range(min(len(names), 4)), 2))
     figure, (curves, *planes) = panels(1 + len(pairs), height=2.7)

@@ -35,7 +35,8 @@ _STYLE = """
 .v-navigation-drawer .v-slider + *, .v-navigation-drawer .v-input__slot { margin-bottom: 0; }
 .syneco-sliders { max-height: max(12em, 100vh - 460px); overflow: hidden auto; padding-right: 10px; }
 .syneco-sliders .v-input { flex: none; }
-.syneco-sliders .v-label { min-width: 7.5em; font-size: 14px; }
+.syneco-sliders .v-label { width: 8.5em; height: auto; font-size: 14px; white-space: normal; overflow-wrap: anywhere; }
+.v-navigation-drawer .v-card { width: 360px; }
 .syneco-states { border-collapse: collapse; font-size: 14px; width: 100%; }
 .syneco-states td, .syneco-states th { padding: 1px 12px; text-align: left; border-bottom: 1px solid #8883; }
 .syneco-states .stable { font-weight: bold; background: #009E7322; }
@@ -113,9 +114,15 @@ def Dashboard(model: WatchedModel) -> None:
 def Sliders(base: Scenario, changes: Any, on_grid: Any) -> None:
     def slider(name: str, usual: float, low: float, high: float, step: float) -> None:
         value = changes.value.get(name, usual)
+
+        def move(new: float) -> None:
+            # A slider reports its value rounded to the step as soon as it is drawn; that is no change.
+            if abs(new - value) > 0.501 * step:
+                changes.set(changes.value | {name: round(new, 12)})
+
         solara.SliderFloat(
             f"{name} = {value:.4g}", value=value, min=low, max=high, step=step, thumb_label=False,
-            on_value=lambda new: changes.set(changes.value | {name: round(new, 12)}),
+            on_value=move,
         )  # fmt: skip
 
     solara.Checkbox(label="Move on a grid", value=on_grid)

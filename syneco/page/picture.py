@@ -21,7 +21,7 @@ class Picture:
     def __init__(self, model: WatchedModel) -> None:
         self.model, names, size, space = model, model.community.species, model.size, model.setup.space
         figure = Figure(
-            figsize=(11.5, 3.9 + 0.3 * (len(names) > 4) * min(3, len(names) // 4)),
+            figsize=(11.5, 3.9),
             dpi=100,
             layout="constrained",
         )

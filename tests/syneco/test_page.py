@@ -26,7 +26,7 @@ def open_tab(tmp_path):
 
         def open_tab():
             page = browser.new_page(viewport={"width": 1500, "height": 950})
-            page.route(re.compile(r"katex|^(?!http://127\.0\.0\.1)"), lambda route: route.fulfill(body=""))
+            page.route(re.compile(r"katex|^(?!http://127\.0\.0\.1)"), lambda route: route.abort())
             page.goto(f"http://127.0.0.1:{port}")
             expect(page.locator(".syneco-counts")).to_contain_text("t = 0 ")
             return page
@@ -75,4 +75,14 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
     expect(page.get_by_text("movement = 1")).to_be_visible()
     page.get_by_role("button", name="Step").click()
     expect(counts).to_contain_text("t = 0.1 ")
+    expect(page.get_by_text("a11 = 2.571")).to_be_visible()  # not rounded to its slider's step
     page.screenshot(path=tmp_path / "grid.png")
+
+    page.locator(".v-select").click()
+    page.get_by_role("listbox").evaluate("list => list.parentElement.scrollTo(0, 9999)")
+    page.get_by_role("option", name="runaway-mutualism").click()
+    expect(page.get_by_text("the equations blow up")).to_be_visible()
+    page.get_by_role("button", name="▶").click()
+    expect(page.get_by_text("Runaway growth")).to_be_visible()
+    page.get_by_role("button", name="Reset").click()
+    expect(counts).to_contain_text("t = 0 ")
