@@ -111,6 +111,7 @@ def _over_time(run: Run, ensemble: Digest, ode: Solution, theory: Fluctuations |
 def _by_species(run: Run, ensemble: Digest, fate: Fate, over_time: pd.DataFrame) -> pd.DataFrame:
     """At the end. `mean` and `sd` are over the replicates in which the species is alive."""
     names, state = run.scenario.community.species, fate.equilibrium
+    lost = ~np.isnan(ensemble.extinction_time)  # also in a replicate that overflowed afterwards
     alive = pd.DataFrame(np.where(ensemble.end > 0, ensemble.end / run.scenario.run.size, np.nan))
     return pd.DataFrame(
         {
@@ -121,8 +122,8 @@ def _by_species(run: Run, ensemble: Digest, fate: Fate, over_time: pd.DataFrame)
             "mean": alive.mean(),
             "sd": alive.std(),
             "alive": alive.count(),
-            "extinct": (ensemble.end == 0).sum(axis=0),
-            "overflowed": int(ensemble.overflow.sum()),
+            "extinct": lost.sum(axis=0),
+            "overflowed": (ensemble.overflow[:, None] & ~lost).sum(axis=0),
         }
     )
 

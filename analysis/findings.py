@@ -66,7 +66,7 @@ def _distance(comparison: Comparison) -> list[str]:
 def _caveats(comparison: Comparison) -> list[str]:
     run, scenario = comparison.run, comparison.run.scenario
     notes = []
-    if overflowed := int(comparison.species["overflowed"].iloc[0]):
+    if overflowed := int(comparison._ensemble.overflow.sum()):
         notes.append(
             f"Warning: {overflowed:,} replicates passed max_population and were stopped with status overflow. "
             "Means over time cover only the replicates still running."

@@ -104,7 +104,7 @@ def _ensemble(comparison: Comparison) -> list[_Section]:
             comparison.outcomes,
         ),
     ]
-    if comparison.species["extinct"].any() and (run.extinctions["time"] > 0).any():
+    if (run.extinctions["time"] > 0).any():
         figure = run_figures.survival(survival_curves(run), names)
         caption = "Kaplan-Meier estimates with 95% intervals; replicates still alive at the end are censored."
         sections.append(

@@ -58,6 +58,8 @@ class Scenario:
     def __post_init__(self) -> None:
         vars(self)["sweep"] = {name: [finite(name, x) for x in values] for name, values in self.sweep.items()}
         for name, values in self.sweep.items():
+            if name in ("engine", "replicates", "samples", "seed"):
+                raise InputError(f"{name} cannot be swept: it is the same at every point of a run")
             if not values or len(set(values)) < len(values):
                 raise InputError(f"the sweep over {name} needs at least one value, and none twice")
         whole("the number of sweep points", self.point_count, 1, limits.POINTS)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
+import numpy as np
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
@@ -70,16 +71,17 @@ def _states_html(model: WatchedModel) -> str:
     existing = sorted(
         (state for state in states if state.feasible), key=lambda state: state.eigenvalues.real.max()
     )
-    lines = [
-        f"<tr><th>state<th>densities: {escape(', '.join(model.community.species)[:90])}<th>stability<th>eigenvalues"
-    ]
+    order = ", ".join(model.community.species)
+    order = order if len(order) < 60 else "in the order of the legend"
+    lines = [f"<tr><th>state<th>densities: {escape(order)}<th>stability<th>eigenvalues"]
     for state in existing[:_MOST_STATES]:
+        leading = np.sort(state.eigenvalues)[::-1]
         verdict = f"{state.stability} {state.kind}" + ", attracts all" * is_certified(state, proof)
         cells = (
             state.label,
             ", ".join(f"{x:.3g}" for x in state.density),
             verdict,
-            format_roots(state.eigenvalues[:6]),
+            format_roots(leading[:6]) + ", ..." * (len(leading) > 6),
         )
         lines.append(f"<tr class='{state.stability}'>" + "".join(f"<td>{escape(cell)}" for cell in cells))
     return f"<table class='syneco-states'>{''.join(lines)}</table>"

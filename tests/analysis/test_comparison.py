@@ -57,6 +57,12 @@ def test_inconclusive_says_why(source, settings, reason):
     assert comparison.outcomes["replicates"].sum() == comparison.run.scenario.run.replicates
 
 
+def test_a_loss_before_an_overflow_is_counted():
+    doomed_and_free = Community(["doomed", "free"], [-50, 1], np.zeros((2, 2)))
+    table = analysis.compare(ensemble(doomed_and_free, size=10, until=30, max_population=1000)).species
+    assert table[["alive", "extinct", "overflowed"]].to_numpy().tolist() == [[0, 30, 0], [0, 0, 30]]
+
+
 def test_censored_extinction_times_of_a_lone_mortal():
     run = ensemble(Community(["x"], [-1], [[0]]), size=1, until=1, replicates=4000)
     row = analysis.extinction_summary(run).iloc[0]

@@ -62,6 +62,7 @@ def test_dataframe_workbook_and_link(tmp_path):
         ("t.csv", TABLE.replace(",lynx", ",linx"), "Did you mean 'lynx'"),
         ("s.toml", 'model = "host-of-prey"\n[run]\nsise = 3', "s.toml.*'sise'.*'size'"),
         ("s.toml", 'model = "host-of-prey"\n[space]\nwidth = 2', "both width and height"),
+        ("s.toml", 'model = "host-of-prey"\n[sweep]\nseed = [1, 2]', "seed cannot be swept"),
         ("s.toml", "[species.a]\ngrowth = nan", "species.a.growth"),
         ("s.toml", "[species.a]\ngrowht = 1", "'growht'.*'growth'"),
         ("s.toml", 'model = "host-of-prey"\n[parameters]\nK1 = 1\na11 = 1', "K1 and a11"),
