@@ -208,3 +208,38 @@ def test_dependent_prey_e5_is_always_invaded_and_marginal_e4_attracts():
     state = meanfield.certificate(community).equilibrium
     assert (state.label, state.stability) == ("E4", "marginal")
     assert meanfield.solve(community, until=1e6).density[-1] == pytest.approx(state.state, abs=1e-5)
+
+
+PREDATION = f"(x*x + (a11*N1 + a22*N2)*x + {B1}*N1*N2)"
+MUTUALISM = f"(x*x + (a33*N3 + a44*N4)*x + {D}*N3*N4)"
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "printed"),
+    [
+        ("host-of-predator", "E6", f"(x - a1)*(x - a2 - a23*N3)*{MUTUALISM}"),
+        ("host-of-predator", "E8", "(x - a1 + a12*N2)*(x + a22*N2)*(x + a3)*(x - a4 - a43*K3)"),
+        ("host-of-predator", "E11", f"{PREDATION}*(x - a3)*(x - a4)"),
+        ("host-of-prey", "E16", f"{PREDATION}*{MUTUALISM}"),
+        ("mutual-hosts", "E14", f"(x + a11*N1)*(x - a2 - a21*N1 - a24*N4)*{MUTUALISM}"),
+        ("dependent-prey", "E6", "(x*x + (a11*N1 + a22*N2)*x + (1 + p*q)*a11*N1*a22*N2)*(x + k3*a33)"),
+    ],
+    ids=lambda x: x[:16],
+)
+def test_the_other_printed_characteristic_equations_are_right(name, label, printed):
+    community, values = setting(name)
+    state, x = meanfield.equilibrium(community, label), np.linspace(-2, 2, 7)
+    values |= {f"N{i + 1}": density for i, density in enumerate(state.state)} | {"x": x}
+    assert evaluate(printed, values) == pytest.approx(np.polyval(np.poly(state.jacobian), x))
+
+
+@pytest.mark.parametrize(
+    ("label", "entry", "printed", "derived"),
+    [("E5", (0, 2), "-a11*(c*k3 - e1)", "c*a11*(c*k3 - e1)"), ("E6", (1, 0), "a22*N2", "q*a22*N2")],
+)
+def test_dependent_prey_coupling_terms(label, entry, printed, derived):
+    community, values = setting("dependent-prey")
+    state = meanfield.equilibrium(community, label)
+    values["N2"] = state.state[1]
+    assert evaluate(derived, values) == pytest.approx(state.jacobian[entry])
+    assert evaluate(printed, values) != pytest.approx(state.jacobian[entry], rel=1e-2)
