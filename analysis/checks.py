@@ -15,7 +15,8 @@ from .digest import Digest, windows
 from .expectation import Expectation
 from .intervals import Interval, correlation_interval, mean_interval, share_interval, variance_interval
 
-FALSE_ALARM = 0.05
+# The promise is 5%. The rest is room for tails that are not quite normal when replicates are few.
+NOMINAL_FALSE_ALARM = 0.03
 FEWEST_REPLICATES = 20
 COLUMNS = [
     "check",
@@ -46,7 +47,7 @@ class _Check(NamedTuple):
 def run_checks(expected: Expectation, ensemble: Digest, size: float) -> pd.DataFrame:
     """A check fails if its interval misses the prediction by more than the allowance.
 
-    Bonferroni's correction makes all intervals hold together with chance 1 - FALSE_ALARM.
+    Bonferroni's correction makes all intervals hold together with chance 1 - NOMINAL_FALSE_ALARM.
     """
     if ensemble.overflow.any():
         raise NotApplicableError(
@@ -60,7 +61,7 @@ def run_checks(expected: Expectation, ensemble: Digest, size: float) -> pd.DataF
     checks = list(_checks(expected, ensemble, size))
     rows = []
     for check in checks:
-        estimate, low, high = check.interval(FALSE_ALARM / len(checks))
+        estimate, low, high = check.interval(NOMINAL_FALSE_ALARM / len(checks))
         passed = bool(low - check.allowance <= check.prediction <= high + check.allowance)
         rows.append((*check[:6], estimate, low, high, check.effect(estimate, check.prediction), passed))
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -117,7 +117,7 @@ def _ensemble(comparison: Comparison) -> list[_Section]:
         sections.append(_Section("space", "Space", caption, run_figures.maps(grid, names), clustering(run)))
     if len(comparison.checks):
         caption = (
-            "All intervals hold together with 95% confidence. A check passes if its interval comes within the allowance "
+            "All intervals hold together with at least 95% confidence. A check passes if its interval comes within the allowance "
             "(the theory's own error) of the prediction. Failed checks come first."
         )
         sections.append(

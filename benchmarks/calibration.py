@@ -21,7 +21,8 @@ true_model = sum(
     (verdicts(name, 30, size=size, replicates=replicates) for name, (size, replicates) in designs), Counter()
 )
 print("the five models:", dict(true_model), flush=True)
-print("washout:", dict(verdicts("washout", 40, replicates=200, until=4)), flush=True)
+print("figure 3 at its defaults:", dict(verdicts("predatory-hosts-fig3", 100)), flush=True)
+print("washout:", dict(verdicts("washout", 100, replicates=200, until=4)), flush=True)
 print(
     "a13 5% too large:",
     dict(verdicts("predatory-hosts-fig2", 40, {"a13": 0.98 * 1.05}, size=200, replicates=200)),
