@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .individual import Individual
 
 MISSING = -1  # the count at output times after an overflow
+LANES = 8  # replicates that `exact` runs side by side: one AVX-512 register; wider is slower
 _GRID_ROWS, _MOST_GRIDS = 1_000_000, 100
 
 

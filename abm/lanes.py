@@ -18,8 +18,8 @@ from numba.extending import intrinsic
 
 from meanfield.causes import causes
 
-from .job import Batch, Job
-from .vectors import LANES, WORDS, Value, Vectors, doubles
+from .job import LANES, Batch, Job
+from .vectors import WORDS, Value, Vectors, doubles
 
 # Rows of the lanes' state: these, then n rows each of counts, counts before the last event, and floors.
 _TIME, _NEXT_SAMPLE, _COUNTS = 0, 1, 2

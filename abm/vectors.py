@@ -11,7 +11,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-LANES = 8  # one AVX-512 register; wider runs out of registers and is slower
+from .job import LANES
+
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 WORDS = ir.VectorType(ir.IntType(64), LANES)
 Value = Any  # an llvmlite value

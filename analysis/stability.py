@@ -48,7 +48,7 @@ def stability_experiment(
         """Counts at `until` of every replicate; MISSING for one that overflowed."""
         community = scenario.community.starting_at(np.rint(densities * settings.size) / settings.size)
         run = replace(settings, until=until, samples=2, seed=int(seeds.integers(2**48)))
-        result = simulate(Scenario(community, run), workers=workers)
+        result = simulate(Scenario(community, run=run), workers=workers)
         return np.concatenate([batch.counts[:, -1] for _, batch in batches(result)])
 
     rows = []

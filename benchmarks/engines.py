@@ -98,9 +98,7 @@ def leap():
 
 def grid():
     space, size = Space(width=100, height=100), 1e6 / STANDARD.community.initial.sum()
-    seconds, events = engine_cost(
-        scenarios.Scenario(STANDARD.community, STANDARD.run, space).change(size=size, until=0.3), 1
-    )
+    seconds, events = engine_cost(STANDARD.change(space=space, size=size, until=0.3), 1)
     mesa = per_event(CommunityModel(STANDARD.community, size=size, space=space, rng=1), 0.03)
     print(
         f"grid, a million on 100 x 100: {seconds / events * 1e9:.0f} ns an event, {mesa * events / seconds:.0f} x Mesa"

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -63,12 +64,17 @@ def whole(name: str, value: object, least: int, most: int) -> int:
     return exact
 
 
+def instance(name: str, value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not the {type(value).__name__} {value!r:.60}")
+    return value
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"this needs the {extra!r} extra ({error}). "
-            f'Install it from the syneco source folder with: pip install ".[{extra}]"'
+            f'this needs the {extra!r} extra ({error}). Add it with: pip install "syneco[{extra}]"'
         ) from error

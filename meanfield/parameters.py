@@ -58,6 +58,14 @@ def parameter(community: Community, name: str) -> float:
     return community.capacity[i] or (-float(community.growth[i]) / own if own else np.inf)
 
 
+def parameter_names(community: Community) -> list[str]:
+    paper = community.paper
+    return [
+        *([*_paper_slots(paper.name), *paper.ratios] if paper else []),
+        *_species_slots(community.species),
+    ]
+
+
 def stated_parameters(community: Community) -> dict[str, float]:
     """The numbers that define the community, each under the one name that states it."""
     species, paper = community.species, community.paper
@@ -115,8 +123,7 @@ def _slot(community: Community, name: str) -> _Slot:
         return printed[name]
     by_species = _species_slots(community.species)
     if name not in by_species:
-        ratios = community.paper.ratios if community.paper else {}
-        raise unknown("parameter", name, [*printed, *ratios, *by_species])
+        raise unknown("parameter", name, parameter_names(community))
     if len(by_species[name]) > 1:
         raise InputError(f"parameter {name!r} can be read in two ways; rename the species with dots in it")
     return by_species[name][0]

@@ -5,13 +5,19 @@ import io
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from meanfield import InputError, limits
 
 from .text import decode, read_bytes
 
 _MOST_ROWS, _MOST_COLUMNS = 5000, 1000
+
+
+class Sheet(NamedTuple):
+    rows: list[list[Any]]
+    notes: tuple[str, ...] = ()  # what had to be assumed
+    points_may_group: bool = False  # saved as spreadsheets do where 1.234 means over a thousand
 
 
 def tidy_text(cell: Any) -> str:
@@ -24,14 +30,14 @@ def is_header(row: list[Any]) -> bool:
     return "growth" in names and sum(map(bool, names)) > 1
 
 
-def read_cells(path: Path) -> tuple[list[list[Any]], tuple[str, ...]]:
-    """The rows, and notes on what had to be assumed."""
+def read_cells(path: Path) -> Sheet:
     data = read_bytes(path)
     if data.startswith(b"PK"):
-        return _workbook_rows(data), ()
+        return Sheet(_workbook_rows(data))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or password-protected Excel file; save it as plain .xlsx or CSV")
     text, notes = decode(data)
+    widest: list[list[str]] = []
     for delimiter in ",;\t| ":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -39,14 +45,19 @@ def read_cells(path: Path) -> tuple[list[list[Any]], tuple[str, ...]]:
         except csv.Error as error:
             raise InputError(f"row {reader.line_num} cannot be read: {error}") from None
         if any(map(is_header, rows)):
-            return _bounded(rows), notes
-    return [], notes
+            return Sheet(_bounded(rows), notes, points_may_group=delimiter in ";\t")
+        if delimiter != " ":
+            widest = max(widest, rows, key=lambda table: sum(map(len, table)))
+    return Sheet(widest)  # without a header, but good for suggesting one
 
 
 def _bounded(rows: list[list[Any]]) -> list[list[Any]]:
-    if len(rows) > _MOST_ROWS:
+    if max(map(len, rows)) > _MOST_COLUMNS:
+        rows = [row[: max((k + 1 for k, cell in enumerate(row) if cell), default=0)] for row in rows]
+    if len(rows) > _MOST_ROWS or max(map(len, rows)) > _MOST_COLUMNS:
         raise InputError(
-            f"has more than {_MOST_ROWS:,} rows; a community has at most {limits.SPECIES} species"
+            f"has more than {_MOST_ROWS:,} rows or {_MOST_COLUMNS:,} columns; "
+            f"a community has at most {limits.SPECIES} species"
         )
     return rows
 
@@ -75,7 +86,7 @@ def _workbook_rows(data: bytes) -> list[list[Any]]:
     if len(titles) > 1:
         raise InputError(f"the sheets {', '.join(map(repr, titles))} each hold a community; keep one")
     if not titles:
-        return []
+        return next(iter(values.values()), [])
     # A formula that was never calculated has no value; its text then gets a clear error.
     return [
         [formula if value is None else value for value, formula in zip(*rows, strict=True)]

@@ -14,9 +14,14 @@ from meanfield.community import ASSUMED_DENSITY, checked_names
 from meanfield.errors import finite, unknown, whole
 from meanfield.parameters import stated_parameters
 
-from .scenario import RUN_KEYS, RunSettings, Scenario
+from .scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 
 _SPACE_KEYS = ("width", "height", "movement")
+_HOMES = (
+    dict.fromkeys(RUN_KEYS, "under [run]")
+    | dict.fromkeys(_SPACE_KEYS, "under [space]")
+    | dict.fromkeys(("description", "model", "table"), "above the first [heading]")
+)
 _Number = Annotated[float, Field(allow_inf_nan=False)]
 
 
@@ -43,8 +48,13 @@ class _File(_Strict):
     sweep: dict[str, Any] = {}
 
 
-def from_document(document: Any, name: str, read_table: Callable[[str], Scenario] | None = None) -> Scenario:
-    """`read_table` opens the file that a `table` key names."""
+def from_document(
+    document: Any,
+    name: str,
+    read_table: Callable[[str], Scenario] | None = None,
+    usual: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """`read_table` opens the file that a `table` key names; `usual` fills in the keys that `[run]` leaves out."""
     try:
         file = _File.model_validate(document)
     except ValidationError as error:
@@ -54,11 +64,14 @@ def from_document(document: Any, name: str, read_table: Callable[[str], Scenario
         found = " and ".join(forms) or "none"
         raise InputError(
             f"give the community by exactly one of model, [species.NAME] and table; found {found}"
+            + ". To change some of its numbers, use [parameters]" * (len(forms) > 1)
         )
     if file.space and ("width" in file.space) != ("height" in file.space):
-        _known("[space] key", file.space, _SPACE_KEYS)
+        _known("[space]", file.space, _SPACE_KEYS)
         raise InputError("[space] needs both width and height, or neither")
     parameters = dict(_flatten(file.parameters))
+    for key in parameters.keys() & _HOMES:
+        raise _misplaced(key, "[parameters]")
     if file.model is not None:
         base = Scenario(model(file.model))
     elif file.species is not None:
@@ -70,12 +83,12 @@ def from_document(document: Any, name: str, read_table: Callable[[str], Scenario
     return replace(
         base,
         community=with_parameters(base.community, parameters),
-        run=RunSettings(**_known("[run] key", file.run, RUN_KEYS)),
-        space=None if file.space is None else Space(**_known("[space] key", file.space, _SPACE_KEYS)),
-        sweep={key: grid_values(key, values) for key, values in _flatten(file.sweep)},
+        run=RunSettings(**{**(usual or {}), **_known("[run]", file.run, RUN_KEYS)}),
+        space=None if file.space is None else Space(**_known("[space]", file.space, _SPACE_KEYS)),
         name=name,
         description=file.description,
-    )
+        assumptions=base.assumptions.given(parameters),
+    ).change(sweep={key: grid_values(key, values) for key, values in _flatten(file.sweep)})
 
 
 def to_document(scenario: Scenario) -> dict[str, Any]:
@@ -118,14 +131,6 @@ def grid_values(name: str, given: Any) -> list[float]:
     return [float(f"{value:.15g}") for value in np.linspace(numbers[0], numbers[1], count)]
 
 
-def assumed_start(species: list[str]) -> tuple[str, ...]:
-    if not species:
-        return ()
-    return (
-        f"No starting density is given for {', '.join(species)}; {ASSUMED_DENSITY:g} is assumed for each.",
-    )
-
-
 def _from_species(entries: dict[str, _Species]) -> Scenario:
     names = checked_names(list(entries))
     for name, entry in entries.items():
@@ -141,7 +146,8 @@ def _from_species(entries: dict[str, _Species]) -> Scenario:
         turnover=[entry.turnover for entry in entries.values()],
         capacity=[entry.capacity for entry in entries.values()],
     )
-    return Scenario(community, notes=assumed_start([name for name in names if entries[name].initial is None]))
+    starts = tuple(name for name in names if entries[name].initial is None)
+    return Scenario(community, assumptions=Assumptions(starts=starts))
 
 
 def _species_entry(community: Community, i: int) -> dict[str, Any]:
@@ -163,11 +169,15 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + key, value
 
 
-def _known(what: str, table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+def _known(heading: str, table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     for key in table:
         if key not in keys:
-            raise unknown(what, key, keys)
+            raise _misplaced(key, heading) if key in _HOMES else unknown(f"{heading} key", key, keys)
     return table
+
+
+def _misplaced(key: str, where: str) -> InputError:
+    return InputError(f"{key} belongs {_HOMES[key]}, not in {where}")
 
 
 def _explain(error: ValidationError) -> InputError:
@@ -176,6 +186,8 @@ def _explain(error: ValidationError) -> InputError:
     *parents, key = map(str, fault["loc"] or ["the scenario"])
     where = ".".join([*parents, key])
     if fault["type"] == "extra_forbidden":
+        if key in _HOMES:
+            return _misplaced(key, f"[{'.'.join(parents)}]" if parents else "the top of the file")
         what = f"key in [{'.'.join(parents)}]:" if parents else "key"
         return unknown(what, key, (_Species if parents else _File).model_fields)
     if fault["type"] == "missing":

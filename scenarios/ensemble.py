@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.engines import ENGINES, expected_seconds, implementation, simulate_batch
-from abm.job import Job
+from abm.job import LANES, Job
 from meanfield import InputError
+from meanfield.errors import instance
 
 from .folder import claim_folder, stored_seed
 from .frames import to_tables
@@ -32,7 +33,6 @@ _BATCH_SECONDS = 0.7
 _BATCH_ROWS = 500_000
 _LONG_SECONDS = 120
 _WORTH_PROCESSES = 3.0  # seconds of work; each process must first import Mesa
-_FULL_VECTOR = 8
 
 
 def simulate(
@@ -50,6 +50,7 @@ def simulate(
     extends the run. `scheduler` is a Dask address or client. `agent` is a subclass of `abm.Individual`.
     `progress` is told how many more replicates are done. Neither workers nor scheduler changes the result.
     """
+    instance("the scenario to simulate (see scenarios.load)", scenario, Scenario)
     rules = getattr(agent, "__name__", repr(agent)) if agent else None
     count = worker_count(workers)
     seed = scenario.run.seed
@@ -68,7 +69,8 @@ def simulate(
             pool = stack.enter_context(cluster_workers(scheduler))
         store: MemoryStore | FolderStore = MemoryStore()
         if out is not None:
-            store = stack.enter_context(claim_folder(Path(out), scenario, rules))
+            caps = [job.max_population for job in jobs]
+            store = stack.enter_context(claim_folder(Path(out), scenario, rules, caps))
         run, stored = Run(scenario, rules, store), store.parts()
         if agent and stored:
             _refuse_changed_rules(run, stored[0], jobs[stored[0].point])
@@ -104,7 +106,7 @@ def simulate(
 def _batch_length(job: Job, seconds: float, share: int) -> int:
     length = max(1, min(int(_BATCH_SECONDS / seconds), share))
     if implementation(job) == "lanes":  # a part-filled vector takes as long as a full one
-        length = math.ceil(length / _FULL_VECTOR) * _FULL_VECTOR
+        length = math.ceil(length / LANES) * LANES
     return max(1, min(length, _BATCH_ROWS // (len(job.times) * len(job.community.species))))
 
 

@@ -21,7 +21,9 @@ def stored_seed(folder: Path) -> int | None:
 
 
 @contextmanager
-def claim_folder(folder: Path, scenario: Scenario, rules: str | None) -> Iterator[FolderStore]:
+def claim_folder(
+    folder: Path, scenario: Scenario, rules: str | None, caps: list[int]
+) -> Iterator[FolderStore]:
     _refuse_foreign(folder, scenario, rules)
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".lock")  # the system releases it when its holder dies
@@ -36,7 +38,7 @@ def claim_folder(folder: Path, scenario: Scenario, rules: str | None) -> Iterato
         store = FolderStore(folder, fingerprint(scenario, rules))
         for path in store.mend():
             _log.warning("%s was damaged or missing; its replicates are being simulated again.", path)
-        write_manifest(folder, scenario, rules)
+        write_manifest(folder, scenario, rules, caps)
         yield store
     finally:
         lock.release()

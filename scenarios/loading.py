@@ -1,7 +1,9 @@
 """Finding a scenario by name or path."""
 
-import tomllib
+import os
+from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,21 +17,29 @@ from meanfield.papers import PAPERS
 from .document import from_document
 from .published import published_runs
 from .scenario import Scenario
+from .syntax import parse_toml
 from .tables import TABLE_SUFFIXES, from_dataframe, read_table
 from .text import decode, read_bytes
 
-_EXAMPLES = Path(__file__).parent / "bundled"
+_EXAMPLES = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}
+_OTHER_FORMATS = (
+    ".ods",
+    ".numbers",
+    ".rds",
+    ".rda",
+    ".rdata",
+    ".mat",
+    ".parquet",
+    ".json",
+    ".xml",
+    ".yaml",
+    ".yml",
+)
 
 
 def bundled() -> dict[str, Scenario]:
     """The five models, the twelve published runs and the examples, by name."""
-    models = {
-        name: Scenario(model(name), name=name, description=paper.description)
-        for name, paper in PAPERS.items()
-    }
-    return (
-        models | published_runs() | {path.stem: _read_file(path) for path in sorted(_EXAMPLES.glob("*.toml"))}
-    )
+    return _published() | {name: _read_file(path, {}) for name, path in _EXAMPLES.items()}
 
 
 def load(source: str | PathLike[str] | pd.DataFrame | Community, /, **changes: Any) -> Scenario:
@@ -38,32 +48,79 @@ def load(source: str | PathLike[str] | pd.DataFrame | Community, /, **changes: A
         return Scenario(source).change(changes)
     if isinstance(source, pd.DataFrame):
         return from_dataframe(source).change(changes)
-    known, path = bundled(), Path(source)
-    if isinstance(source, str) and source in known:
-        return known[source].change(changes)
-    if not path.suffix and len(path.parts) <= 1 and not path.is_file():
-        raise unknown("scenario", str(source), known)
-    return _read_file(path).change(changes)
-
-
-def _read_file(path: Path) -> Scenario:
-    try:
-        if path.suffix.lower() in TABLE_SUFFIXES:
-            return replace(read_table(path), name=path.stem)
-        text, notes = decode(read_bytes(path))
-        try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}") from None
-        scenario = from_document(
-            document, path.stem, lambda name: _linked_table(path.parent / name.replace("\\", "/"))
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"load takes a name, a path, a DataFrame or a Community, not a {type(source).__name__}"
         )
-        return replace(scenario, notes=notes + scenario.notes)
+    return find(source, {}).change(changes)
+
+
+def find(source: str | PathLike[str], usual: Mapping[str, Any]) -> Scenario:
+    """`usual` holds `[run]` values for the keys that the scenario does not state."""
+    published, path = _published(), Path(source)
+    if isinstance(source, str) and source in published:
+        return published[source].change(usual)
+    if isinstance(source, str) and source in _EXAMPLES:
+        return _read_file(_EXAMPLES[source], usual)
+    if os.path.isfile(path / "manifest.json"):
+        raise InputError(f"{path} is a run folder, not a scenario; `syneco compare` and open_run read it")
+    if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
+        raise unknown("scenario", str(source), [*published, *_EXAMPLES, *_readable(_neighbours(path))])
+    return _read_file(path, usual)
+
+
+def _published() -> dict[str, Scenario]:
+    models = {
+        name: Scenario(model(name), name=name, description=paper.description)
+        for name, paper in PAPERS.items()
+    }
+    return models | published_runs()
+
+
+def _read_file(path: Path, usual: Mapping[str, Any]) -> Scenario:
+    name, suffix = (
+        "".join(letter if letter.isprintable() else " " for letter in path.stem),
+        path.suffix.lower(),
+    )
+    try:
+        if suffix in _OTHER_FORMATS:
+            raise InputError(f"{suffix} files are not read; save it as CSV, xlsx or TOML")
+        if suffix in TABLE_SUFFIXES:
+            return replace(read_table(path), name=name).change(usual)
+        text, notes = decode(read_bytes(path))
+        scenario = from_document(
+            parse_toml(text), name, lambda table: _linked_table(path.parent, table), usual
+        )
+        remarks = notes + scenario.assumptions.remarks
+        return replace(scenario, assumptions=scenario.assumptions._replace(remarks=remarks))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}{_instead(path)}") from None
 
 
-def _linked_table(path: Path) -> Scenario:
+def _linked_table(folder: Path, name: str) -> Scenario:
+    if not name.replace("\xa0", " ").isprintable():  # TOML reads "data\table.csv" as holding a tab
+        raise InputError(f"table {name!r} holds an escape; write paths with forward slashes (/)")
+    path = folder / name.replace("\\", "/")
     if path.suffix.lower() not in TABLE_SUFFIXES:
         raise InputError(f"table {path.name!r} must end in one of {', '.join(TABLE_SUFFIXES)}")
-    return _read_file(path)
+    return _read_file(path, {})
+
+
+def _instead(path: Path) -> str:
+    """For a file that is not there, the one that was probably meant."""
+    present = _neighbours(path)
+    if path.name in present:
+        return ""
+    nearest = get_close_matches(path.name[:300], [*_readable(present), *PAPERS, *_EXAMPLES], n=1, cutoff=0.7)
+    return f". Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def _neighbours(path: Path) -> list[str]:
+    try:
+        return [entry.name for entry in path.parent.iterdir()]
+    except (OSError, ValueError):
+        return []
+
+
+def _readable(names: list[str]) -> list[str]:
+    return [name for name in names if name.lower().endswith((".toml", *TABLE_SUFFIXES))]

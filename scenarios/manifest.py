@@ -3,22 +3,39 @@
 import hashlib
 import json
 import platform
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel, ValidationError
+
 from meanfield import InputError
 
 from .document import from_document, to_document
-from .scenario import Scenario
+from .scenario import Assumptions, Scenario
 from .stores import write_atomically
-from .text import read_bytes
+from .text import decode, read_bytes
 
 FORMAT = 1
 _LIBRARIES = ("syneco", "mesa", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 
-def write_manifest(folder: Path, scenario: Scenario, rules: str | None) -> None:
+class _Manifest(BaseModel):
+    """The keys that are read back."""
+
+    name: str
+    rules: str | None
+    scenario: dict[str, Any]
+    versions: dict[str, str]
+    notes: list[str] = []
+    earlier_versions: list[dict[str, str]] = []
+
+
+def write_manifest(folder: Path, scenario: Scenario, rules: str | None, caps: list[int]) -> None:
+    """`caps` holds the max_population in force at each point."""
+    path = folder / "manifest.json"
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     manifest = {
         "format": FORMAT,
         "name": scenario.name,
@@ -26,9 +43,23 @@ def write_manifest(folder: Path, scenario: Scenario, rules: str | None) -> None:
         "approximate": scenario.run.engine == "leap",
         "rules": rules,
         "scenario": to_document(scenario),
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+        "max_population": caps if scenario.sweep else caps[0],
+        "notes": scenario.notes,
+        "versions": versions,
+        "earlier_versions": [each for each in _recorded_versions(path) if each != versions],
     }
-    write_atomically(folder / "manifest.json", json.dumps(manifest, indent=2).encode())
+    write_atomically(path, json.dumps(manifest, indent=2).encode())
+
+
+def _recorded_versions(path: Path) -> list[Any]:
+    if not path.is_file():
+        return []
+    manifest = _parsed(path)
+    return [*manifest.get("earlier_versions", []), manifest["versions"]]
+
+
+def _parsed(path: Path) -> Any:
+    return json.loads(decode(read_bytes(path))[0])
 
 
 def read_manifest(folder: Path) -> tuple[Scenario, str | None]:
@@ -37,17 +68,24 @@ def read_manifest(folder: Path) -> tuple[Scenario, str | None]:
     if not path.is_file():
         raise InputError(f"{folder} is not a run folder: it has no manifest.json")
     try:
-        manifest = json.loads(read_bytes(path))
+        manifest = _parsed(path)
         stored_format = manifest["format"]
         if stored_format == FORMAT:
-            return from_document(manifest["scenario"], str(manifest["name"])), manifest["rules"]
+            stored = _Manifest.model_validate(manifest)
+            scenario = from_document(stored.scenario, stored.name)
+            return replace(scenario, assumptions=Assumptions(tuple(stored.notes))), stored.rules
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise _damaged(path, f"{fault['loc'][0]}: {fault['msg']}") from None
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is damaged or is not syneco's ({error}); restore it, or use another folder"
-        ) from None
+        raise _damaged(path, error) from None
     raise InputError(
         f"{path} has format {stored_format!r}, and this version reads format {FORMAT}; upgrade syneco"
     )
+
+
+def _damaged(path: Path, cause: object) -> InputError:
+    return InputError(f"{path} is damaged or is not syneco's ({cause}); restore it, or use another folder")
 
 
 def identity(scenario: Scenario, rules: str | None) -> dict[str, Any]:
@@ -59,6 +97,8 @@ def identity(scenario: Scenario, rules: str | None) -> dict[str, Any]:
     document = to_document(scenario)
     del document["run"]["replicates"]
     others = {"space": document.get("space"), "sweep": list(scenario.sweep.items()), "rules": rules}
+    if scenario.sweep:  # a swept growth rate moves the self-limitation only where a capacity is stated
+        others["capacity"] = [stated is not None for stated in community.capacity]
     return {"species": community.species} | described | others | document["run"]
 
 

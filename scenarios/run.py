@@ -1,7 +1,7 @@
 """A simulated ensemble or sweep."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -23,7 +23,7 @@ class Run:
 
     scenario: Scenario
     rules: str | None
-    _store: MemoryStore | FolderStore
+    _store: MemoryStore | FolderStore = field(repr=False)
 
     @property
     def trajectories(self) -> pd.DataFrame:

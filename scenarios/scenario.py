@@ -1,16 +1,18 @@
 """A community together with how it is to be run."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from itertools import product
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abm import Space
 from abm.engines import ENGINES
 from meanfield import Community, InputError, limits, with_parameters
-from meanfield.errors import finite, positive, unknown, whole
+from meanfield.community import ASSUMED_DENSITY
+from meanfield.errors import finite, instance, positive, unknown, whole
 from meanfield.ode import output_times
+from meanfield.parameters import parameter_names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,19 +45,41 @@ class RunSettings:
 RUN_KEYS = tuple(setting.name for setting in fields(RunSettings))
 
 
+class Assumptions(NamedTuple):
+    """What a reader had to assume."""
+
+    remarks: tuple[str, ...] = ()
+    starts: tuple[str, ...] = ()  # the species whose starting density nobody has given
+
+    def given(self, parameters: Collection[str]) -> "Assumptions":
+        return self._replace(
+            starts=tuple(name for name in self.starts if f"{name}.initial" not in parameters)
+        )
+
+
 @dataclass(frozen=True)
 class Scenario:
-    """`sweep` maps parameter names (or `size`, `movement`) to the values that they take."""
+    """A community, its `[run]` settings, and optionally a grid and a sweep. `load` and `change` make one.
+
+    `sweep` maps parameter names (or `size`, `until`, `movement`) to the values that they take.
+    """
 
     community: Community
+    _: KW_ONLY
     run: RunSettings = field(default_factory=RunSettings)
     space: Space | None = None
     sweep: Mapping[str, list[float]] = field(default_factory=dict)
     name: str = "community"
     description: str = ""
-    notes: tuple[str, ...] = ()  # what the reader had to assume
+    assumptions: Assumptions = field(default=Assumptions(), repr=False)
 
     def __post_init__(self) -> None:
+        instance("community", self.community, Community)
+        if self.space is not None:
+            instance("space", self.space, Space)
+        for name, values in instance("sweep", self.sweep, Mapping).items():
+            if isinstance(values, str) or not isinstance(values, Iterable):
+                raise InputError(f"the sweep over {name} needs a list of numbers, not {values!r}")
         vars(self)["sweep"] = {name: [finite(name, x) for x in values] for name, values in self.sweep.items()}
         for name, values in self.sweep.items():
             if name in ("engine", "replicates", "samples", "seed"):
@@ -75,6 +99,23 @@ class Scenario:
         if self.space:
             self.space.hop_rates(self.community)
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Says what is wrong when a scenario is passed where its community is wanted."""
+            of_community = not name.startswith("_") and name in (*dir(Community), *Community.__annotations__)
+            hint = "; pass scenario.community where a community is wanted" * of_community
+            raise AttributeError(f"a Scenario has no attribute {name!r}{hint}")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What had to be assumed in reading it, in sentences."""
+        remarks, starts = self.assumptions.given(self.sweep)
+        if not starts:
+            return remarks
+        who = "any species" if starts == self.community.species else ", ".join(starts)
+        return (*remarks, f"No starting density is given for {who}; {ASSUMED_DENSITY:g} is assumed for each.")
+
     @property
     def point_count(self) -> int:
         return prod(map(len, self.sweep.values()))
@@ -87,12 +128,30 @@ class Scenario:
         return replace(self, sweep={}).change(point)
 
     def change(self, changes: Mapping[str, Any] | None = None, /, **settings: Any) -> "Scenario":
-        """A copy with parameters, `[run]` keys or `movement` changed, given in a mapping or as keywords."""
+        """A copy with parameters, `[run]` keys, `space`, `movement` or `sweep` changed.
+
+        Give them as keywords, or in a mapping if the names hold dots: `change({"hare.growth": 0.6}, size=50)`.
+        """
         rest = {**(changes or {}), **settings}
         run = replace(self.run, **{key: rest.pop(key) for key in RUN_KEYS if key in rest})
-        space = self.space
+        space, sweep = rest.pop("space", self.space), rest.pop("sweep", self.sweep)
         if "movement" in rest:
-            if space is None:
+            if not isinstance(space, Space):
                 raise InputError("movement needs a [space] table in the scenario")
             space = replace(space, movement=rest.pop("movement"))
-        return replace(self, community=with_parameters(self.community, rest), run=run, space=space)
+        if rest:
+            known = parameter_names(self.community)
+            for name in rest.keys() - known:
+                raise unknown("parameter", name, [*known, *RUN_KEYS, "space", "movement", "sweep"])
+        community = with_parameters(self.community, rest)
+        changed = replace(
+            self,
+            community=community,
+            run=run,
+            space=space,
+            sweep=sweep,
+            assumptions=self.assumptions.given(rest),
+        )
+        for extreme in (min, max) if changed.sweep else ():  # a bad name or range fails here, not midway
+            changed.at({name: extreme(values) for name, values in changed.sweep.items()})
+        return changed

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import zlib
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -66,7 +67,14 @@ class FolderStore:
         self.folder, self.fingerprint = folder, fingerprint
 
     def parts(self) -> list[Part]:
-        return self._parts_of("replicates")
+        parts = self._parts_of("replicates")
+        for first, second in pairwise(parts):
+            if first.point == second.point and second.start < first.stop:
+                raise InputError(
+                    f"{self._path(second, 'replicates')} repeats replicates of {first.file_name}, as after merging "
+                    "two copies of a run; move one of the two away"
+                )
+        return parts
 
     def add(self, part: Part, tables: dict[str, pa.Table]) -> None:
         checksums: dict[str, int] = {}

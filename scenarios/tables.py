@@ -1,76 +1,54 @@
 """A community from a table: a row for each affected species; columns for growth and for each species."""
 
-import re
-import unicodedata
-from numbers import Real
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from meanfield import Community, InputError
+from meanfield import Community, InputError, limits
 from meanfield.community import checked_names
-from meanfield.errors import finite, unknown
 
-from .cells import is_header, read_cells, tidy_text
-from .document import assumed_start
-from .scenario import Scenario
+from .cells import Sheet, is_header, read_cells, tidy_text
+from .columns import Body, as_name, match_columns, name_column, plain_titles, spellings
+from .numerals import is_number, read_numbers
+from .scenario import Assumptions, Scenario
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
-_FIELDS = ("growth", "initial", "turnover")
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
-_DASHES = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
+_LAYOUT = "a table has a row for each affected species, and the columns 'growth' and one for each species"
 
 
 def read_table(path: Path) -> Scenario:
-    rows, notes = read_cells(path)
-    return _from_rows(rows, notes)
+    return _from_sheet(read_cells(path))
 
 
 def from_dataframe(table: pd.DataFrame) -> Scenario:
-    """Species names are in the index or in the first column."""
-    body = [
-        [None if pd.isna(cell) else cell for cell in row]
-        for row in table.reset_index().to_numpy(dtype=object)
-    ]
-    return _from_rows([[None, *table.columns], *body], ())
+    """Species names are in the index or in a column. Rows are counted as in a file, the header first."""
+    if table.index.nlevels > 1 or table.columns.nlevels > 1:
+        raise InputError(f"the DataFrame has a MultiIndex, but {_LAYOUT}")
+    body = [[None if pd.isna(cell) is True else cell for cell in row] for row in table.itertuples(name=None)]
+    return _from_sheet(Sheet([[None, *table.columns], *body]))
 
 
-def _key(cell: Any) -> str:
-    """Names match whatever their case, and R's habit of turning spaces in headers into dots."""
-    return re.sub(r"[ ._-]", ".", unicodedata.normalize("NFC", tidy_text(cell)).casefold())
-
-
-def _from_rows(rows: list[list[Any]], notes: tuple[str, ...]) -> Scenario:
-    top = next((k for k, row in enumerate(rows) if is_header(row)), None)
-    if top is None:
-        raise InputError("has no header row with a column named 'growth' and one for each species")
-    body = {k + 1: row for k, row in enumerate(rows) if k > top and any(map(tidy_text, row))}
-    header = rows[top]
-    if not body:
-        raise InputError(f"has no species below the header in row {top + 1}")
-    if all(len(row) == len(header) + 1 and tidy_text(row[-1]) for row in body.values()):
-        header = [None, *header]  # R's write.table leaves out the corner cell
-    width = max(len(header), *map(len, body.values()))
-    header = [tidy_text(cell) for cell in header] + [""] * (width - len(header))
-    body = {number: row + [None] * (width - len(row)) for number, row in body.items()}
-    name_column = _name_column(header, list(body.values()))
-    if not {_key(row[name_column]) for row in body.values()} & (set(map(_key, header)) - {""}):
-        raise InputError(f"no column holds species names that match the header in row {top + 1}")
+def _from_sheet(sheet: Sheet) -> Scenario:
+    top = _header_row(sheet.rows)
+    header, body, remark_rows = _split(sheet.rows, top)
+    if len(body) > limits.SPECIES:
+        raise InputError(f"has {len(body):,} rows of species, above the limit of {limits.SPECIES}")
+    names_at = name_column(header, body)
+    if names_at is None:
+        if top and sum(map(is_number, header)) >= sum(map(bool, header)) - 1:
+            raise InputError(f"row {top + 1} holds the growth rates, but {_LAYOUT}")
+        raise InputError(f"no species below row {top + 1} has a column named after it; {_LAYOUT}")
     for number, row in body.items():
-        if not tidy_text(row[name_column]):
-            raise InputError(f"row {number} has no species name in column {name_column + 1}")
-    names = checked_names(
-        [unicodedata.normalize("NFC", tidy_text(row[name_column])) for row in body.values()]
+        if not tidy_text(row[names_at]):
+            raise InputError(f"row {number} has no species name in column {names_at + 1}")
+    names = _species({number: as_name(row[names_at]) for number, row in body.items()})
+    columns, remark_columns = match_columns(header, names_at, names, body)
+    numbers = read_numbers(
+        {(number, column): row[at] for number, row in body.items() for column, at in columns.items()},
+        points_may_group=sheet.points_may_group,
     )
-    columns = _match_columns(header, name_column, names, body)
-    cells = {
-        (number, column): row[position]
-        for number, row in body.items()
-        for column, position in columns.items()
-    }
-    numbers = _numbers(cells)
     values = {column: [numbers[number, column] for number in body] for column in columns}
     community = Community(
         names,
@@ -79,72 +57,50 @@ def _from_rows(rows: list[list[Any]], notes: tuple[str, ...]) -> Scenario:
         initial=values.get("initial"),
         turnover=values.get("turnover"),
     )
-    return Scenario(community, notes=notes + (() if "initial" in values else assumed_start(list(names))))
+    left_out = [f"row {number}" for number in remark_rows]
+    left_out += [f"column {header[at]!r}" if header[at] else f"column {at + 1}" for at in remark_columns]
+    remarks = sheet.notes + (
+        (f"Left out, as holding no numbers: {', '.join(left_out)}.",) if left_out else ()
+    )
+    return Scenario(community, assumptions=Assumptions(remarks, () if "initial" in values else names))
 
 
-def _name_column(header: list[str], body: list[list[Any]]) -> int:
-    """The column whose entries are most often also headers."""
-    keys = set(map(_key, header)) - {""}
+def _header_row(rows: list[list[Any]]) -> int:
+    for k, row in enumerate(rows):
+        if is_header(row):
+            return k
+    for k, row in enumerate(rows[:20]):
+        for text in map(tidy_text, row if len(row) > 2 else []):
+            if get_close_matches(text.casefold()[:40], ["growth"]) or text == "r":
+                raise InputError(
+                    f"has no column 'growth', but row {k + 1} has {text!r}. Did you mean 'growth'?"
+                )
+    raise InputError(f"has no column 'growth'; {_LAYOUT}")
 
-    def score(position: int) -> tuple[int, int]:
-        cells = [tidy_text(row[position]) for row in body]
-        words = sum(bool(cell) and not _NUMBER.fullmatch(cell.translate(_DASHES)) for cell in cells)
-        return len(keys & set(map(_key, cells))), words
 
-    return max(
-        (position for position in range(len(header)) if _key(header[position]) not in _FIELDS), key=score
+def _split(rows: list[list[Any]], top: int) -> tuple[list[str], Body, list[int]]:
+    """The header and the species' rows, all of one width, and the numbers of the rows that are only remarks."""
+    header = [as_name(cell) for cell in rows[top]]
+    filled = {k + 1: row for k, row in enumerate(rows) if k > top and any(map(tidy_text, row))}
+    titles = plain_titles(header)
+    body = {
+        number: row
+        for number, row in filled.items()
+        if any(map(is_number, row)) or any(titles & spellings(as_name(cell)) for cell in row)
+    }
+    if body and all(len(row) == len(header) + 1 and tidy_text(row[-1]) for row in body.values()):
+        header = ["", *header]  # R's write.table leaves out the corner cell
+    width = max(map(len, [header, *body.values()]))
+    return (
+        header + [""] * (width - len(header)),
+        {number: row + [None] * (width - len(row)) for number, row in body.items()},
+        [number for number in filled if number not in body],
     )
 
 
-def _match_columns(
-    header: list[str], name_column: int, names: tuple[str, ...], body: dict[int, list]
-) -> dict[str, int]:
-    wanted = [*_FIELDS, *names]
-    if len(set(map(_key, wanted))) < len(wanted):
-        twin = next(name for k, name in enumerate(wanted) if _key(name) in map(_key, wanted[:k]))
-        raise InputError(f"the species name {twin!r} cannot be told from another name or column; rename it")
-    by_key = {_key(name): name for name in wanted}
-    columns: dict[str, int] = {}
-    for position, title in enumerate(header):
-        filled = [number for number, row in body.items() if tidy_text(row[position])]
-        name = by_key.get(_key(title))
-        if position == name_column or (not title and (not filled or position < name_column)):
-            continue  # an unnamed column before the names holds row numbers
-        if not title:
-            raise InputError(f"row {filled[0]} has a value in column {position + 1}, which has no header")
-        if name is None:
-            raise unknown(f"name (no row has it) at the head of column {position + 1}:", title, wanted)
-        if columns.setdefault(name, position) != position:
-            raise InputError(f"columns {columns[name] + 1} and {position + 1} are both named {title!r}")
-    for number, name in zip(body, names, strict=True):
-        if name not in columns:
-            raise InputError(f"row {number} is for {name!r}, but no column has that name")
-    return columns
-
-
-def _numbers(cells: dict[tuple[int, str], Any]) -> dict[tuple[int, str], float]:
-    """One decimal mark must serve the whole table, and 1,234 is read only if another cell shows which it is."""
-    texts = {
-        place: tidy_text(cell).translate(_DASHES)
-        for place, cell in cells.items()
-        if not isinstance(cell, Real)
-    }
-    commas = [place for place, text in texts.items() if "," in text]
-    has_points = any("." in text for text in texts.values())
-    numbers = {}
-    for place, cell in cells.items():
-        where = f"row {place[0]}, column {place[1]!r}"
-        if place in texts:
-            text = texts[place]
-            if not text:
-                raise InputError(f"{where} is empty; write 0 where there is no effect")
-            if not _NUMBER.fullmatch(text):
-                raise InputError(f"{where} holds {tidy_text(cell)[:40]!r}, which is not a number")
-            if "," in text and (has_points or all(_GROUPED.fullmatch(texts[other]) for other in commas)):
-                raise InputError(
-                    f"{where} holds {text!r}, whose comma may mark decimals or thousands; "
-                    "use one decimal mark throughout, and no thousands separators"
-                )
-            cell = float(text.replace(",", "."))
-        numbers[place] = finite(where, cell)
-    return numbers
+def _species(by_row: dict[int, str]) -> tuple[str, ...]:
+    first: dict[str, int] = {}
+    for number, name in by_row.items():
+        if first.setdefault(name, number) != number:
+            raise InputError(f"rows {first[name]} and {number} are both for {name!r}")
+    return checked_names(list(first))

@@ -86,9 +86,7 @@ def test_stability_experiment_finds_the_predicted_rates():
 
 def test_sweep_points_are_independent_and_cross_the_threshold(tmp_path):
     scenario = load("dependent-prey", engine="exact", seed=1, replicates=20)
-    run = simulate(
-        Scenario(scenario.community, scenario.run, sweep={"d1": [0.5, 0.5 + 1e-9, 4]}), out=tmp_path
-    )
+    run = simulate(scenario.change(sweep={"d1": [0.5, 0.5 + 1e-9, 4]}), out=tmp_path)
     table = analysis.sweep_table(run)
     assert list(table["predicted"]) == list(table["state"]) == ["E6", "E6", "E4"]
     assert run.replicates.groupby("point")["events"].sum().nunique() == 3

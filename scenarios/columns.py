@@ -1,0 +1,96 @@
+"""Which column of a table holds the species' names, and which holds each field and each partner's effect."""
+
+import re
+import unicodedata
+from typing import Any
+
+from meanfield import InputError
+from meanfield.errors import unknown
+
+from .cells import tidy_text
+from .numerals import is_number
+
+FIELDS = ("growth", "initial", "turnover")
+_UNNAMED = re.compile(r"|unnamed: \d+|x|\.\.\.\d+")  # as pandas, R and readr head a column of row numbers
+
+Body = dict[int, list[Any]]  # by row number
+
+
+def as_name(cell: Any) -> str:
+    return unicodedata.normalize("NFC", tidy_text(cell))
+
+
+def spellings(name: str) -> set[str]:
+    """The headers that stand for `name`: in any case, with any separator, or as R's make.names writes it."""
+    in_r = re.sub(r"[^\w.]", ".", name)
+    return {_plain(name), _plain(in_r), _plain(f"X{in_r}" if name and not name[0].isalpha() else name)}
+
+
+def plain_titles(header: list[str]) -> set[str]:
+    """The headers in the form that `spellings` gives."""
+    return set(map(_plain, header)) - {""}
+
+
+def name_column(header: list[str], body: Body) -> int | None:
+    """The column whose entries most often head other columns. Row numbers lose a tie to numbered species."""
+    titles = plain_titles(header)
+
+    def score(position: int) -> tuple[int, bool, bool]:
+        entries = [spellings(as_name(row[position])) for row in body.values()]
+        title = _plain(header[position])
+        return (
+            sum(not titles.isdisjoint(entry) for entry in entries),
+            not any(title in entry for entry in entries),
+            not _UNNAMED.fullmatch(header[position].casefold()),
+        )
+
+    best = max((k for k, title in enumerate(header) if _plain(title) not in FIELDS), key=score, default=None)
+    return best if best is not None and score(best)[0] else None
+
+
+def match_columns(
+    header: list[str], names_at: int, names: tuple[str, ...], body: Body
+) -> tuple[dict[str, int], list[int]]:
+    """The position of each field and species, and the positions of the columns that hold only remarks."""
+    for name in names:
+        if _plain(name) in FIELDS:
+            raise InputError(
+                f"the species name {name!r} cannot be told from the column of that name; rename it"
+            )
+    wanted = {name: spellings(name) for name in (*FIELDS, *names)}
+    columns: dict[str, int] = {}
+    remarks = []
+    for position, title in enumerate(header):
+        cells = {number: row[position] for number, row in body.items() if tidy_text(row[position])}
+        if position == names_at or not (title or cells):
+            continue
+        fitting = [title] if title in wanted else [name for name in wanted if _plain(title) in wanted[name]]
+        if len(fitting) > 1:
+            raise InputError(
+                f"column {position + 1}, {title!r}, could be {fitting[0]!r} or {fitting[1]!r}; spell it as its row"
+            )
+        if fitting:
+            if columns.setdefault(fitting[0], position) != position:
+                raise InputError(
+                    f"columns {columns[fitting[0]] + 1} and {position + 1} are both for {fitting[0]!r}"
+                )
+        elif not any(map(is_number, cells.values())):
+            remarks.append(position)
+        elif position < names_at and _UNNAMED.fullmatch(title.casefold()) and _are_row_numbers(cells):
+            continue
+        elif title:
+            raise unknown(f"name (no row has it) at the head of column {position + 1}:", title, wanted)
+        else:
+            raise InputError(f"row {min(cells)} has a value in column {position + 1}, which has no header")
+    for number, name in zip(body, names, strict=True):
+        if name not in columns:
+            raise InputError(f"row {number} is for {name!r}, but no column has that name")
+    return columns, remarks
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[ ._-]", ".", name.casefold())
+
+
+def _are_row_numbers(cells: dict[int, Any]) -> bool:
+    return all(tidy_text(cell).isdecimal() for cell in cells.values())

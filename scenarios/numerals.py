@@ -1,0 +1,64 @@
+"""Cells as numbers, with a decimal point or a decimal comma but never a guess between them."""
+
+import re
+from numbers import Real
+from typing import Any
+
+from meanfield import InputError
+from meanfield.errors import finite
+
+from .cells import tidy_text
+
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_DASHES = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
+_IF_EMPTY = {
+    "growth": "every species needs a growth rate",
+    "initial": "give every starting density, or remove the column",
+    "turnover": "write 0 where there is none",
+}
+
+Place = tuple[int, str]  # the row's number and the column's name
+
+
+def is_number(cell: Any) -> bool:
+    return isinstance(cell, Real) or bool(_NUMBER.fullmatch(_text(cell)))
+
+
+def read_numbers(cells: dict[Place, Any], *, points_may_group: bool) -> dict[Place, float]:
+    """One decimal mark must serve the whole table, and 1,234 is read only if another cell shows which it is.
+
+    `points_may_group` asks the same of 1.234.
+    """
+    texts = {place: _text(cell) for place, cell in cells.items() if not isinstance(cell, Real)}
+    for place, text in texts.items():
+        if not text:
+            advice = _IF_EMPTY.get(place[1], "write 0 where there is no effect")
+            raise InputError(f"{_where(place)} is empty; {advice}")
+        if not _NUMBER.fullmatch(text):
+            raise InputError(f"{_where(place)} holds {tidy_text(cells[place])[:40]!r}, which is not a number")
+    commas, points = ([place for place in texts if mark in texts[place]] for mark in ",.")
+    if commas and points:
+        odd, usual = (places[0] for places in sorted((commas, points), key=len))
+        raise InputError(
+            f"{_where(odd)} holds {texts[odd]!r}, but {_where(usual)} holds {texts[usual]!r}; "
+            "use one decimal mark throughout, and no thousands separators"
+        )
+    doubtful = commas or (points if points_may_group else [])
+    if doubtful and all(_GROUPED.fullmatch(texts[place]) for place in doubtful):
+        raise InputError(
+            f"{_where(doubtful[0])} holds {texts[doubtful[0]]!r}, whose mark may be for decimals or for thousands; "
+            "remove a thousands separator, or add a 0 after the decimals"
+        )
+    return {
+        place: finite(_where(place), float(texts[place].replace(",", ".")) if place in texts else cell)
+        for place, cell in cells.items()
+    }
+
+
+def _text(cell: Any) -> str:
+    return tidy_text(cell).translate(_DASHES)
+
+
+def _where(place: Place) -> str:
+    return f"row {place[0]}, column {place[1]!r}"
