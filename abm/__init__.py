@@ -10,6 +10,6 @@ if TYPE_CHECKING:
     from .individual import Individual
     from .model import CommunityModel
 else:
-    __getattr__ = lazy_exports(__name__, Individual="individual", CommunityModel="model")
+    __getattr__, __dir__ = lazy_exports(__name__, Individual="individual", CommunityModel="model")
 
 __all__ = ["CommunityModel", "Individual", "Space"]

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from scenarios.run import batches
 from .checks import COLUMNS, run_checks
 from .digest import Digest, digest, end_states, refuse_sweep
 from .expectation import expect
+from .survival import survival_curves
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,12 @@ class Comparison:
     good_size: float | None
     fate: Fate = field(repr=False)
     ode: Solution = field(repr=False)
-    _theory: Fluctuations | None = field(repr=False)
     _ensemble: Digest = field(repr=False)
+
+    @cached_property
+    def survival(self) -> pd.DataFrame:
+        """Kaplan-Meier curves with 95% intervals, for each species and for the first loss of any."""
+        return survival_curves(self.run)
 
     @property
     def outcomes(self) -> pd.DataFrame:
@@ -81,7 +87,7 @@ def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: 
     good_size = _good_size(theory, fate, size, tolerance)
     return Comparison(
         run, community, dict(changes or {}), verdict, reason, checks, species, over_time, states,
-        tolerance, good_size, fate, ode, theory, ensemble,
+        tolerance, good_size, fate, ode, ensemble,
     )  # fmt: skip
 
 
@@ -90,9 +96,7 @@ def _over_time(run: Run, ensemble: Digest, ode: Solution, theory: Fluctuations |
     blank = np.full(ensemble.mean.shape, np.nan)
     curve = blank.copy()
     curve[: len(ode.time)] = ode.density
-    with warnings.catch_warnings(
-        action="ignore", category=RuntimeWarning
-    ):  # times at which all have overflowed
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all may have overflowed
         low, high = np.nanquantile(ensemble.sample, [0.05, 0.95], axis=0) / settings.size
     return by_time_and_species(
         output_times(settings.until, settings.samples),
@@ -103,7 +107,7 @@ def _over_time(run: Run, ensemble: Digest, ode: Solution, theory: Fluctuations |
         q05=low,
         q95=high,
         ode=curve,
-        predicted_mean=theory.mean if theory else blank,
+        predicted_mean=theory.to_frame()["mean"].to_numpy() if theory else blank,
         predicted_sd=np.sqrt(theory.variance) if theory else blank,
     )
 

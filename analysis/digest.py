@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from abm.job import MISSING, Batch
 from meanfield import Community, InputError
 from meanfield.community import Floats, Ints
+from meanfield.errors import instance
 from meanfield.states import with_survivors
 from scenarios import Run
 
@@ -35,7 +36,7 @@ class Digest:
 
 
 def refuse_sweep(run: Run) -> None:
-    if run.scenario.sweep:
+    if instance("the run (from simulate or open_run)", run, Run).scenario.sweep:
         raise InputError("this run is a sweep; its comparison is the table of points (analysis.sweep_table)")
 
 

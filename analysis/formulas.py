@@ -1,6 +1,5 @@
 """Closed forms as plain text, records and LaTeX."""
 
-import re
 from typing import Any
 
 import sympy
@@ -8,13 +7,7 @@ import sympy
 from meanfield import Community, closed_forms
 from meanfield.symbolic import density_symbol
 
-_ESCAPES = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-}
+from . import latex
 
 
 def as_records(community: Community) -> list[dict[str, Any]]:
@@ -53,19 +46,19 @@ def as_latex(community: Community) -> str:
     bars = {density_symbol(i): rf"\bar{{N}}_{{{i + 1}}}" for i in range(len(community.species))}
 
     def display(expression: sympy.Expr, before: str = "", after: str = "") -> str:
-        return rf"\begin{{dmath*}}{before}{sympy.latex(expression, symbol_names=bars, long_frac_ratio=3)}{after}\end{{dmath*}}"
+        formula = sympy.latex(expression, symbol_names=bars, long_frac_ratio=3)
+        return rf"\begin{{dmath*}}{before}{formula}{after}\end{{dmath*}}"
 
-    escaped = [
-        re.sub(".", lambda match: _ESCAPES.get(match[0], match[0]), name) for name in community.species
-    ]
     lines = [
         r"\documentclass{article}",
         r"\usepackage[margin=2cm]{geometry}",
-        r"\usepackage{amsmath,breqn}",
+        r"\usepackage{iftex,amsmath,breqn}",
+        r"\ifPDFTeX\usepackage[T1]{fontenc}\fi",
+        *latex.declarations(community.species),
         r"\begin{document}",
     ]
     lines.append(
-        "; ".join(f"$N_{{{i + 1}}}$: {name}" for i, name in enumerate(escaped))
+        "; ".join(f"$N_{{{i + 1}}}$: {latex.escape(name)}" for i, name in enumerate(community.species))
         + ". Every coefficient is positive."
     )
     for form in closed_forms(community):

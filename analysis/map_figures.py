@@ -115,9 +115,8 @@ def sweep(table: pd.DataFrame, varied: list[str], diagram: ThresholdMap | None) 
         ax.set(xlabel=wrapped(varied[0], 60), ylabel="share of replicates", ylim=(-0.03, 1.1))
     else:
         area = min(420, (230 / max(shares.index.levshape)) ** 2)
-        remaining = (
-            shares.iloc[:, ::-1].cumsum(axis=1).iloc[:, ::-1]
-        )  # nested discs, whose visible areas are the shares
+        # Nested discs, whose visible areas are the shares.
+        remaining = shares.iloc[:, ::-1].cumsum(axis=1).iloc[:, ::-1]
         for state in shares:
             x, y = (shares.index.get_level_values(k) for k in (0, 1))
             ax.scatter(
@@ -144,9 +143,12 @@ def sweep(table: pd.DataFrame, varied: list[str], diagram: ThresholdMap | None) 
 
 
 @styled()
-def stability(table: pd.DataFrame, species: tuple[str, ...]) -> Figure:
+def stability(table: pd.DataFrame) -> Figure:
     """Each state's measurements in a row: predictions as bars, observations with their intervals."""
     states = list(table["state"].unique())
+    species = [
+        name for name in table["species"].unique() if name
+    ]  # the empty state comes first, and lacks all
     figure, axes = panels(3, width=3.4, height=1.2 + 0.25 * min(len(states), 60))
     for ax, quantity in zip(axes, ("return rate", "invasion rate", "establishment"), strict=True):
         for row in table[table["quantity"] == quantity].itertuples():

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from meanfield import InputError
@@ -24,13 +25,20 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n").encode()
 
 
-def figure_bytes(figure: Any, kind: str = "png", dpi: int = 150) -> bytes:
+def cell_text(value: Any) -> str:
+    """A value as it is shown to a reader."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return "" if pd.isna(value) else f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def _figure_bytes(figure: Any, kind: str) -> bytes:
     from .style import styled
 
     buffer = io.BytesIO()
-    with styled():
+    with styled(parse_math=True):  # a label that was made as plain text stays so
         figure.savefig(
-            buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None
+            buffer, format=kind, dpi=150, metadata={"CreationDate": None} if kind == "pdf" else None
         )
     return buffer.getvalue()
 
@@ -42,8 +50,10 @@ def as_files(results: Mapping[str, Any]) -> dict[str, bytes]:
             files[f"{name}.csv"] = csv_bytes(result)
         elif isinstance(result, str | bytes):
             files[name] = result.encode() if isinstance(result, str) else result
+        elif not hasattr(result, "savefig"):
+            raise InputError(f"{name} must be a DataFrame, a figure or text, not a {type(result).__name__}")
         else:
-            files |= {f"figures/{name}.{kind}": figure_bytes(result, kind) for kind in ("png", "pdf")}
+            files |= {f"figures/{name}.{kind}": _figure_bytes(result, kind) for kind in ("png", "pdf")}
     return files
 
 

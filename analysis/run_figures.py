@@ -8,22 +8,10 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from meanfield.lyapunov import Certificate
+from meanfield import NotApplicableError, certificate
 
 from .comparison import Comparison
-from .style import (
-    FAINT,
-    INK,
-    MOST_PANELS,
-    colour,
-    key,
-    logarithmic,
-    panels,
-    species_key,
-    species_panels,
-    styled,
-    wrapped,
-)
+from .style import FAINT, INK, MOST_PANELS, colour, key, panels, species_key, species_panels, styled, wrapped
 from .survival import FIRST_LOSS
 
 _ODE = {"color": INK, "ls": "--", "lw": 1.1}
@@ -55,8 +43,10 @@ def trajectories(comparison: Comparison) -> Figure:
 
 
 @styled()
-def end_states(comparison: Comparison) -> Figure:
+def outcomes(comparison: Comparison) -> Figure:
     ensemble, size = comparison._ensemble, comparison.run.scenario.run.size
+    if ensemble.overflow.all():
+        raise NotApplicableError("no replicate reached the end: all overflowed")
     figure, axes = species_panels(comparison.community.species)
     for i, ax in enumerate(axes):
         counts, row = ensemble.end[~ensemble.overflow, i], comparison.species.iloc[i]
@@ -76,6 +66,8 @@ def end_states(comparison: Comparison) -> Figure:
 @styled()
 def phase_planes(comparison: Comparison) -> Figure:
     community, size = comparison.community, comparison.run.scenario.run.size
+    if len(community.species) < 2:
+        raise NotApplicableError("a phase plane needs two species")
     strength = np.abs(community.effects) + np.abs(community.effects.T)
     pairs = sorted(sorted(combinations(range(len(strength)), 2), key=lambda pair: -strength[pair])[:4])
     figure, axes = panels(len(pairs), height=2.9)
@@ -102,7 +94,10 @@ def phase_planes(comparison: Comparison) -> Figure:
 
 
 @styled()
-def lyapunov(comparison: Comparison, proof: Certificate) -> Figure:
+def lyapunov(comparison: Comparison) -> Figure:
+    proof = certificate(comparison.community)
+    if proof is None:
+        raise NotApplicableError("no Lyapunov function was found for this community")
     figure, (ax,) = panels(1, height=3)
     times = comparison.over_time["time"].unique()
     values = proof.value(comparison._ensemble.sample[:12] / comparison.run.scenario.run.size)
@@ -110,7 +105,8 @@ def lyapunov(comparison: Comparison, proof: Certificate) -> Figure:
     ax.plot(comparison.ode.time, proof.value(comparison.ode.density), color=INK, lw=1.8)
     shown = values[np.isfinite(values) & (values > 0)]
     if len(shown):
-        logarithmic(ax, "y")
+        ax.set_yscale("log")
+        ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")  # the usual labels need the math parser
         ax.set(ylim=(np.quantile(shown, 0.02) / 100, 2 * shown.max()))
     ax.set(xlabel="time", ylabel=f"Lyapunov function V about {proof.equilibrium.label}")
     key(figure, {"ODE": {"lw": 1.8}, "replicates": {"color": FAINT}})
@@ -118,7 +114,10 @@ def lyapunov(comparison: Comparison, proof: Certificate) -> Figure:
 
 
 @styled()
-def survival(curves: pd.DataFrame, species: tuple[str, ...]) -> Figure:
+def extinction(comparison: Comparison) -> Figure:
+    curves, species = comparison.survival, comparison.community.species
+    if not (curves["survival"] < 1).any():
+        raise NotApplicableError("no species died out in any replicate")
     figure, (ax,) = panels(1, width=7, height=3.2)
     entries = {}
     for name, curve in curves.groupby("species", sort=False):
@@ -134,7 +133,10 @@ def survival(curves: pd.DataFrame, species: tuple[str, ...]) -> Figure:
 
 
 @styled()
-def maps(grid: pd.DataFrame, species: tuple[str, ...]) -> Figure:
+def space(comparison: Comparison) -> Figure:
+    grid, species = comparison.run.grid, comparison.community.species
+    if not len(grid):
+        raise NotApplicableError("this run stores no grid")
     first = grid[grid["replicate"] == grid["replicate"].min()]
     counts = first["count"].to_numpy().reshape(first["x"].max() + 1, first["y"].max() + 1, -1)
     figure, axes = species_panels(species)
@@ -150,7 +152,12 @@ def maps(grid: pd.DataFrame, species: tuple[str, ...]) -> Figure:
 
 
 @styled()
-def lives(individuals: pd.DataFrame, species: tuple[str, ...]) -> Figure:
+def lives(comparison: Comparison) -> Figure:
+    individuals, species = comparison.run.individuals, comparison.community.species
+    if not len(individuals) or individuals["death_time"].isna().all():
+        raise NotApplicableError(
+            "no death is recorded: only the engine 'agents' keeps the lives of individuals"
+        )
     dead = individuals.dropna(subset="death_time")
     figure, (ages, causes) = panels(2, width=4.5, height=3)
     shares = pd.crosstab(dead["death_cause"], dead["species"], normalize="columns")

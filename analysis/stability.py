@@ -1,6 +1,5 @@
 """Stability tested by experiment: disturb each equilibrium, invade it, and measure what the individuals do."""
 
-import secrets
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -42,7 +41,7 @@ def stability_experiment(
     settings = scenario.run
     if settings.replicates < 2:
         raise InputError("the stability experiment needs at least 2 replicates")
-    seeds = np.random.default_rng(secrets.randbits(48) if settings.seed is None else settings.seed)
+    seeds = np.random.default_rng(settings.seed)
 
     def trial(densities: Floats, until: float) -> Ints:
         """Counts at `until` of every replicate; MISSING for one that overflowed."""
@@ -56,9 +55,7 @@ def stability_experiment(
         measured = []
         enough = (state.density[list(state.present)] * settings.size >= _FEWEST_RESIDENTS).all()
         community = state.community
-        fastest = float(
-            (np.abs(community.growth) + community.turnover + np.abs(community.effects) @ state.density).max()
-        )
+        fastest = float((community.gross_rates(state.density) + community.turnover).max())
         slowest = fastest / _LONGEST if enough else np.inf
         if state.present:
             rate = state.eigenvalues[0].real

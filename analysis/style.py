@@ -13,7 +13,6 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator
 
 # Okabe and Ito's colour-blind-safe colours, continued with Paul Tol's.
 _COLOURS = (
@@ -33,7 +32,6 @@ _COLOURS = (
 INK, FAINT = "#222222", "#999999"
 MOST_PANELS = 12
 _RC = dict(sns.axes_style("ticks")) | {
-    "text.parse_math": False,  # a $ in a species name is text
     "axes.spines.top": False,
     "axes.spines.right": False,
     "font.size": 9.5,
@@ -45,21 +43,13 @@ _drawing = threading.RLock()  # Matplotlib's settings are global, and each brows
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with _drawing, mpl.rc_context(_RC), warnings.catch_warnings():  # type: ignore[arg-type]
+def styled(*, parse_math: bool = False) -> Iterator[None]:
+    """Without `parse_math`, a $ in a species name is text."""
+    settings: Any = _RC | {"text.parse_math": parse_math}
+    with _drawing, mpl.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         warnings.filterwarnings("ignore", category=mpl.MatplotlibDeprecationWarning, module="seaborn")
         yield
-
-
-def logarithmic(ax: Axes, axes: str) -> None:
-    """Log scales with plain labels; the usual ones need the math parser, which is off."""
-    for name in axes:
-        ax.set(**{f"{name}scale": "log"})
-        getattr(ax, f"{name}axis").set(major_formatter="{x:g}", minor_formatter="")
-        low, high = getattr(ax, f"get_{name}lim")()
-        if high < 100 * low:
-            getattr(ax, f"{name}axis").set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def colour(i: int) -> str:

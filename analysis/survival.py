@@ -18,7 +18,6 @@ _MOST_STEPS = 500
 
 
 def survival_curves(run: Run) -> pd.DataFrame:
-    """Kaplan-Meier curves with 95% log-log intervals, for each species and for the first loss of any."""
     curves = []
     for name, times, lost in _lifetimes(run):
         curve = _kaplan_meier(times, lost)
@@ -76,6 +75,7 @@ def _lifetimes(run: Run) -> Iterator[tuple[str, Floats, np.ndarray]]:
 
 
 def _kaplan_meier(times: Floats, lost: np.ndarray) -> pd.DataFrame:
+    """With a 95% log-log interval."""
     curve = stats.ecdf(stats.CensoredData(times[lost], right=times[~lost])).sf
     with warnings.catch_warnings(action="ignore"):  # the interval is undefined where survival is 0 or 1
         band = curve.confidence_interval(0.95, method="log-log")

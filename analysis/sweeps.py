@@ -2,10 +2,12 @@
 
 from itertools import groupby
 
+import numpy as np
 import pandas as pd
 
-from meanfield import attractor
+from meanfield import InputError, attractor, threshold
 from meanfield.fate import BLOW_UP
+from meanfield.thresholds import ThresholdMap
 from scenarios import Run
 from scenarios.run import batches
 
@@ -37,3 +39,19 @@ def sweep_table(run: Run) -> pd.DataFrame:
                 | observed
             )
     return pd.DataFrame(rows)
+
+
+def varied_names(run: Run) -> list[str]:
+    sweep = run.scenario.sweep
+    return [name for name in sweep if len(sweep[name]) > 1] or list(sweep)[:1]
+
+
+def sweep_diagram(run: Run) -> ThresholdMap | None:
+    """The deterministic diagram over the same ranges, if the sweep is over one or two of the ODE's parameters."""
+    sweep, varied = run.scenario.sweep, varied_names(run)
+    fixed = run.scenario.at({name: values[0] for name, values in sweep.items() if name not in varied})
+    axes = {name: np.linspace(min(sweep[name]), max(sweep[name]), 21).tolist() for name in varied}
+    try:
+        return threshold(fixed.community, axes)
+    except InputError:
+        return None

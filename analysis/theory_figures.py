@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from meanfield import Community
+from meanfield import Community, NotApplicableError
 from meanfield.ode import Solution
 from meanfield.perturbation import Perturbation
 from meanfield.states import Equilibrium
 from meanfield.stationary import StationaryNoise
+from meanfield.tables import least_unstable_first, survey
 
 from .style import FAINT, INK, MOST_PANELS, colour, key, panels, species_key, styled, wrapped
 
@@ -32,11 +33,13 @@ def solution(ode: Solution) -> Figure:
 
 
 @styled()
-def eigenvalues(states: list[Equilibrium], reached: Equilibrium | None) -> Figure:
+def eigenvalues(community: Community, reached: Equilibrium | None) -> Figure:
     """The real parts at the existing states (the least unstable, if many), and one state's complex plane."""
-    existing = [state for state in states if state.feasible]
-    least_unstable = sorted(existing, key=lambda state: state.eigenvalues.real.max())[:_MOST_STATES]
-    shown = [state for state in existing if state in least_unstable]
+    states, _, too_many = survey(community)
+    if not states:
+        raise NotApplicableError(too_many)
+    least_unstable = least_unstable_first(states)[:_MOST_STATES]
+    shown = [state for state in states if state in least_unstable]
     figure, (by_state, plane) = panels(2, width=4.8, height=3.8)
     for row, state in enumerate(shown):
         colours = [INK] * len(state.present) + [colour(i) for i in state.absent]

@@ -1,9 +1,11 @@
 """Speed of the engines, as ratios to peers measured in the same run. Needs the `bench` extra."""
 
 import os
+import runpy
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 from peers import TextbookModel, gillespy2_seconds, rebop_seconds
@@ -15,14 +17,8 @@ from abm import CommunityModel, Space
 from abm.engines import simulate_batch
 from scenarios.jobs import make_job
 
+dense = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/communities.py"))["dense"]
 STANDARD = scenarios.load("predatory-hosts-fig2", size=1000, engine="exact", seed=1)
-
-
-def dense(n):
-    effects = np.random.default_rng(1).normal(0, 0.3 / n**0.5, (n, n))
-    np.fill_diagonal(effects, -1)
-    community = meanfield.Community([f"s{i}" for i in range(n)], -effects.sum(axis=1), effects)
-    return scenarios.load(community, size=200, engine="exact")
 
 
 def best_of_three(work):
@@ -37,7 +33,7 @@ def best_of_three(work):
 
 def engine_cost(scenario, replicates):
     """Seconds and events for each replicate, on one core."""
-    job = make_job(scenario, 1)
+    job = make_job(scenario.change(seed=1))
     seconds, batch = best_of_three(lambda: simulate_batch(job, range(replicates)))
     return seconds / replicates, batch.events.mean()
 
@@ -47,14 +43,13 @@ def against_peers():
         "standard": (STANDARD, 160, 8),
         "one replicate": (STANDARD, 1, 1),
         "tiny, dying out": (scenarios.load("stochastic-extinction", engine="exact"), 4000, 200),
-        "dense 12": (dense(12), 160, 4),
-        "dense 50": (dense(50), 8, 1),
+        "dense 12": (scenarios.load(dense(12), size=200, engine="exact"), 160, 4),
+        "dense 50": (scenarios.load(dense(50), size=200, engine="exact"), 8, 1),
     }
     for name, (scenario, ours, theirs) in cases.items():
         seconds, events = engine_cost(scenario, ours)
-        layouts = [True] * 3 + [False] * (
-            3 if len(scenario.community.species) < 10 else 0
-        )  # dense is slow there
+        # rebop's dense layout is slow for many species.
+        layouts = [True] * 3 + [False] * 3 * (len(scenario.community.species) < 10)
         rebop = min(rebop_seconds(scenario, theirs, sparse) for sparse in layouts) / theirs
         line = f"{name}: {seconds / events * 1e9:.1f} ns an event, {rebop / seconds:.1f} x rebop"
         line += f" ({rebop / events * 1e9:.0f} ns)"

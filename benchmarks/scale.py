@@ -8,7 +8,8 @@ from process import measure
 with tempfile.TemporaryDirectory() as folder:
     for replicates in (1000, 50_000, 100_000):
         seconds, megabytes = measure(
-            f"run predatory-hosts-fig2 --engine exact --size 20 --replicates {replicates} --seed 1 --out {folder}/{replicates}"
+            f"run predatory-hosts-fig2 --engine exact --size 20 --replicates {replicates} "
+            f"--seed 1 --out {folder}/{replicates}"
         )
         print(f"{replicates} replicates: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
     scenario = Path(folder) / "grid.toml"

@@ -13,7 +13,7 @@ from .lazy import lazy_exports
 from .lyapunov import certificate
 from .ode import solve
 from .parameters import model, with_parameters
-from .perturbation import ordering_cases, perturb
+from .perturbation import perturb
 from .prediction import predict
 from .states import equilibria, equilibrium
 from .stationary import stationary_noise
@@ -24,7 +24,7 @@ from .transient import master_equation
 if TYPE_CHECKING:
     from .symbolic import closed_forms
 else:
-    __getattr__ = lazy_exports(__name__, closed_forms="symbolic")
+    __getattr__, __dir__ = lazy_exports(__name__, closed_forms="symbolic")
 
 __all__ = [
     "Cause",
@@ -42,7 +42,6 @@ __all__ = [
     "fluctuations",
     "master_equation",
     "model",
-    "ordering_cases",
     "perturb",
     "predict",
     "solve",

@@ -79,6 +79,10 @@ class Community:
         """Net growth rate of one individual of each species; species run along the last axis."""
         return self.growth + densities @ self.effects.T
 
+    def gross_rates(self, densities: Floats) -> Floats:
+        """The terms of `per_capita` summed without their signs: the scale to judge a net rate against."""
+        return np.abs(self.growth) + np.abs(self.effects) @ np.abs(densities)
+
     def jacobian(self, densities: Floats) -> Floats:
         return np.diag(self.per_capita(densities)) + densities[:, None] * self.effects
 

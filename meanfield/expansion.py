@@ -40,8 +40,10 @@ class Fluctuations:
         return np.maximum(np.einsum("tii->ti", self.covariance), 0)
 
     def to_frame(self) -> pd.DataFrame:
+        """`mean` is NaN where its shift would exceed the density, since the expansion then says nothing."""
+        mean = np.where(np.abs(self.mean - self.ode) <= self.ode, self.mean, np.nan)
         return by_time_and_species(
-            self.time, self.community.species, ode=self.ode, mean=self.mean, sd=np.sqrt(self.variance)
+            self.time, self.community.species, ode=self.ode, mean=mean, sd=np.sqrt(self.variance)
         )
 
 

@@ -33,6 +33,7 @@ class FirstExtinction:
 
 
 def first_extinction(community: Community, *, size: float) -> FirstExtinction:
+    """The time until one of the starting species is lost, exactly; for one to three species and small counts."""
     community = community.rounded(size)
     top = first_box(community, size)
     if not can_die_out(community):

@@ -1,5 +1,6 @@
 """Where the equations end up from the community's start."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,7 @@ class Fate:
 
 
 def attractor(community: Community) -> Fate:
+    """Where the equations end up from `community.initial`."""
     present = np.flatnonzero(community.initial).tolist()
     if not present or find_weights(community.effects[np.ix_(present, present)]) is not None:
         state = uninvadable_state(community, present)
@@ -47,10 +49,18 @@ def attractor(community: Community) -> Fate:
     return _oscillating(community, path)
 
 
+def in_short(species: Sequence[str], survivors: Sequence[str]) -> str:
+    """The survivors, or the missing if that is much shorter."""
+    missing = [name for name in species if name not in survivors]
+    if not missing and len(species) > 1:
+        return "all species"
+    if len(survivors) > max(3, len(missing)):
+        return f"all but {', '.join(missing)}"
+    return ", ".join(survivors) or "no survivors"
+
+
 def _settled(state: Equilibrium, *, certified: bool = False) -> Fate:
-    who = ", ".join(state.survivors) or "no survivors"
-    if not state.absent and len(state.present) > 1:
-        who = "all species coexist"
+    who = in_short(state.community.species, state.survivors)
     return Fate(state.label, f"the equations settle at {state.label} ({who})", state, certified)
 
 
@@ -59,15 +69,14 @@ def _resting_state(community: Community, end: Floats) -> Equilibrium | None:
     magnitude = np.abs(community.effects)
     falling = community.per_capita(end)
     living = sorted(np.flatnonzero(community.initial).tolist(), key=lambda i: falling[i])
-    gross = (np.abs(community.growth) + magnitude @ end)[living]
+    gross = community.gross_rates(end)[living]
     for dropped in range(len(living) + 1):
         candidate = with_survivors(community, sorted(living[dropped:]))
         if candidate.continuum:
             point = np.where(np.isin(np.arange(len(end)), candidate.present), end, 0)
             kept = living[dropped:]
-            if (np.abs(community.per_capita(point))[kept] > 1e-7 * gross[dropped:]).any() or not point[
-                kept
-            ].all():
+            moving = np.abs(community.per_capita(point))[kept] > 1e-7 * gross[dropped:]
+            if moving.any() or not point[kept].all():
                 continue
             candidate = at_point(community, point, continuum=True)
         if not candidate.feasible:

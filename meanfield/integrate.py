@@ -33,8 +33,7 @@ class Path:
 
 def fastest_rate(community: Community) -> float:
     """The largest gross per-capita rate at the start: the problem's unit of time."""
-    gross = np.abs(community.growth) + np.abs(community.effects) @ community.initial
-    return float(gross[community.initial > 0].max(initial=0.0))
+    return float(community.gross_rates(community.initial)[community.initial > 0].max(initial=0.0))
 
 
 def adaptive_path(

@@ -26,6 +26,7 @@ class Lattice:
         self.present = np.flatnonzero(start)
         shape = tuple((top - lowest + 1).tolist())
         total = math.prod(shape)
+        self.front = total // max(shape)  # states in a cut across the box
         self.counts = np.zeros((total, len(start)))
         self.counts[:, self.present] = np.indices(shape).reshape(len(shape), total).T + lowest
         self.start = int(np.ravel_multi_index(tuple(start[self.present] - lowest), shape))

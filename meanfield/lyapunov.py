@@ -62,8 +62,7 @@ def uninvadable_state(community: Community, among: list[int]) -> Equilibrium | N
         state = candidate.state
         if state is None:
             return None
-        gross = np.abs(community.growth) + np.abs(community.effects) @ np.abs(state)
-        invades = community.per_capita(state) > 1e-11 * gross
+        invades = community.per_capita(state) > 1e-11 * community.gross_rates(state)
         wrong = [i for i in among if (state[i] <= 0 if i in present else invades[i])]
         if not wrong:
             return candidate

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from .community import Community, Floats
-from .errors import InputError, NotApplicableError, whole
+from .errors import InputError, NotApplicableError, positive, whole
 from .integrate import adaptive_path
 from .ode import output_times
 from .reversals import find_reversals
@@ -48,7 +48,7 @@ def perturb(
 ) -> Perturbation:
     """Follow a disturbance. The linear solution exp(Jt) u(0) holds for repeated and complex roots alike."""
     community, start = state.community, _checked(state, disturbance)
-    times = output_times(_finite_horizon(state, until), samples, len(start))
+    times = output_times(_finite_horizon(state, positive("until", until)), samples, len(start))
     path = adaptive_path(community.starting_at(state.density + start), times[-1])
     nonlinear = np.full((len(times), len(start)), np.nan)
     covered = times <= path.grid[-1]

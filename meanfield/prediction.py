@@ -15,7 +15,7 @@ from .expansion import Fluctuations, fluctuations
 from .extinction import FirstExtinction, first_extinction
 from .fate import Fate, attractor
 from .stationary import StationaryNoise, stationary_noise
-from .tables import survey
+from .tables import least_unstable_first, survey
 from .transient import Transient, master_equation
 
 _Part = TypeVar("_Part")
@@ -41,6 +41,7 @@ class Prediction:
 def predict(
     community: Community, *, size: float, until: float = 10.0, samples: int = 101, invaders: int = 1
 ) -> Prediction:
+    """Noise at the attractor and on the way there, extinction, and the establishment of `invaders` individuals."""
     community = community.rounded(size)
     fate = attractor(community)
     reasons: dict[str, str] = {}
@@ -57,8 +58,16 @@ def predict(
             raise NotApplicableError(f"there is no stable state to fluctuate about: {fate.description}")
         return stationary_noise(fate.equilibrium, size=size)
 
-    chances = [establishment(state, invaders=invaders) for state in survey(community)[0] if state.feasible]
+    chances = [
+        establishment(state, invaders=invaders) for state in least_unstable_first(survey(community).states)
+    ]
     stationary = attempt("stationary", at_attractor)
+    if stationary is None:
+        reasons["mean"] = reasons["stationary"]
+    elif stationary.mean is None:
+        reasons["mean"] = (
+            "at this size its shift would exceed a species' density, so the expansion in 1/size fails"
+        )
     trajectory = attempt(
         "trajectory", lambda: fluctuations(community, size=size, until=until, samples=samples)
     )
@@ -85,8 +94,8 @@ def _warnings(stationary: StationaryNoise | None, trajectory: Fluctuations | Non
     state = stationary.equilibrium
     relative = {i: np.sqrt(stationary.covariance[i, i]) / state.density[i] for i in state.present}
     return [
-        f"{state.community.species[i]} fluctuates by {noise:.0%} of its density, so linear noise is only a rough "
-        "guide at this size."
+        f"{state.community.species[i]} fluctuates by {noise:.0%} of its density, so linear noise is "
+        f"{'only a rough' if noise < 1 else 'no'} guide at this size."
         for i, noise in relative.items()
         if noise > LARGEST_RELATIVE_NOISE
     ]

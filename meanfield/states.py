@@ -162,7 +162,7 @@ def at_point(community: Community, state: Floats, *, continuum: bool = False) ->
     roots.real[np.abs(roots.real) <= (_SPLIT if continuum else _ZERO) * scale] = 0
     roots.imag[np.abs(roots.imag) <= _SPLIT * np.where(roots.real == 0, scale, np.abs(roots))] = 0
     invasion = community.per_capita(state)
-    invasion[np.abs(invasion) <= _ZERO * (np.abs(community.growth) + np.abs(community.effects) @ state)] = 0
+    invasion[np.abs(invasion) <= _ZERO * community.gross_rates(state)] = 0
     eigenvalues = np.concatenate([np.sort(roots)[::-1], invasion[state == 0]])
     return Equilibrium(community, tuple(present.tolist()), state, None, continuum, eigenvalues)
 

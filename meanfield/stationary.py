@@ -1,6 +1,6 @@
 """Linear noise about a stable state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,17 @@ from .tidy import by_time_and_species
 
 @dataclass(frozen=True)
 class StationaryNoise:
-    """Mean and covariance of the densities to first order in 1/size; zero for washed-out species."""
+    """Mean and covariance of the densities to first order in 1/size; zero for washed-out species.
+
+    `mean` is None where its shift would exceed a species' density, since the expansion then says nothing.
+    """
 
     equilibrium: Equilibrium
-    mean: Floats
+    mean: Floats | None
     covariance: Floats
     # Both over the survivors, for fluctuations relative to the equilibrium, which have no units.
-    _drift: Floats
-    _noise: Floats
+    _drift: Floats = field(repr=False)
+    _noise: Floats = field(repr=False)
 
     def autocorrelation(self, lags: Floats | None = None) -> pd.DataFrame:
         """Each survivor's correlation with itself a lag later."""
@@ -81,6 +84,7 @@ class StationaryNoise:
 
 
 def stationary_noise(state: Equilibrium, *, size: float) -> StationaryNoise:
+    """The linear-noise approximation (van Kampen) about a stable state, with the mean's first-order shift."""
     community, present = state.community, list(state.present)
     x = state.density[present]
     if state.stability_from_start != "stable":
@@ -96,4 +100,5 @@ def stationary_noise(state: Equilibrium, *, size: float) -> StationaryNoise:
         relative = solve_continuous_lyapunov(drift, -np.diag(noise))
         covariance[block] = (relative + relative.T) / 2 * np.outer(x, x)
         mean[present] -= x * np.linalg.solve(drift, mean_forcing(effects, x / size, covariance[block]) / x)
-    return StationaryNoise(state, mean, covariance, drift, noise)
+    sound = (np.abs(mean - state.density)[present] < x).all()
+    return StationaryNoise(state, mean if sound else None, covariance, drift, noise)

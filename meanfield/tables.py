@@ -1,4 +1,7 @@
-"""Equilibria as a DataFrame."""
+"""Equilibria as they are shown: surveyed, ordered and tabulated."""
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +13,27 @@ from .lyapunov import Certificate, certificate
 from .states import Equilibrium, equilibria
 
 
-def survey(community: Community) -> tuple[list[Equilibrium], Certificate | None, str | None]:
-    """The states to show, the certificate, and a note if there are too many states to list."""
+class Survey(NamedTuple):
+    states: list[Equilibrium]
+    proof: Certificate | None
+    note: str | None  # set if there are too many states to list
+
+
+@lru_cache(maxsize=1)  # a report asks several times, and 16 species take seconds
+def survey(community: Community) -> Survey:
     proof = certificate(community)
     try:
-        return equilibria(community), proof, None
+        return Survey(equilibria(community), proof, None)
     except NotApplicableError as limit:
         reached = proof.equilibrium if proof else attractor(community).equilibrium
-        return [reached] if reached else [], proof, f"{limit}. Only the attractor is given."
+        return Survey([reached] if reached else [], proof, f"{limit}. Only the attractor is given.")
+
+
+def least_unstable_first(states: list[Equilibrium]) -> list[Equilibrium]:
+    """Those that exist, by their leading eigenvalue."""
+    return sorted(
+        (state for state in states if state.feasible), key=lambda state: state.eigenvalues.real.max()
+    )
 
 
 def is_certified(state: Equilibrium, proof: Certificate | None) -> bool:
@@ -46,7 +62,7 @@ def equilibrium_table(community: Community) -> pd.DataFrame:
     ]
     table = pd.DataFrame({name: [getattr(state, name) for state in states] for name in columns})
     table["global"] = [is_certified(state, proof) for state in states]
-    table["eigenvalues"] = [state.eigenvalues for state in states]
+    table["eigenvalues"] = [state.eigenvalues.copy() for state in states]
     densities = pd.DataFrame(
         [np.full(len(community.species), np.nan) if state.state is None else state.state for state in states],
         columns=[f"N[{name}]" for name in community.species],

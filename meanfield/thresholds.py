@@ -1,6 +1,6 @@
 """Which state attracts, over one or two parameters."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -28,7 +28,7 @@ class ThresholdMap:
 
 def threshold(
     community: Community,
-    vary: Mapping[str, Sequence[float]],
+    vary: Mapping[str, Iterable[float]],
     *,
     progress: Callable[[int], None] | None = None,
 ) -> ThresholdMap:

@@ -1,10 +1,12 @@
 """The distribution of counts over time, by finite state projection (Munsky and Khammash 2006)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.integrate import BDF
 from scipy.sparse.linalg import expm_multiply
 
 from .community import Community, Floats
@@ -15,11 +17,13 @@ from .tidy import by_time_and_species
 
 _TOLERANCE = 1e-8
 _MAX_WORK = 1.5e9  # matrix entries × jumps of the fastest state: some ten seconds
+_MAX_FACTORED, _MAX_FRONT, _MAX_STEPS = 15_000, 130, 4000  # the same for the implicit method
+_MAX_JUMPS = 1e7  # each may lose 1e-16 of the probability to rounding
 
 
 @dataclass(frozen=True)
 class Transient:
-    """Exact moments and extinction chances by time, up to `truncation_error` in any probability."""
+    """Moments and extinction chances by time. `truncation_error` is the probability that left the box."""
 
     community: Community
     time: Floats
@@ -62,24 +66,52 @@ def _evolve(lattice: Lattice, times: Floats) -> tuple[Floats, Floats]:
     """Expectations at each time, and the probability that left through each face of the box."""
     counts, faces = lattice.counts, len(lattice.above)
     leaving = lattice.moves.sum(axis=1) + lattice.above.sum(axis=0)
-    if (lattice.moves.nnz + len(counts)) * (leaving.max() * times[-1] + 10 * len(times)) > _MAX_WORK:
-        raise NotApplicableError(
-            f"following {len(counts):,} states to t = {times[-1]:g} would take too long; {TO_SIMULATION}"
-        )
     inside = lattice.moves.T - sparse.diags_array(leaving)
     forward = sparse.block_array(
         [[inside, None], [sparse.csr_array(lattice.above), sparse.csr_array((faces, faces))]]
     )
-    step = (forward * times[1]).tocsr()
     observables = np.column_stack(
         [counts, counts**2, counts == 0, (counts[:, lattice.present] == 0).any(axis=1)]
     )
-    chance = np.zeros(len(counts) + faces)
-    chance[lattice.start] = 1
-    moments = [chance[:-faces] @ observables]
-    for _ in times[1:]:
-        chance = expm_multiply(step, chance)
+    start = np.zeros(len(counts) + faces)
+    start[lattice.start] = 1
+    jumps = leaving.max() * times[-1]
+    work = forward.nnz * (jumps + 10 * len(times))
+    factorable = len(counts) <= _MAX_FACTORED and lattice.front <= _MAX_FRONT and jumps <= _MAX_JUMPS
+    if work > _MAX_WORK and not factorable:
+        raise _too_long(len(counts), times[-1])
+    propagate = _implicitly if factorable and work > _MAX_WORK / 3 else _by_exponential
+    moments = [start[:-faces] @ observables]
+    for chance in propagate(forward, start, times):
         moments.append(chance[:-faces] @ observables)
         if chance[-faces:].sum() > _TOLERANCE:
             break
     return np.array(moments), chance[-faces:]
+
+
+def _by_exponential(forward: sparse.sparray, chance: Floats, times: Floats) -> Iterator[Floats]:
+    """Al-Mohy and Higham (2011): accurate to rounding, at a cost that grows with the end time."""
+    step = (forward * times[1]).tocsr()
+    for _ in times[1:]:
+        chance = expm_multiply(step, chance)
+        yield chance
+
+
+def _implicitly(forward: sparse.sparray, chance: Floats, times: Floats) -> Iterator[Floats]:
+    """Backward differentiation of order up to 5, whose steps lengthen once the distribution has settled."""
+    matrix = forward.tocsc()
+    solver = BDF(lambda _, state: matrix @ state, 0, chance, times[-1], jac=matrix, rtol=1e-9, atol=1e-14)
+    steps = 0
+    for time in times[1:]:
+        while solver.t < time:
+            solver.step()
+            steps += 1
+            if solver.status == "failed" or steps > _MAX_STEPS:
+                raise _too_long(len(chance), times[-1])
+        yield solver.dense_output()(time)
+
+
+def _too_long(states: int, until: float) -> NotApplicableError:
+    return NotApplicableError(
+        f"following {states:,} states to t = {until:g} would take too long; {TO_SIMULATION}"
+    )

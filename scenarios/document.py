@@ -59,6 +59,8 @@ def from_document(
         file = _File.model_validate(document)
     except ValidationError as error:
         raise _explain(error) from None
+    parameters = dict(_flatten(file.parameters))
+    _check_keys(file, parameters)
     forms = [form for form in ("model", "species", "table") if getattr(file, form) is not None]
     if len(forms) != 1:
         found = " and ".join(forms) or "none"
@@ -66,12 +68,6 @@ def from_document(
             f"give the community by exactly one of model, [species.NAME] and table; found {found}"
             + ". To change some of its numbers, use [parameters]" * (len(forms) > 1)
         )
-    if file.space and ("width" in file.space) != ("height" in file.space):
-        _known("[space]", file.space, _SPACE_KEYS)
-        raise InputError("[space] needs both width and height, or neither")
-    parameters = dict(_flatten(file.parameters))
-    for key in parameters.keys() & _HOMES:
-        raise _misplaced(key, "[parameters]")
     if file.model is not None:
         base = Scenario(model(file.model))
     elif file.species is not None:
@@ -83,8 +79,8 @@ def from_document(
     return replace(
         base,
         community=with_parameters(base.community, parameters),
-        run=RunSettings(**{**(usual or {}), **_known("[run]", file.run, RUN_KEYS)}),
-        space=None if file.space is None else Space(**_known("[space]", file.space, _SPACE_KEYS)),
+        run=RunSettings(**{**(usual or {}), **file.run}),
+        space=None if file.space is None else Space(**file.space),
         name=name,
         description=file.description,
         assumptions=base.assumptions.given(parameters),
@@ -169,11 +165,15 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + key, value
 
 
-def _known(heading: str, table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
-    for key in table:
-        if key not in keys:
-            raise _misplaced(key, heading) if key in _HOMES else unknown(f"{heading} key", key, keys)
-    return table
+def _check_keys(file: _File, parameters: dict[str, Any]) -> None:
+    for key in parameters.keys() & _HOMES:
+        raise _misplaced(key, "[parameters]")
+    for heading, table, keys in (("[run]", file.run, RUN_KEYS), ("[space]", file.space or {}, _SPACE_KEYS)):
+        for key in table:
+            if key not in keys:
+                raise _misplaced(key, heading) if key in _HOMES else unknown(f"{heading} key", key, keys)
+    if file.space and ("width" in file.space) != ("height" in file.space):
+        raise InputError("[space] needs both width and height, or neither")
 
 
 def _misplaced(key: str, where: str) -> InputError:

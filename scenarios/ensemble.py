@@ -2,7 +2,6 @@
 
 import logging
 import math
-import secrets
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -21,7 +20,7 @@ from .folder import claim_folder, stored_seed
 from .frames import to_tables
 from .jobs import make_job, worth_recording
 from .run import Run, stored_batch
-from .scenario import Scenario
+from .scenario import Scenario, seeded
 from .stores import FolderStore, MemoryStore, Part
 from .workers import cluster_workers, local_workers, worker_count
 
@@ -53,13 +52,10 @@ def simulate(
     instance("the scenario to simulate (see scenarios.load)", scenario, Scenario)
     rules = getattr(agent, "__name__", repr(agent)) if agent else None
     count = worker_count(workers)
-    seed = scenario.run.seed
-    if seed is None:
-        seed = stored_seed(Path(out)) if out else None
-    if seed is None:
-        seed = secrets.randbits(48)
-    scenario = scenario.change(seed=seed)
-    jobs = [make_job(scenario.at(point), seed, k, agent) for k, point in enumerate(scenario.points())]
+    if scenario.run.seed is None and out is not None:
+        scenario = scenario.change(seed=stored_seed(Path(out)))
+    scenario = seeded(scenario)
+    jobs = [make_job(scenario.at(point), k, agent) for k, point in enumerate(scenario.points())]
     costs = [expected_seconds(job) for job in jobs]
     with ExitStack() as stack:
         if scheduler is None:
@@ -126,7 +122,8 @@ def _announce(job: Job, seconds: float) -> None:
     for engine in [] if job.agent else ENGINES[ENGINES.index(job.engine) + 1 : 2 if job.space else 3]:
         faster = seconds * expected_seconds(replace(job, engine=engine)) / expected_seconds(job)
         if faster < seconds / 3:
-            message += f" Engine {engine!r}{' (approximate)' if engine == 'leap' else ''} would take {_duration(faster)}."
+            caveat = " (approximate)" * (engine == "leap")
+            message += f" Engine {engine!r}{caveat} would take {_duration(faster)}."
     _log.warning(message)
 
 

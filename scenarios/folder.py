@@ -58,7 +58,8 @@ def _refuse_foreign(folder: Path, scenario: Scenario, rules: str | None) -> None
     different = [key for key in old | new if old.get(key) != new.get(key)]
     if different:
         raise InputError(
-            f"{folder} holds a run with different {', '.join(different)}, which is never overwritten; choose a new folder"
+            f"{folder} holds a run with different {', '.join(different)}, which is never overwritten; "
+            "choose a new folder"
         )
     if stored.run.replicates > scenario.run.replicates:
         raise InputError(

@@ -15,9 +15,10 @@ if TYPE_CHECKING:
 _MOST_RECORDED_EVENTS = 1_000_000  # a record takes a few hundred bytes while it is gathered
 
 
-def make_job(scenario: Scenario, seed: int, point: int = 0, agent: "type[Individual] | None" = None) -> Job:
-    """The job for a scenario without a sweep; refuses what no engine can run."""
+def make_job(scenario: Scenario, point: int = 0, agent: "type[Individual] | None" = None) -> Job:
+    """The job for a scenario with a seed and without a sweep; refuses what no engine can run."""
     run, community = scenario.run, scenario.community.rounded(scenario.run.size)
+    assert run.seed is not None
     if scenario.space and run.engine == "leap":
         raise InputError(
             "engine 'leap' cannot run a [space]: cells hold too few individuals to leap; use 'exact'"
@@ -34,7 +35,7 @@ def make_job(scenario: Scenario, seed: int, point: int = 0, agent: "type[Individ
     times = output_times(run.until, run.samples)
     return Job(
         community=community, engine=run.engine, size=run.size, times=times, max_population=cap,
-        seed=seed, point=point, space=scenario.space, agent=agent,
+        seed=run.seed, point=point, space=scenario.space, agent=agent,
     )  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """A community together with how it is to be run."""
 
+import secrets
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from itertools import product
@@ -155,3 +156,8 @@ class Scenario:
         for extreme in (min, max) if changed.sweep else ():  # a bad name or range fails here, not midway
             changed.at({name: extreme(values) for name, values in changed.sweep.items()})
         return changed
+
+
+def seeded(scenario: Scenario) -> Scenario:
+    """With a drawn seed, if it has none."""
+    return scenario if scenario.run.seed is not None else scenario.change(seed=secrets.randbits(48))

@@ -72,7 +72,7 @@ class FolderStore:
             if first.point == second.point and second.start < first.stop:
                 raise InputError(
                     f"{self._path(second, 'replicates')} repeats replicates of {first.file_name}, as after merging "
-                    "two copies of a run; move one of the two away"
+                    "two copies of a run; move one of the two away, and repeat the command that made the run"
                 )
         return parts
 

@@ -4,11 +4,12 @@ import logging
 import os
 import signal
 import sys
-from typing import NoReturn
+from importlib.metadata import version
+from typing import Annotated, NoReturn
 
 import typer
 
-from .commands import experiments, files, theory
+from .commands import equilibria, experiments, files, perturb, predict, solve, threshold
 
 app = typer.Typer(
     help="What does a finite population of individuals really do, where the equations say stable or washed out?",
@@ -20,9 +21,23 @@ app = typer.Typer(
 app.command("list")(files.list_scenarios)
 for command in (
     files.show, experiments.run, experiments.compare, experiments.sweep, experiments.stability,
-    theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.predict, files.view, files.export,
+    solve.solve, equilibria.equilibria, perturb.perturb, threshold.threshold, predict.predict,
+    files.view, files.export,
 ):  # fmt: skip
     app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"syneco {version('syneco')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
 
 
 class _Interrupted(BaseException):
@@ -37,11 +52,16 @@ def main() -> None:
     logging.getLogger("syneco").addHandler(logging.StreamHandler())
     signal.signal(signal.SIGINT, _interrupt)
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+        # Redirected TOML and LaTeX must be UTF-8 whatever the system's code page is.
+        encoding = None if stream.isatty() else "utf-8"
+        stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     try:
         app(prog_name="syneco")
     except _Interrupted:
-        _fail("interrupted. Finished replicates are kept, and the same command continues the run.", 1)
+        resumable = sys.argv[1:2] in (["run"], ["sweep"])
+        _fail(
+            "interrupted." + " Finished replicates are kept, and the same command continues." * resumable, 1
+        )
     except Exception as error:
         if os.environ.get("SYNECO_DEBUG"):
             raise

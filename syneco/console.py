@@ -5,30 +5,58 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-_MOST_ROWS = 64
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from scenarios import Scenario
+
+_MOST_RELATIONS = 8
 
 
 def note(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def print_table(frame: Any, most_rows: int = _MOST_ROWS) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for column in frame.columns:
-        table.add_column(str(column), overflow="fold")
-    for row in frame.head(most_rows).itertuples(index=False, name=None):
-        table.add_row(*map(_cell, _plain(row)))
+def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
+    """Say who affects whom, so that a transposed matrix is noticed; beside JSON, on standard error."""
+    from meanfield.causes import relations
+
+    found = relations(scenario.community)
+    text = "; ".join(found[:_MOST_RELATIONS])
+    text += f"; and {len(found) - _MOST_RELATIONS} weaker pairs." if len(found) > _MOST_RELATIONS else "."
+    if found and not as_json:
+        print(text, flush=True)
+    elif found and not scenario.community.paper:
+        note(text)
+
+
+def print_table(frame: "pd.DataFrame", most_rows: int = 64, *, if_empty: str = "") -> None:
+    """Numbers are never broken over lines; text gives way."""
+    from analysis.output import cell_text
+
+    if if_empty and frame.empty:
+        return print(if_empty)
     console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 1000
-    console.print(table)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    columns = [list(map(cell_text, column)) for _, column in frame.head(most_rows).items()]
+    needed = 0
+    for (title, column), cells in zip(frame.items(), columns, strict=True):
+        longest_word = max(len(word) for cell in [f"{title}", *cells] for word in cell.split(" "))
+        table.add_column(
+            f"{title}", min_width=longest_word, justify="right" if column.dtype.kind in "if" else "left"
+        )
+        needed += longest_word + 2
+    for row in zip(*columns, strict=True):
+        table.add_row(*row)
+    console.width = max(console.width, needed) if console.is_terminal else 10_000
+    console.print("", table, "", crop=False)
     if len(frame) > most_rows:
         print(f"The first {most_rows} of {len(frame):,} rows; --json gives all.")
 
@@ -44,12 +72,6 @@ def progress_bar(unit: str, total: int) -> Iterator[Callable[[int], None]]:
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(unit, total=total)
         yield lambda done: bar.advance(task, done)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 def _plain(value: Any) -> Any:

@@ -4,11 +4,14 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from .console import note
+
+if TYPE_CHECKING:
+    from scenarios import Scenario
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Changes = Annotated[
@@ -47,16 +50,16 @@ def takes_scenario(
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command SCENARIO, --set and the `[run]` flags, and pass it the resulting scenario.
 
-    `usual` holds `[run]` values that this command uses instead of the scenario's unless a flag is given.
+    `usual` holds the `[run]` values that this command uses where neither the scenario nor a flag gives one.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def load_and_run(*, source: str, changes: list[str] | None, **options: Any) -> None:
-            from scenarios import load
+            from scenarios.loading import find
 
             flags = {key: value for key in _RUN_FLAGS if (value := options.pop(key)) is not None}
-            scenario = load(source).change(usual | numbers("--set", changes) | flags)
+            scenario = find(source, usual).change(numbers("--set", changes) | flags)
             for assumption in scenario.notes:
                 note(assumption)
             command(scenario, **options)
@@ -97,28 +100,18 @@ def number(name: str, text: str) -> float:
     from meanfield import InputError
 
     try:
-        return float(text)
+        return float(text.replace("−", "-"))
     except ValueError:
-        raise InputError(f"{name} must be a number, not {text!r}") from None
+        advice = "; use a decimal point" * ("," in text)
+        raise InputError(f"{name} must be a number, not {text!r}{advice}") from None
 
 
-def grid(scenario: Any, vary: list[str] | None) -> dict[str, list[float]]:
+def grid(scenario: "Scenario", vary: list[str] | None) -> dict[str, list[float]]:
     """The --vary flags, or else the scenario's own [sweep]."""
     from meanfield import InputError
     from scenarios.document import grid_values
 
-    axes = {name: grid_values(name, text) for name, text in assignments("--vary", vary).items()} or dict(
-        scenario.sweep
-    )
-    if not axes:
+    axes = {name: grid_values(f"--vary {name}", text) for name, text in assignments("--vary", vary).items()}
+    if not (axes or scenario.sweep):
         raise InputError("nothing is varied: give --vary NAME=LO:HI:COUNT, or a [sweep] table")
-    return axes
-
-
-def print_relations(scenario: Any) -> None:
-    """Say who affects whom, so that a transposed matrix is noticed."""
-    from meanfield.causes import relations
-
-    found = relations(scenario.community)
-    if found:
-        print("; ".join(found[:8]) + (f"; and {len(found) - 8} weaker pairs." if len(found) > 8 else "."))
+    return axes or dict(scenario.sweep)

@@ -5,13 +5,13 @@ Usage: python -m analysis.scripts.convergence FOLDER
 
 import sys
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import seaborn as sns
 
 import analysis
 import scenarios
-from analysis.style import logarithmic, panels, styled
 
 rows = []
 for size in (50, 200, 800, 3200, 12800):
@@ -24,10 +24,8 @@ for size in (50, 200, 800, 3200, 12800):
         {"size": size, "observed": observed, "predicted": np.sqrt((course["predicted_sd"] ** 2).mean())}
     )
 table = pd.DataFrame(rows)
-with styled():
-    figure, (ax,) = panels(1, height=3.2)
-    sns.lineplot(table, x="size", y="predicted", color="grey", label="linear noise", ax=ax)
-    sns.scatterplot(table, x="size", y="observed", color="black", label="simulated", zorder=3, ax=ax)
-    logarithmic(ax, "xy")
-    ax.set(ylabel="root mean square distance from the ODE")
+figure, ax = plt.subplots(figsize=(6, 3.7), layout="constrained")
+sns.lineplot(table, x="size", y="predicted", color="grey", label="linear noise", ax=ax)
+sns.scatterplot(table, x="size", y="observed", color="black", label="simulated", zorder=3, ax=ax)
+ax.set(xscale="log", yscale="log", ylabel="root mean square distance from the ODE")
 analysis.save(sys.argv[1], {"convergence": table, "distance": figure})

@@ -5,12 +5,12 @@ Usage: python -m analysis.scripts.extinction FOLDER
 
 import sys
 
+import matplotlib.pyplot as plt
 import pandas as pd
 
 import analysis
 import meanfield
 import scenarios
-from analysis.style import logarithmic, panels, styled
 
 rows = []
 for size in (6, 10, 16, 24, 32, 40):
@@ -21,14 +21,12 @@ for size in (6, 10, 16, 24, 32, 40):
     first_loss = analysis.extinction_summary(scenarios.simulate(scenario)).iloc[-1]
     rows.append({"size": size, "master_equation": exact} | first_loss.to_dict())
 table = pd.DataFrame(rows)
-with styled():
-    figure, (ax,) = panels(1, height=3.2)
-    ax.plot(table["size"], table["master_equation"], color="grey", label="master equation")
-    spread = [table["mean"] - table["mean_low"], table["mean_high"] - table["mean"]]
-    ax.errorbar(
-        table["size"], table["mean"], spread, fmt="o", ms=4, color="black", label="simulated, 95% interval"
-    )
-    logarithmic(ax, "y")
-    ax.set(xlabel="size", ylabel="mean time to the first extinction")
-    ax.legend()
+figure, ax = plt.subplots(figsize=(6, 3.7), layout="constrained")
+ax.plot(table["size"], table["master_equation"], color="grey", label="master equation")
+spread = [table["mean"] - table["mean_low"], table["mean_high"] - table["mean"]]
+ax.errorbar(
+    table["size"], table["mean"], spread, fmt="o", ms=4, color="black", label="simulated, 95% interval"
+)
+ax.set(yscale="log", xlabel="size", ylabel="mean time to the first extinction")
+ax.legend()
 analysis.save(sys.argv[1], {"extinction": table, "extinction_time": figure})

@@ -5,13 +5,13 @@ Usage: python -m analysis.scripts.noise FOLDER
 
 import sys
 
+import matplotlib.pyplot as plt
 import numpy as np
 import seaborn as sns
 
 import analysis
 import meanfield
 import scenarios
-from analysis.style import colour, panels, styled
 
 scenario = scenarios.load("quasi-cycles", seed=1, replicates=1000)
 community, settled = scenario.community, 35
@@ -22,10 +22,9 @@ late = scenarios.simulate(scenario).trajectories.query("time >= @settled")
 wide = late.pivot(index="replicate", columns=["time", "species"], values="density")
 table = theory.autocorrelation(late["time"].unique() - settled)
 table["simulated"] = [np.corrcoef(wide[settled, name], wide[time, name])[0, 1] for time, name in wide.columns]
-with styled():
-    figure, (ax,) = panels(1, width=7, height=3.2)
-    palette = {name: colour(i) for i, name in enumerate(community.species)}
-    sns.lineplot(table, x="lag", y="autocorrelation", hue="species", palette=palette, ax=ax)
-    sns.scatterplot(table, x="lag", y="simulated", hue="species", palette=palette, s=12, legend=False, ax=ax)
-    ax.set_title("Lines: linear noise; dots: simulated")
+figure, ax = plt.subplots(figsize=(7, 3.7), layout="constrained")
+palette = ["#0072B2", "#D55E00"]  # as in the report
+sns.lineplot(table, x="lag", y="autocorrelation", hue="species", palette=palette, ax=ax)
+sns.scatterplot(table, x="lag", y="simulated", hue="species", palette=palette, s=12, legend=False, ax=ax)
+ax.set_title("Lines: linear noise; dots: simulated")
 analysis.save(sys.argv[1], {"autocorrelation": table, "quasi_cycles": figure})

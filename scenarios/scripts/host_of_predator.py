@@ -5,11 +5,8 @@ Usage: python -m scenarios.scripts.host_of_predator FOLDER
 
 import sys
 
+import analysis
 import meanfield
-from analysis import papers, save
 
 community = meanfield.model("host-of-predator")
-save(
-    sys.argv[1],
-    papers.state_tables(community) | papers.perturbations(community, [f"E{k}" for k in range(6, 12)]),
-)
+analysis.save(sys.argv[1], analysis.state_results(community, disturbed=[f"E{k}" for k in range(6, 12)]))

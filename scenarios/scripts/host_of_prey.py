@@ -7,14 +7,14 @@ import sys
 
 import pandas as pd
 
+import analysis
 import meanfield
 import scenarios
-from analysis import compare, papers, run_figures, save
 
 scenario = scenarios.load("host-of-prey", engine="exact", size=1000, seed=1)
 community = scenario.community
-results = papers.state_tables(community) | papers.perturbations(community, ["E16"])
+results = analysis.state_results(community, disturbed=["E16"])
 if proof := meanfield.certificate(community):
     results["weights"] = pd.DataFrame({"species": community.species, "weight": proof.weights})
-    results["lyapunov"] = run_figures.lyapunov(compare(scenarios.simulate(scenario)), proof)
-save(sys.argv[1], results)
+    results["lyapunov"] = analysis.plot(analysis.compare(scenarios.simulate(scenario)), "lyapunov")
+analysis.save(sys.argv[1], results)

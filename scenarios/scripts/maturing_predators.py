@@ -22,4 +22,4 @@ class MaturingPredator(Individual):
 run = scenarios.simulate(
     scenarios.load("predatory-hosts", until=5, seed=1), out=sys.argv[1], agent=MaturingPredator
 )
-print(analysis.write_report(analysis.compare(run), sys.argv[1]))
+print(analysis.write_report(run, sys.argv[1]))

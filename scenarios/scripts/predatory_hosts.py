@@ -7,16 +7,16 @@ import sys
 
 import pandas as pd
 
+import analysis
 import meanfield
 import scenarios
-from analysis import papers, save, theory_figures
 
-results = papers.state_tables(meanfield.model("predatory-hosts"))
+results = analysis.state_results(meanfield.model("predatory-hosts"))
 reversals = {}
 for figure in range(2, 14):
     community = scenarios.load(f"predatory-hosts-fig{figure}").community
     solution = meanfield.solve(community, until=4, samples=401, method="rk4", step=0.01)
-    results[f"figure_{figure}"] = theory_figures.solution(solution)
+    results[f"figure_{figure}"] = analysis.plot(solution)
     reversals[figure] = solution.reversals
 results["reversals"] = pd.concat(reversals, names=["figure"]).reset_index(level=0)
-save(sys.argv[1], results)
+analysis.save(sys.argv[1], results)

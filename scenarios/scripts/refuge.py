@@ -35,4 +35,4 @@ class Sheltering(Individual):
 run = scenarios.simulate(
     scenarios.load("predatory-hosts-fig4", until=3, seed=1), out=sys.argv[1], agent=Sheltering
 )
-print(analysis.write_report(analysis.compare(run), sys.argv[1]))
+print(analysis.write_report(run, sys.argv[1]))

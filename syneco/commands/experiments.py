@@ -1,19 +1,21 @@
 """Commands that simulate or read a run."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
 from .. import options
-from ..console import note, print_json, print_table, progress_bar
-from ..options import Json, takes_scenario
+from ..console import note, print_json, print_relations, print_table, progress_bar
+from ..options import Json, Out, takes_scenario
+
+if TYPE_CHECKING:
+    from scenarios import Run, Scenario
 
 
 @takes_scenario()
 def run(
-    scenario: Any,
+    scenario: "Scenario",
     out: options.RunFolder,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -21,38 +23,22 @@ def run(
     tolerance: options.Tolerance = 0.05,
     as_json: Json = False,
 ) -> None:
-    """Simulate an ensemble, compare it with the theory and write a report."""
+    """Simulate, compare with the theory and report."""
     from meanfield.errors import positive
-    from scenarios import simulate
 
-    positive("tolerance", tolerance)
-    if not as_json:
-        options.print_relations(scenario)
-    with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
-        result = simulate(scenario, out=out, workers=workers, scheduler=scheduler, progress=advance)
-    if not no_report:
-        return _present(result, out, {}, tolerance, as_json)
-    statuses, settings = result.replicates["status"], result.scenario.run
-    overflowed, approximate = int((statuses == "overflow").sum()), settings.engine == "leap"
-    if overflowed:
-        note(
-            f"Warning: {overflowed:,} replicates passed max_population and were stopped with status overflow."
-        )
-    if as_json:
-        return print_json(
-            {
-                "replicates": len(statuses),
-                "overflowed": overflowed,
-                "seed": settings.seed,
-                "approximate": approximate,
-            }
-        )
-    print(f"{len(statuses):,} {'approximate ' * approximate}replicates are in {out}")
+    positive("--tolerance", tolerance)
+    result = _simulate(scenario, out, workers, scheduler, as_json)
+    if no_report:
+        _present_stored(result, out, as_json)
+    elif scenario.sweep:
+        _present_sweep(result, out, as_json)
+    else:
+        _present_comparison(result, out, {}, tolerance, as_json)
 
 
 @takes_scenario()
 def sweep(
-    scenario: Any,
+    scenario: "Scenario",
     out: options.RunFolder,
     vary: options.Vary = None,
     workers: options.Workers = None,
@@ -60,76 +46,128 @@ def sweep(
     no_report: options.NoReport = False,
     as_json: Json = False,
 ) -> None:
-    """Simulate an ensemble at each point of a grid of parameters, size included."""
-    swept = replace(scenario, sweep=options.grid(scenario, vary))
-    run.__wrapped__(swept, out, workers, scheduler, no_report, as_json=as_json)  # type: ignore[attr-defined]
+    """Simulate at each point of a grid of parameters."""
+    result = _simulate(scenario.change(sweep=options.grid(scenario, vary)), out, workers, scheduler, as_json)
+    (_present_stored if no_report else _present_sweep)(result, out, as_json)
 
 
 def compare(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
     changes: options.Changes = None,
-    out: options.Out = None,
+    out: Out = None,
     tolerance: options.Tolerance = 0.05,
     as_json: Json = False,
 ) -> None:
-    """Compare a stored run with the theory. With --set, which changes the theory only, DIR is left as it is."""
+    """Compare a stored run with the theory.
+
+    With --set, which changes the theory only, DIR is left as it is.
+    """
+    from meanfield import InputError
     from scenarios import open_run
 
-    changed = options.numbers("--set", changes)
-    _present(open_run(folder), out or (None if changed else folder), changed, tolerance, as_json)
+    changed, stored = options.numbers("--set", changes), open_run(folder)
+    if not stored.scenario.sweep:
+        return _present_comparison(stored, out or (None if changed else folder), changed, tolerance, as_json)
+    if changed:
+        raise InputError(f"--set applies to a single ensemble, and {folder} holds a sweep")
+    _present_sweep(stored, out or folder, as_json)
 
 
 @takes_scenario(engine="exact", size=2000, replicates=400)
 def stability(
-    scenario: Any,
+    scenario: "Scenario",
     invaders: options.Invaders = 3,
-    out: options.Out = None,
+    out: Out = None,
     workers: options.Workers = None,
     as_json: Json = False,
 ) -> None:
-    """Disturb and invade every equilibrium (engine exact, size 2000, 400 replicates, unless flags say otherwise)."""
-    from analysis import map_figures, save, stability_experiment
+    """Disturb and invade every equilibrium.
+
+    Where neither the scenario nor a flag says otherwise: engine exact, size 2000 and 400 replicates.
+    """
+    import analysis
     from meanfield import equilibria
+    from scenarios import to_toml
+    from scenarios.scenario import seeded
 
+    print_relations(scenario, as_json)
+    scenario = seeded(scenario)
+    settings = {key: getattr(scenario.run, key) for key in ("engine", "size", "replicates", "seed")}
     with progress_bar("states", sum(state.feasible for state in equilibria(scenario.community))) as advance:
-        table = stability_experiment(scenario, invaders=invaders, workers=workers, progress=advance)
+        table = analysis.stability_experiment(scenario, invaders=invaders, workers=workers, progress=advance)
     if out:
-        save(
-            out,
-            {"measurements": table, "stability": map_figures.stability(table, scenario.community.species)},
+        files = {"measurements": table, "stability": analysis.plot(table), "scenario.toml": to_toml(scenario)}
+        analysis.save(out, files)
+    if as_json:
+        return print_json({"measurements": table} | settings)
+    print("Engine {engine}, size {size:g}, {replicates:,} replicates, seed {seed}.".format(**settings))
+    print_table(table, 100)
+    if table["observed"].isna().any():
+        print("A blank was not measured: the residents are too few or unstable, or the rate is too slow.")
+
+
+def _simulate(
+    scenario: "Scenario", out: Path, workers: int | None, scheduler: str | None, as_json: bool
+) -> "Run":
+    from scenarios import simulate
+
+    print_relations(scenario, as_json)
+    with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
+        return simulate(scenario, out=out, workers=workers, scheduler=scheduler, progress=advance)
+
+
+def _present_stored(result: "Run", out: Path, as_json: bool) -> None:
+    statuses, provenance = result.replicates["status"], _provenance(result)
+    overflowed = _warn_of_overflow(result)
+    if as_json:
+        return print_json({"replicates": len(statuses), "overflowed": overflowed} | provenance)
+    print(f"{len(statuses):,} {'approximate ' * provenance['approximate']}replicates are in {out}")
+
+
+def _present_sweep(result: "Run", out: Path, as_json: bool) -> None:
+    from analysis import sweep_table
+    from analysis.findings import sweep_findings
+    from analysis.report import write_sweep_report
+
+    table = sweep_table(result)
+    report, sentences = write_sweep_report(result, table, out), sweep_findings(result, table)
+    _warn_of_overflow(result)
+    if as_json:
+        return print_json(
+            {"points": table, "findings": sentences, "report": str(report)} | _provenance(result)
         )
-    print_json({"measurements": table}) if as_json else print_table(table, 100)
+    print_table(table)
+    print(*sentences, f"Report: {report}", sep="\n")
 
 
-def _present(
-    result: Any, out: Path | None, changes: dict[str, float], tolerance: float, as_json: bool
+def _present_comparison(
+    result: "Run", out: Path | None, changes: dict[str, float], tolerance: float, as_json: bool
 ) -> None:
     import analysis
-    from analysis.digest import refuse_sweep
-    from analysis.findings import findings, headline
+    from analysis.findings import findings
 
-    settings = result.scenario.run
-    common = {"seed": settings.seed, "approximate": settings.engine == "leap"}
-    if result.scenario.sweep:
-        if changes:
-            refuse_sweep(result)
-        subject, table = result, analysis.sweep_table(result)
-        content, sentences = {"points": table}, ["These results are approximate."] * common["approximate"]
-    else:
-        subject = analysis.compare(result, changes=changes, tolerance=tolerance)
-        table, sentences = (
-            subject.species,
-            [*findings(subject), f"\nVerdict: {subject.verdict}. {headline(subject)}"],
-        )
-        content = {
-            key: getattr(subject, key)
-            for key in ("verdict", "reason", "checks", "species", "outcomes", "good_size")
-        }
-        content |= {"attractor": subject.fate.label, "findings": findings(subject)}
-    report = analysis.write_report(subject, out) if out else None
+    comparison = analysis.compare(result, changes=changes, tolerance=tolerance)
+    report = str(analysis.write_report(comparison, out)) if out else None
     if as_json:
-        for warning in filter(lambda sentence: sentence.startswith("Warning"), sentences):
-            note(warning)
-        return print_json(content | common | {"report": report and str(report)})
-    print_table(table)
-    print("\n".join(sentences + ([f"Report: {report}"] if report else [])))
+        _warn_of_overflow(result)
+        keys = ("verdict", "reason", "checks", "species", "outcomes", "good_size")
+        content = {key: getattr(comparison, key) for key in keys}
+        content |= {"attractor": comparison.fate.label, "findings": findings(comparison), "report": report}
+        return print_json(content | _provenance(result))
+    print_table(comparison.species)
+    print(*findings(comparison), f"\nVerdict: {comparison.verdict} ({comparison.reason}).", sep="\n")
+    if report:
+        print(f"Report: {report}")
+
+
+def _provenance(result: "Run") -> dict[str, Any]:
+    return {"seed": result.scenario.run.seed, "approximate": result.scenario.run.engine == "leap"}
+
+
+def _warn_of_overflow(result: "Run") -> int:
+    overflowed = int((result.replicates["status"] == "overflow").sum())
+    if overflowed:
+        from analysis.findings import overflow_warning
+
+        note(overflow_warning(overflowed))
+    return overflowed

@@ -1,12 +1,15 @@
 """Commands that hand a scenario on: list, show, export and view."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..console import note, print_json
+from ..console import note, print_json, print_relations
 from ..options import Json, takes_scenario
+
+if TYPE_CHECKING:
+    from scenarios import Scenario
 
 
 def list_scenarios(as_json: Json = False) -> None:
@@ -20,7 +23,7 @@ def list_scenarios(as_json: Json = False) -> None:
 
 
 @takes_scenario()
-def show(scenario: Any, as_json: Json = False) -> None:
+def show(scenario: "Scenario", as_json: Json = False) -> None:
     """Print a scenario as a TOML file to start from."""
     from meanfield.causes import relations
     from scenarios.document import to_document, to_toml
@@ -35,7 +38,7 @@ def show(scenario: Any, as_json: Json = False) -> None:
 
 @takes_scenario()
 def export(
-    scenario: Any,
+    scenario: "Scenario",
     out: Annotated[Path, Option(metavar="FILE.xml", help="The file to write.")],
     as_json: Json = False,
 ) -> None:
@@ -43,19 +46,23 @@ def export(
     from analysis import save
     from scenarios import to_sbml
 
+    print_relations(scenario, as_json)
     save(out.parent, {out.name: to_sbml(scenario)})
     if scenario.space:
         note("The grid is not exported: the file holds the well-mixed model.")
-    print_json({"file": str(out)}) if as_json else print(f"Wrote {out}")
+    if as_json:
+        return print_json({"file": str(out)})
+    print(f"Wrote {out}")
 
 
 @takes_scenario("predatory-hosts")
 def view(
-    scenario: Any,
+    scenario: "Scenario",
     port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 8765,
     no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
 ) -> None:
     """Watch the individuals in the browser."""
     from ..page.server import serve
 
+    print_relations(scenario)
     serve(scenario, port, open_browser=not no_open)

@@ -17,7 +17,7 @@ from abm import Space
 from analysis.output import csv_bytes
 from meanfield import InputError, NotApplicableError
 from meanfield.parameters import stated_parameters
-from meanfield.tables import format_roots, is_certified, survey
+from meanfield.tables import format_roots, is_certified, least_unstable_first, survey
 from scenarios import Scenario
 from scenarios.document import from_document
 
@@ -68,13 +68,10 @@ def _build(base: Scenario, changes: dict[str, float], on_grid: bool) -> WatchedM
 
 def _states_html(model: WatchedModel) -> str:
     states, proof, _ = survey(model.community)
-    existing = sorted(
-        (state for state in states if state.feasible), key=lambda state: state.eigenvalues.real.max()
-    )
     order = ", ".join(model.community.species)
     order = order if len(order) < 60 else "in the order of the legend"
     lines = [f"<tr><th>state<th>densities: {escape(order)}<th>stability<th>eigenvalues"]
-    for state in existing[:_MOST_STATES]:
+    for state in least_unstable_first(states)[:_MOST_STATES]:
         leading = np.sort(state.eigenvalues)[::-1]
         verdict = f"{state.stability} {state.kind}" + ", attracts all" * is_certified(state, proof)
         cells = (

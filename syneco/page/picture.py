@@ -20,11 +20,7 @@ class Picture:
     @styled()
     def __init__(self, model: WatchedModel) -> None:
         self.model, names, size, space = model, model.community.species, model.size, model.setup.space
-        figure = Figure(
-            figsize=(11.5, 3.9),
-            dpi=100,
-            layout="constrained",
-        )
+        figure = Figure(figsize=(11.5, 3.9), dpi=100, layout="constrained")
         self.canvas = FigureCanvasAgg(figure)
         habitat, course, plane = figure.subplots(1, 3, width_ratios=(1, 1.5, 1))
         self.extent = (space.width, space.height) if space else (1, 1)

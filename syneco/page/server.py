@@ -32,9 +32,7 @@ def serve(scenario: Scenario, port: int, *, open_browser: bool) -> None:
     if len(described) > _LONGEST_VARIABLE:
         raise InputError(f"{scenario.name} has too many interactions to show on the page; use `syneco run`")
     environment = os.environ | {SCENARIO_VARIABLE: described, "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false"}
-    environment.setdefault(
-        "PYTHONWARNINGS", "ignore::UserWarning"
-    )  # Solara warns of cookies and of Mesa's hooks
+    environment.setdefault("PYTHONWARNINGS", "ignore::UserWarning")  # Solara's, of cookies and hooks
     # -P keeps the working folder, which may hold a user's own analysis.py, off the import path.
     command = [
         sys.executable,

@@ -32,7 +32,7 @@ def engine(request, monkeypatch):
 
 
 def run(community, replicates, space=None, first=0, **settings):
-    job = make_job(Scenario(community, space=space).change(settings), seed=2024)
+    job = make_job(Scenario(community, space=space).change(settings, seed=2024))
     return simulate_batch(job, range(first, first + replicates))
 
 
@@ -146,7 +146,7 @@ def test_without_movement_cells_are_independent(name):
     starts = (
         np.random.default_rng(5).multinomial([300, 150], np.full(30, 1 / 30), size=(25, 2)).transpose(0, 2, 1)
     )
-    job = make_job(Scenario(PAIR).change(engine="exact", size=10, until=3, samples=2), 1)
+    job = make_job(Scenario(PAIR).change(engine="exact", size=10, until=3, samples=2, seed=1))
     alone = np.array(
         [
             simulate_batch(replace(job, community=PAIR.starting_at(start / 10)), range(k, k + 1)).counts[

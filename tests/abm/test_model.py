@@ -33,8 +33,12 @@ def test_lives_are_consistent_and_the_dead_do_not_act(space):
 
 
 def test_batch_run_varies_parameters():
+    class Seeded(CommunityModel):  # the Mesa versions differ in how batch_run takes a seed
+        def __init__(self, rng=None, **parameters):
+            super().__init__(rng=1, **parameters)
+
     grid = {"community": SET_A, "size": 30, "a12": [0.0, 5.0]}
-    mild, harsh = mesa.batch_run(CommunityModel, grid, max_steps=30, display_progress=False)
+    mild, harsh = mesa.batch_run(Seeded, grid, max_steps=30, display_progress=False)
     assert mild["prey"] > 20 > harsh["prey"]
 
 

@@ -8,7 +8,7 @@ from scenarios.jobs import make_job
 
 
 def test_waiting_times_are_logarithms_of_xoshiro256plusplus():
-    job = make_job(load(Community(["x"], [-1], [[0]]), engine="exact", size=2, until=1e3), 3)
+    job = make_job(load(Community(["x"], [-1], [[0]]), engine="exact", size=2, until=1e3, seed=3))
 
     def rotate(word, bits):
         return (word << bits | word >> 64 - bits) % 2**64

@@ -1,15 +1,12 @@
-import runpy
-import sys
-
 import numpy as np
-import pandas as pd
 import pytest
 from communities import CHAOTIC, HARE_LYNX, PAIR
 from scipy import stats
 
 import analysis
 from abm import Space
-from meanfield import Community, InputError
+from analysis.findings import findings
+from meanfield import Community
 from scenarios import Scenario, load, simulate
 
 
@@ -67,7 +64,7 @@ def test_censored_extinction_times_of_a_lone_mortal():
     run = ensemble(Community(["x"], [-1], [[0]]), size=1, until=1, replicates=4000)
     row = analysis.extinction_summary(run).iloc[0]
     assert [row["median"], row["mean"]] == pytest.approx([np.log(2), 1], abs=0.08)  # four standard errors
-    curve = analysis.survival_curves(run)
+    curve = analysis.compare(run).survival
     assert list(curve["survival"]) == pytest.approx(list(np.exp(-curve["time"])), abs=0.035)
 
 
@@ -101,26 +98,7 @@ def test_a_random_scatter_has_no_clustering():
     assert [row["dispersion"], row["neighbour_correlation"]] == pytest.approx([1, 0], abs=0.05)
 
 
-def test_names_stay_text_in_the_report(tmp_path):
-    names = ["<script>$\\x$", "=1+é/."]
-    scenario = Scenario(Community(**vars(PAIR) | {"species": names}), space=Space(width=2, height=2)).change(
-        size=10, seed=1
-    )
-    page = analysis.write_report(analysis.compare(simulate(scenario)), tmp_path).read_text()
-    assert "<script>" not in page
-    assert "&lt;script&gt;" in page
-    assert list(pd.read_csv(tmp_path / "species.csv")["species"]) == [names[0], "'" + names[1]]
-    with pytest.raises(InputError, match="never overwritten"):
-        analysis.save(tmp_path, {"species": pd.DataFrame({"a": [1]})})
-
-
-@pytest.mark.parametrize(
-    "script", ["scenarios.scripts.host_of_prey", "scenarios.scripts.refuge", "analysis.scripts.extinction"]
-)
-def test_scripts_write_tables_and_figures(script, tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "argv", [script, str(tmp_path)])
-    runpy.run_module(script)
-    assert any(tmp_path.glob("*.csv"))
-    assert any(tmp_path.glob("figures/*.png"))
-    if script.endswith("refuge"):
-        assert 'finding differs"' in (tmp_path / "report.html").read_text()
+def test_a_state_that_attracts_only_without_the_rival_is_not_called_global():
+    rivals = Community(["a", "b"], [1, 1], [[-1, -2], [-2, -1]], initial=[1, 0])
+    assert "which is stable." in findings(analysis.compare(ensemble(rivals)))[0]
+    assert "which is globally stable." in findings(analysis.compare(ensemble(PAIR)))[0]

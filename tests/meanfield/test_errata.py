@@ -104,7 +104,8 @@ PRINTED_RIGHT = {
     },
     "host-of-prey": SINGLES | {
         "E6": f"0,0,{HOSTS}", "E7": "0,K2,0,K4", "E8": "0,K2,K3,0", "E10": f"{DELTA2}/a11/a33,0,K3,0",
-        "E12": f"0,K2,{HOSTS}", "E13": f"(a13*{G2} + a1*{D})/a11/{D},0,{HOSTS}", "E14": f"{PAIR},0,K4", "E15": WITH_HOST,
+        "E12": f"0,K2,{HOSTS}", "E13": f"(a13*{G2} + a1*{D})/a11/{D},0,{HOSTS}", "E14": f"{PAIR},0,K4",
+        "E15": WITH_HOST,
     },
     "predatory-hosts": SINGLES | {
         "E6": f"0,0,{EATEN}", "E7": f"0,{DELTA1}/a22/a44,0,K4", "E8": "0,K2,K3,0", "E10": f"{DELTA2}/a11/a33,0,K3,0",

@@ -3,6 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from communities import HARE_LYNX, LOGISTIC, PAIR
+from scipy.linalg import expm
 
 import meanfield
 from meanfield import Community, NotApplicableError
@@ -75,3 +76,21 @@ def test_what_does_not_apply_says_why():
     with pytest.raises(NotApplicableError, match="infinite"):
         meanfield.first_extinction(Community(["x"], [1], [[0]], turnover=[1]), size=2)
     assert "marginal" in meanfield.predict(HARE_LYNX, size=100).reasons["stationary"]
+
+
+def test_a_long_wait_for_extinction_matches_the_dense_exponential():
+    n = np.arange(121)
+    generator = np.diag(2.0 * n[:-1], 1) + np.diag((n + n * (n - 1) / 30)[1:], -1)
+    generator -= np.diag(generator.sum(axis=1))
+    result = meanfield.master_equation(LOGISTIC, size=30, until=10_000, samples=3)  # too long to step through
+    assert result.any_extinct == pytest.approx([expm(generator * t)[30, 0] for t in result.time], abs=1e-8)
+    assert 0.5 < result.any_extinct[-1] < 0.9
+
+
+def test_no_mean_is_given_where_the_expansion_would_make_it_negative():
+    rare = Community(["x"], [0.01], [[-1]], turnover=[1], initial=[0.01])  # the shift is -100 / size
+    result = meanfield.predict(rare, size=1000, until=500)
+    assert result.stationary.mean is None
+    assert "exceed" in result.reasons["mean"]
+    assert result.trajectory.mean.min() < 0 <= result.trajectory.to_frame()["mean"].min()
+    assert meanfield.stationary_noise(result.fate.equilibrium, size=1e5).mean == pytest.approx([0.009])

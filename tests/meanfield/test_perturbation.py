@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import meanfield
-from meanfield.perturbation import ordering_case
+from meanfield.perturbation import ordering_case, ordering_cases
 
 
 def test_a_repeated_root_gives_t_times_the_exponential():
@@ -15,7 +15,7 @@ def test_a_repeated_root_gives_t_times_the_exponential():
 
 def test_all_orderings_at_the_origin_follow_the_closed_form():
     origin, sizes = meanfield.equilibrium(meanfield.model("host-of-prey"), "E1"), [0.01, 0.02, 0.03, 0.04]
-    cases = meanfield.ordering_cases(origin, sizes, until=10)
+    cases = ordering_cases(origin, sizes, until=10)
     assert len(cases.drop_duplicates(["growth_order", "disturbance_order"])) == 576
     for case in cases.itertuples():
         state, u = ordering_case(origin, case.case, sizes)

@@ -1,9 +1,9 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,8 +11,6 @@ from command import free_port, listening, started, wait_for
 from filelock import FileLock
 from pandas.testing import assert_frame_equal
 
-import analysis
-import scenarios
 from abm import Individual
 from meanfield import InputError
 from scenarios import load, open_run, simulate
@@ -140,13 +138,31 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):
     assert_frame_equal(run.trajectories, simulate(scenario).trajectories)
 
 
-def test_the_format_1_folder_and_scenario_files_open():
-    fixtures = Path(__file__).parent / "format1"
-    run = open_run(fixtures / "run")
-    assert len(run.trajectories) == 20 * 3 * 2
-    assert list(analysis.compare(run).species["species"]) == ["hare", "lynx"]
-    assert [scenarios.load(path).community.growth[0] for path in sorted(fixtures.glob("*.toml"))] == [
-        3.6,
-        0.55,
-        0.55,
-    ]
+def test_a_sweep_is_not_continued_with_the_other_number_held_fixed(tmp_path):
+    swept = SMALL.change(sweep={"a1": [1, 2]})
+    simulate(swept, out=tmp_path)
+    with pytest.raises(InputError, match="different capacity"):
+        simulate(swept.change(a11=3.6 / 1.4, replicates=80), out=tmp_path)
+
+
+def test_merged_copies_of_a_run_are_not_counted_twice(tmp_path):
+    simulate(SMALL, out=tmp_path / "a", workers=1)
+    simulate(SMALL, out=tmp_path / "b", workers=4)
+    shutil.copytree(tmp_path / "a", tmp_path / "b", dirs_exist_ok=True)
+    with pytest.raises(InputError, match="repeats replicates"):
+        open_run(tmp_path / "b")
+
+
+def test_the_manifest_keeps_the_cap_the_notes_and_every_version_used(tmp_path):
+    scenario = load(
+        pd.DataFrame({"growth": [1], "x": [-1]}, index=["x"]), engine="exact", size=5000, until=0.1
+    )
+    simulate(scenario, out=tmp_path)
+    path = tmp_path / "manifest.json"
+    path.write_text(
+        json.dumps(json.loads(path.read_text()) | {"versions": {"syneco": "0.0"}}), encoding="utf-8-sig"
+    )
+    assert open_run(tmp_path).scenario.notes == scenario.notes != ()
+    simulate(scenario.change(replicates=40), out=tmp_path)
+    manifest = json.loads(path.read_text())
+    assert (manifest["max_population"], manifest["earlier_versions"]) == (50_000, [{"syneco": "0.0"}])

@@ -2,13 +2,13 @@ import libsbml
 import numpy as np
 import pytest
 import roadrunner
-from communities import PAIR
+from communities import HOSTILE
 
 import meanfield
 import scenarios
 
-NAMES = ["<b>é & $", "=x/y"]
-SCENARIO = scenarios.load(meanfield.Community(**vars(PAIR) | {"species": NAMES}), size=10)
+NAMES = list(HOSTILE.species)
+SCENARIO = scenarios.load(HOSTILE, size=10)
 
 
 def test_libsbml_finds_no_error_and_keeps_the_names():
@@ -22,7 +22,7 @@ def test_roadrunner_gives_our_ode_and_our_ensemble_mean():
     runner = roadrunner.RoadRunner(scenarios.to_sbml(SCENARIO))
     runner["self_excluded"] = 0
     assert np.array(runner.simulate(0, 3, 7))[:, 1:] / 10 == pytest.approx(
-        meanfield.solve(PAIR, until=3, samples=7).density, rel=1e-4
+        meanfield.solve(HOSTILE, until=3, samples=7).density, rel=1e-4
     )
     runner.setIntegrator("gillespie")
     runner.integrator.seed, runner.integrator.variable_step_size = 1, False

@@ -7,6 +7,7 @@ from meanfield import Community
 PAIR = Community(
     ["prey", "predator"], [1, -0.5], [[-0.5, -1], [1, -0.1]], turnover=[0.2, 0.2], initial=[1, 0.5]
 )
+HOSTILE = Community(**vars(PAIR) | {"species": [r"<script>$\x$ {{7*7}} **a**", "=1+é/../<b>x</b> & y"]})
 LOGISTIC = Community(["x"], [1], [[-1]], turnover=[1])
 DSMTS = Community(
     ["x"], [-0.01], [[0]], turnover=[0.1], initial=[100]

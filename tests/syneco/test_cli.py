@@ -1,6 +1,8 @@
+import os
 import socket
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from command import call, call_json
@@ -44,7 +46,7 @@ def test_theory_as_json(capsys):
         ("perturb host-of-prey --state E11 --case 100 --out OUT", "unstable saddle"),
         ("predict quasi-cycles --out OUT", "quasi-cycle period"),
         ("threshold dependent-prey --vary e1=0:2:4 --vary c=0:1:4 --out OUT", "E4"),
-        ("sweep washout --engine exact --vary d1=1,4 --vary size=20,40 --out OUT", "as_predicted"),
+        ("sweep washout --engine exact --vary d1=1,4 --vary size=20,40 --seed 1 --out OUT", "as_predicted"),
         ("stability dependent-prey --size 200 --replicates 20 --seed 1 --out OUT", "establishment"),
         ("export washout --out OUT/model.xml", "model.xml"),
     ],
@@ -86,3 +88,42 @@ def test_a_users_own_modules_do_not_get_in_the_way(tmp_path):
         (tmp_path / name).write_text("raise SystemExit(9)")
     command = [sys.executable, "-m", "syneco", "export", "washout", "--out", "model.xml"]
     assert subprocess.run(command, cwd=tmp_path).returncode == 0
+
+
+def test_stability_keeps_a_files_own_settings_and_names_its_seed(capsys, tmp_path):
+    (tmp_path / "s.toml").write_text("[species.x]\ngrowth = 1\ncapacity = 1\n[run]\nsize = 100")
+    first = call_json(capsys, "stability", tmp_path / "s.toml")
+    assert (first["engine"], first["size"], first["replicates"]) == ("exact", 100, 400)
+    assert call_json(capsys, "stability", tmp_path / "s.toml", "--seed", first["seed"]) == first
+
+
+@pytest.mark.parametrize(
+    "command", ["solve", "equilibria", "perturb", "predict", "threshold --vary b.growth=-1,-2"]
+)
+def test_a_table_is_read_back_in_words(command, capsys, tmp_path):
+    (tmp_path / "t.csv").write_text("species,growth,a,b\na,1,-0.1,-1\nb,-1,1,0")
+    arguments = [*command.split(), tmp_path / "t.csv", "--size=10000"]
+    assert "b eats a" in call(capsys, *arguments)[1]
+    assert "1 is assumed for each.\nb eats a" in call(capsys, *arguments, "--json")[2]
+
+
+def test_show_writes_utf_8_whatever_the_code_page(tmp_path):
+    (tmp_path / "t.csv").write_text("species,growth,β\nβ,1,-1", encoding="utf-8")
+    command, environment = [sys.executable, "-m", "syneco", "show", "t.csv"], {"PYTHONIOENCODING": "cp1252"}
+    shown = subprocess.check_output(command, cwd=tmp_path, env=os.environ | environment)
+    assert list(tomllib.loads(shown.decode())["species"]) == ["β"]
+
+
+@pytest.mark.parametrize(
+    ("command", "module", "extra"),
+    [
+        ("view", "solara", "viz"),
+        ("export washout --out m.xml", "libsbml", "sbml"),
+        ("run washout --out run --scheduler tcp://127.0.0.1:1", "distributed", "cluster"),
+    ],
+)
+def test_a_missing_extra_gives_the_install_command(command, module, extra, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, module, None)
+    status, _, error = call(capsys, *command.split())
+    assert (status, f'pip install "syneco[{extra}]"' in error, list(tmp_path.iterdir())) == (1, True, [])

@@ -5,20 +5,24 @@ import tomllib
 
 import pytest
 from command import free_port, listening, started, wait_for
+from communities import HOSTILE
 from playwright.sync_api import expect, sync_playwright
+
+from scenarios import load, to_toml
 
 expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
-def open_tab(tmp_path):
+def open_tab(request, tmp_path):
     chromium = shutil.which("chromium") or shutil.which("google-chrome")
     if not chromium and not os.environ.get("CI"):
         pytest.skip("no Chromium on the PATH")
     port = free_port()
     (tmp_path / "analysis.py").write_text("raise SystemExit(9)")
+    (tmp_path / "hostile.toml").write_text(to_toml(load(HOSTILE, size=4, seed=1)), encoding="utf-8")
     with (
-        started("syneco", "view", "--port", port, "--no-open", cwd=tmp_path),
+        started("syneco", "view", *getattr(request, "param", []), "--port", port, "--no-open", cwd=tmp_path),
         sync_playwright() as playwright,
     ):
         wait_for(lambda: listening(port))
@@ -86,3 +90,21 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
     expect(page.get_by_text("Runaway growth")).to_be_visible()
     page.get_by_role("button", name="Reset").click()
     expect(counts).to_contain_text("t = 0 ")
+
+
+@pytest.mark.parametrize("open_tab", [["hostile.toml"]], indirect=True)
+def test_names_stay_text(open_tab, tmp_path):
+    page = open_tab()
+    page.get_by_role("button", name="▶").click()
+    expect(page.locator(".v-alert", has_text="died out").first).to_be_visible()
+    for name in HOSTILE.species:
+        for part in ("counts", "states", "sliders"):
+            expect(page.locator(f".syneco-{part}")).to_contain_text(name)
+    assert (
+        page.locator(".v-alert", has_text="died out").first.inner_text().split(" died")[0].strip()
+        in HOSTILE.species
+    )
+    page.screenshot(path=tmp_path / "hostile.png")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download the data").click()
+    assert ",'=1+" in download.value.path().read_text(encoding="utf-8")

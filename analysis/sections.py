@@ -1,0 +1,97 @@
+"""What a report holds."""
+
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from meanfield import NotApplicableError
+from meanfield.tables import survey
+from scenarios import Run
+
+from . import map_figures
+from .comparison import Comparison
+from .plotting import plot
+from .spatial import clustering
+from .states import readable_equilibria
+from .survival import extinction_summary
+from .sweeps import sweep_diagram, varied_names
+
+
+class Section(NamedTuple):
+    name: str  # of its files
+    title: str
+    caption: str
+    figure: Figure | None = None
+    table: pd.DataFrame | None = None
+
+
+def ensemble_sections(comparison: Comparison) -> list[Section]:
+    run, community = comparison.run, comparison.community
+
+    def drawn(name: str, title: str, caption: str, table: pd.DataFrame | None = None) -> Section:
+        try:
+            return Section(name, title, caption, plot(comparison, name), table)
+        except NotApplicableError:
+            return Section(name, title, caption, None, table)
+
+    sections = [
+        Section(
+            "species", "At the end", "Mean and sd are over the replicates where it is alive.",
+            table=comparison.species,
+        ),
+        drawn("trajectories", "Over time", "The individuals in colour, the ODE dashed."),
+        drawn(
+            "outcomes", "Where the replicates ended", "A replicate's state is the equilibrium of its survivors.",
+            comparison.outcomes,
+        ),
+        drawn(
+            "extinction", "Who went extinct when",
+            "Kaplan-Meier estimates with 95% intervals; replicates still alive at the end are censored.",
+            extinction_summary(run) if (comparison.survival["survival"] < 1).any() else None,
+        ),
+        drawn(
+            "space", "Space",
+            "The first replicate at the end. A random scatter has dispersion 1 and neighbour correlation 0.",
+            clustering(run) if run.scenario.space else None,
+        ),
+        Section(
+            "checks", "Checks",
+            "All intervals hold together with at least 95% confidence. A check passes if its interval comes within "
+            "the allowance (the theory's own error) of the prediction. Failed checks come first.",
+            table=comparison.checks.sort_values("passed", kind="stable") if len(comparison.checks) else None,
+        ),
+        drawn("phase_planes", "Phase planes", "The most strongly coupled pairs."),
+        drawn("equilibria", "Equilibria", survey(community).note or "Every state that exists.", _existing(comparison)),
+        drawn(
+            "lyapunov", "Global stability",
+            "V falls for ever along the ODE. For individuals it falls only until noise holds it up.",
+        ),
+        drawn("lives", "Lives", "Everyone who died in the first replicate."),
+        drawn("interactions", "Who affects whom", "Wider lines are larger coefficients."),
+    ]  # fmt: skip
+    return [section for section in sections if section.figure or section.table is not None]
+
+
+def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:
+    caption = "A replicate's state is the equilibrium of its survivors at the end time."
+    return [
+        Section(
+            "points",
+            "Outcomes",
+            caption,
+            map_figures.sweep(table, varied_names(run), sweep_diagram(run)),
+            table,
+        )
+    ]
+
+
+def _existing(comparison: Comparison) -> pd.DataFrame | None:
+    if not survey(comparison.community).states:
+        return None
+    table = (
+        readable_equilibria(comparison.community)
+        .query("feasible")
+        .drop(columns=["feasible", "reason", "continuum"])
+    )
+    return table.sort_values("stability", key=lambda column: column == "unstable", kind="stable")

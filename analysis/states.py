@@ -1,0 +1,41 @@
+"""The tables and figures that a paper gives about a community's equilibria."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from meanfield import Community, NotApplicableError, equilibrium, equilibrium_table, perturb
+from meanfield.perturbation import MAX_CASE_SPECIES, ordering_cases
+from meanfield.tables import format_roots
+
+from . import formulas, theory_figures
+
+
+def state_results(community: Community, *, disturbed: Sequence[str] = (), until: float = 5) -> dict[str, Any]:
+    """Results by name, ready for `save`: "equilibria", "closed_forms.tex" and "interactions".
+
+    Each state labelled in `disturbed` adds the figure "LABEL_disturbance", and the table "LABEL_cases" of
+    every ordering of growth rates and disturbances. Closed forms and orderings are left out for a community
+    that has too many species for them.
+    """
+    results = {
+        "equilibria": readable_equilibria(community),
+        "interactions": theory_figures.interactions(community),
+    }
+    with suppress(NotApplicableError):
+        results["closed_forms.tex"] = formulas.as_latex(community)
+    for label in [disturbed] if isinstance(disturbed, str) else disturbed:
+        state = equilibrium(community, label)
+        results[f"{label}_disturbance"] = theory_figures.perturbation(
+            perturb(state, until=until, samples=1001)
+        )
+        if len(community.species) <= MAX_CASE_SPECIES:
+            results[f"{label}_cases"] = ordering_cases(state, until=until)
+    return results
+
+
+def readable_equilibria(community: Community) -> pd.DataFrame:
+    table = equilibrium_table(community)
+    return table.assign(eigenvalues=table["eigenvalues"].map(format_roots))
