@@ -57,6 +57,7 @@ def eigenvalues(community: Community, reached: Equilibrium | None) -> Figure:
     )
     for ax in (by_state, plane):
         ax.axvline(0, color=FAINT, lw=1)
+        ax.locator_params("x", nbins=6)
     dot = {"marker": "o", "ls": ""}
     invaders = {
         f"invasion by {name}": look | dot for name, look in species_key(chosen.community.species).items()

@@ -79,7 +79,9 @@ def match_columns(
         elif position < names_at and _UNNAMED.fullmatch(title.casefold()) and _are_row_numbers(cells):
             continue
         elif title:
-            raise unknown(f"name (no row has it) at the head of column {position + 1}:", title, wanted)
+            titles = plain_titles(header)
+            unused = [name for name in wanted if titles.isdisjoint(wanted[name])]
+            raise unknown(f"header in column {position + 1}, matching no row:", title, unused)
         else:
             raise InputError(f"row {min(cells)} has a value in column {position + 1}, which has no header")
     for number, name in zip(body, names, strict=True):

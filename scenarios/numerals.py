@@ -36,7 +36,10 @@ def read_numbers(cells: dict[Place, Any], *, points_may_group: bool) -> dict[Pla
             advice = _IF_EMPTY.get(place[1], "write 0 where there is no effect")
             raise InputError(f"{_where(place)} is empty; {advice}")
         if not _NUMBER.fullmatch(text):
-            raise InputError(f"{_where(place)} holds {tidy_text(cells[place])[:40]!r}, which is not a number")
+            advice = "; remove thousands separators" * bool(
+                re.search(r"\d[., '’]\d{3}[., '’]|\d[ '’]\d{3}", text)
+            )
+            raise InputError(f"{_where(place)} holds {text[:40]!r}, which is not a number{advice}")
     commas, points = ([place for place in texts if mark in texts[place]] for mark in ",.")
     if commas and points:
         odd, usual = (places[0] for places in sorted((commas, points), key=len))

@@ -7,6 +7,7 @@ from typing import Any
 from meanfield import InputError
 
 _SLIPS = {
+    "^```": "remove the code fence",
     "[“”„‘’]": 'use straight quotes (")',
     "[\xa0\u2000-\u200b\u202f\ufeff]": "the line holds an invisible or non-breaking space; type it again",
     "[−–—]": "use a plain minus (-)",

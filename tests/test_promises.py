@@ -1,0 +1,106 @@
+"""What a release offered keeps working. promised.toml may gain entries, but never loses or changes one."""
+
+import importlib
+import inspect
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+from command import call_json
+from communities import PAIR
+
+import abm
+import analysis
+import meanfield
+import scenarios
+from syneco.cli import app
+
+PROMISED = tomllib.loads((Path(__file__).parent / "promised.toml").read_text(encoding="utf-8"))
+MANUAL = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
+
+
+def arguments(function):
+    """In order, with * before the keyword-only ones and = after the optional ones."""
+    return [
+        "*" * (each.kind == each.KEYWORD_ONLY) + each.name + "=" * (each.default is not each.empty)
+        for each in inspect.signature(function).parameters.values()
+        if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+    ]
+
+
+def keys(content):
+    """The top-level keys, and those of a list of records as key.field."""
+    records = {key: value[0] for key, value in content.items() if isinstance(value, list) and value}
+    return [
+        *content,
+        *(f"{key}.{field}" for key, row in records.items() if isinstance(row, dict) for field in row),
+    ]
+
+
+def flags(command):
+    return [
+        flag
+        for each in typer.main.get_command(app).commands[command].params
+        for flag in each.opts
+        if "--" in flag
+    ]
+
+
+@pytest.mark.parametrize("package", ["meanfield", "abm", "scenarios", "analysis"])
+def test_exports_are_documented_and_keep_their_arguments(package):
+    module = importlib.import_module(package)
+    assert set(module.__all__) == set(PROMISED[package])
+    for name, promised in PROMISED[package].items():
+        assert f"`{name}`" in MANUAL
+        assert getattr(module, name).__doc__
+        if promised:
+            now, old = arguments(getattr(module, name)), promised.split()
+            assert all(new.startswith(was) for was, new in zip(old, now, strict=False) if was[0] != "*")
+            assert all(was in now or f"{was}=" in now for was in old)
+            assert all(new in old for new in now if not new.endswith("="))
+
+
+def test_results_have_the_attributes_that_the_manual_lists():
+    state, scenario = (
+        meanfield.equilibrium(PAIR, "S1+2"),
+        scenarios.load(PAIR, engine="exact", size=5, seed=1),
+    )
+    model, prediction = abm.CommunityModel(PAIR, rng=1), meanfield.predict(PAIR, size=3, until=0.1, samples=2)
+    run = scenarios.simulate(scenario)
+    examples = {
+        "Community": PAIR,
+        "solve": meanfield.solve(PAIR, until=1),
+        "equilibrium": state,
+        "certificate": meanfield.certificate(PAIR),
+        "attractor": prediction.fate,
+        "closed_forms": meanfield.closed_forms(PAIR)[0],
+        "perturb": meanfield.perturb(state, until=1),
+        "threshold": meanfield.threshold(PAIR, {"prey.growth": [1, 2]}),
+        "predict": prediction,
+        "stationary_noise": prediction.stationary,
+        "fluctuations": prediction.trajectory,
+        "first_extinction": prediction.extinction,
+        "master_equation": prediction.transient,
+        "CommunityModel": model,
+        "Individual": next(iter(model.agents)),
+        "Scenario": scenario,
+        "Run": run,
+        "Comparison": analysis.compare(run),
+    }
+    rows = dict(re.findall(r"^\| `(\w+)` \| (.*) \|$", MANUAL.split("\n## ")[1], re.MULTILINE))
+    assert rows.keys() == examples.keys()
+    for name, example in examples.items():
+        assert [each for each in re.findall(r"`(\w+)", rows[name]) if not hasattr(example, each)] == []
+
+
+@pytest.mark.parametrize("command", PROMISED["flags"])
+def test_commands_keep_their_flags(command):
+    assert set(PROMISED["flags"][command].split()) <= set(flags(command))
+
+
+@pytest.mark.parametrize("command", PROMISED["json"])
+def test_commands_keep_their_json_keys(command, capsys, tmp_path):
+    content = call_json(capsys, *command.replace("OUT", str(tmp_path)).split())
+    assert set(PROMISED["json"][command].split()) <= set(keys(content))
