@@ -76,6 +76,7 @@ class CommunityModel(mesa.Model):
             max_population = population_cap(community, size, until or 1000 * interval, "agents")
         self.max_population = whole("max_population", max_population, 1, limits.POPULATION)
         founders = community.initial_counts(size).tolist()
+        whole(f"the number of agents that size {size:g} starts", sum(founders), 0, limits.AGENTS)
         if sum(founders) > self.max_population:
             raise InputError(
                 f"size {size:g} starts {sum(founders):,} agents, above max_population {max_population:,}"

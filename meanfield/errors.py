@@ -19,10 +19,10 @@ class NotApplicableError(ValueError):
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """An error for a name that is not in `valid`, with the nearest spelling."""
-    by_folded = {option.casefold(): option for option in valid}
+    options = list(valid)
+    by_folded = {option.casefold(): option for option in options}
     nearest = difflib.get_close_matches(str(name).casefold()[:300], by_folded, n=1, cutoff=0.5)
     hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
-    options = list(by_folded.values())
     if options and (len(options) <= 8 or not nearest):
         hint += f" Choose from: {', '.join(options[:24])}{', ...' if len(options) > 24 else '.'}"
     return InputError(f"unknown {what} {name!r}.{hint}")

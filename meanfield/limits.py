@@ -6,6 +6,7 @@ NAME_LENGTH = 120
 LARGEST_VALUE = 1e30
 SMALLEST_VALUE = 1e-30
 POPULATION = 10**15  # counts stay exact in a double
+AGENTS = 50_000_000  # tens of gigabytes
 SAMPLES = 1_000_000
 REPLICATES = 10_000_000
 REPLICATE_ROWS = 5_000_000  # samples × species

@@ -78,7 +78,7 @@ def _evolve(lattice: Lattice, times: Floats) -> tuple[Floats, Floats]:
     jumps = leaving.max() * times[-1]
     work = forward.nnz * (jumps + 10 * len(times))
     factorable = len(counts) <= _MAX_FACTORED and lattice.front <= _MAX_FRONT and jumps <= _MAX_JUMPS
-    if work > _MAX_WORK and not factorable:
+    if work > _MAX_WORK and not (factorable and forward.nnz * len(times) <= _MAX_WORK / 10):
         raise _too_long(len(counts), times[-1])
     propagate = _implicitly if factorable and work > _MAX_WORK / 3 else _by_exponential
     moments = [start[:-faces] @ observables]

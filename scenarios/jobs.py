@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from abm.ceiling import expected_events, population_cap
 from abm.job import Job
-from meanfield import InputError
+from meanfield import InputError, limits
 from meanfield.ode import output_times
 
 from .scenario import Scenario
@@ -27,6 +27,11 @@ def make_job(scenario: Scenario, point: int = 0, agent: "type[Individual] | None
         raise InputError(f"an agent class of your own needs engine 'agents', not {run.engine!r}")
     cap = run.max_population or population_cap(community, run.size, run.until, run.engine)
     founders = int(community.initial_counts(run.size).sum())
+    if run.engine == "agents" and founders > limits.AGENTS:
+        raise InputError(
+            f"size {run.size:g} starts {founders:,} agents, above the limit of {limits.AGENTS:,}; "
+            "use engine 'exact' or 'leap'"
+        )
     if founders > cap:
         raise InputError(
             f"size {run.size:g} starts {founders:,} individuals, above max_population ({cap:,} with engine "

@@ -66,6 +66,8 @@ def test_commands_print_their_result(command, text, capsys, tmp_path):
         ("washout --set a99=1", "a99"),
         ("washout --engine exakt", "'exact'"),
         ("washout --replicates 1000000000000", "limit"),
+        ("washout --size 1e9 --max-population 1000000000000", "limit"),
+        ("washout --set zzz=1", "K2"),
         ("predatory-hosts-fig3 --size 1", "size 2 or more"),
         ("patchy-predation --engine leap", "cannot run a [space]"),
         ("missing.toml", "missing.toml"),
