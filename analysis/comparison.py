@@ -55,7 +55,8 @@ class Comparison:
     def outcomes(self) -> pd.DataFrame:
         """How many replicates ended in each state."""
         counts = self.end_states.value_counts(["state", "survivors"]).rename("replicates").reset_index()
-        return counts.assign(share=counts["replicates"] / len(self.end_states))
+        counts["share"] = counts["replicates"] / len(self.end_states)
+        return counts[["state", "replicates", "share", "survivors"]]
 
 
 def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: float = 0.05) -> Comparison:

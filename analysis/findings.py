@@ -60,7 +60,7 @@ def _outcome(comparison: Comparison) -> str:
     outcomes, species = comparison.outcomes, comparison.community.species
     ensemble = comparison._ensemble
     phrases = []
-    for state, survivors, count, _ in outcomes.head(4).to_numpy():
+    for state, count, _, survivors in outcomes.head(4).to_numpy():
         ends = comparison.end_states
         first = np.argmax((ends["state"] == state) & (ends["survivors"] == survivors))
         who = in_short(species, list(compress(species, ensemble.end[first] > 0)))

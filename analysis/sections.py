@@ -89,9 +89,8 @@ def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:
 def _existing(comparison: Comparison) -> pd.DataFrame | None:
     if not survey(comparison.community).states:
         return None
-    table = (
-        readable_equilibria(comparison.community)
-        .query("feasible")
-        .drop(columns=["feasible", "reason", "continuum"])
-    )
+    table = readable_equilibria(comparison.community).query("feasible")
+    # The verdict comes before the densities, which can fill the page's width.
+    first = ["label", "stability", "kind", "global"]
+    table = table[[*first, *table.columns.drop([*first, "feasible", "reason", "continuum"])]]
     return table.sort_values("stability", key=lambda column: column == "unstable", kind="stable")

@@ -6,7 +6,7 @@ import platform
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
@@ -24,10 +24,12 @@ _LIBRARIES = ("syneco", "mesa", "numpy", "scipy", "numba", "pandas", "pyarrow")
 class _Manifest(BaseModel):
     """The keys that are read back."""
 
+    format: Literal[1]
     name: str
     rules: str | None
     scenario: dict[str, Any]
     versions: dict[str, str]
+    order: dict[str, list[str]] = {}  # JSON tools may sort the keys of an object
     notes: list[str] = []
     earlier_versions: list[dict[str, str]] = []
 
@@ -43,6 +45,7 @@ def write_manifest(folder: Path, scenario: Scenario, rules: str | None, caps: li
         "approximate": scenario.run.engine == "leap",
         "rules": rules,
         "scenario": to_document(scenario),
+        "order": {"species": scenario.community.species, "sweep": list(scenario.sweep)},
         "max_population": caps if scenario.sweep else caps[0],
         "notes": scenario.notes,
         "versions": versions,
@@ -70,8 +73,10 @@ def read_manifest(folder: Path) -> tuple[Scenario, str | None]:
     try:
         manifest = _parsed(path)
         stored_format = manifest["format"]
-        if stored_format == FORMAT:
+        if not (isinstance(stored_format, int) and stored_format > FORMAT):
             stored = _Manifest.model_validate(manifest)
+            for key in stored.order.keys() & stored.scenario.keys():
+                stored.scenario[key] = {name: stored.scenario[key][name] for name in stored.order[key]}
             scenario = from_document(stored.scenario, stored.name)
             return replace(scenario, assumptions=Assumptions(tuple(stored.notes))), stored.rules
     except ValidationError as error:

@@ -1,9 +1,9 @@
 """The distance of single replicates from the ODE falls as size^(-1/2).
 
-Usage: python -m analysis.scripts.convergence FOLDER
+Usage: python -m analysis.scripts.convergence [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,6 +12,10 @@ import seaborn as sns
 
 import analysis
 import scenarios
+
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="convergence")
+folder = parser.parse_args().folder
 
 rows = []
 for size in (50, 200, 800, 3200, 12800):
@@ -28,4 +32,4 @@ figure, ax = plt.subplots(figsize=(6, 3.7), layout="constrained")
 sns.lineplot(table, x="size", y="predicted", color="grey", label="linear noise", ax=ax)
 sns.scatterplot(table, x="size", y="observed", color="black", label="simulated", zorder=3, ax=ax)
 ax.set(xscale="log", yscale="log", ylabel="root mean square distance from the ODE")
-analysis.save(sys.argv[1], {"convergence": table, "distance": figure})
+analysis.save(folder, {"convergence": table, "distance": figure})

@@ -1,9 +1,9 @@
 """Time to the first extinction against size, where the ODE is globally stable.
 
-Usage: python -m analysis.scripts.extinction FOLDER
+Usage: python -m analysis.scripts.extinction [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -11,6 +11,10 @@ import pandas as pd
 import analysis
 import meanfield
 import scenarios
+
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="extinction")
+folder = parser.parse_args().folder
 
 rows = []
 for size in (6, 10, 16, 24, 32, 40):
@@ -29,4 +33,4 @@ ax.errorbar(
 )
 ax.set(yscale="log", xlabel="size", ylabel="mean time to the first extinction")
 ax.legend()
-analysis.save(sys.argv[1], {"extinction": table, "extinction_time": figure})
+analysis.save(folder, {"extinction": table, "extinction_time": figure})

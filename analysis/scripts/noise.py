@@ -1,9 +1,9 @@
 """Quasi-cycles: the simulated autocorrelation beside linear-noise theory.
 
-Usage: python -m analysis.scripts.noise FOLDER
+Usage: python -m analysis.scripts.noise [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,6 +12,10 @@ import seaborn as sns
 import analysis
 import meanfield
 import scenarios
+
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="noise")
+folder = parser.parse_args().folder
 
 scenario = scenarios.load("quasi-cycles", seed=1, replicates=1000)
 community, settled = scenario.community, 35
@@ -27,4 +31,4 @@ palette = ["#0072B2", "#D55E00"]  # as in the report
 sns.lineplot(table, x="lag", y="autocorrelation", hue="species", palette=palette, ax=ax)
 sns.scatterplot(table, x="lag", y="simulated", hue="species", palette=palette, s=12, legend=False, ax=ax)
 ax.set_title("Lines: linear noise; dots: simulated")
-analysis.save(sys.argv[1], {"autocorrelation": table, "quasi_cycles": figure})
+analysis.save(folder, {"autocorrelation": table, "quasi_cycles": figure})

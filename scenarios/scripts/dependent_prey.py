@@ -1,14 +1,18 @@
 """Seshagiri Rao and Pattabhi Ramacharyulu (2010): all six states and the threshold diagrams.
 
-Usage: python -m scenarios.scripts.dependent_prey FOLDER
+Usage: python -m scenarios.scripts.dependent_prey [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import numpy as np
 
 import analysis
 import meanfield
+
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="dependent_prey")
+folder = parser.parse_args().folder
 
 community = meanfield.model("dependent-prey")
 results = analysis.state_results(community, disturbed=[f"E{k}" for k in range(1, 7)])
@@ -18,4 +22,4 @@ for name, highest in {"c": 1, "k3": 6, "p": 0.5, "k2": 15}.items():
     )
     results[f"boundary_e1_{name}"] = diagram.boundaries
     results[f"threshold_e1_{name}"] = analysis.plot(diagram)
-analysis.save(sys.argv[1], results)
+analysis.save(folder, results)

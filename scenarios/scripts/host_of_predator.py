@@ -1,12 +1,16 @@
 """Ravindra Reddy: the six states with two species washed out.
 
-Usage: python -m scenarios.scripts.host_of_predator FOLDER
+Usage: python -m scenarios.scripts.host_of_predator [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import analysis
 import meanfield
 
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="host_of_predator")
+folder = parser.parse_args().folder
+
 community = meanfield.model("host-of-predator")
-analysis.save(sys.argv[1], analysis.state_results(community, disturbed=[f"E{k}" for k in range(6, 12)]))
+analysis.save(folder, analysis.state_results(community, disturbed=[f"E{k}" for k in range(6, 12)]))

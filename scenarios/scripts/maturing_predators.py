@@ -1,14 +1,18 @@
 """Predators that breed only after a maturing age.
 
-Usage: python -m scenarios.scripts.maturing_predators FOLDER
+Usage: python -m scenarios.scripts.maturing_predators [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import analysis
 import scenarios
 from abm import Individual
 from meanfield import Cause
+
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="maturing_predators")
+folder = parser.parse_args().folder
 
 MATURING_AGE = 0.15
 
@@ -20,6 +24,6 @@ class MaturingPredator(Individual):
 
 
 run = scenarios.simulate(
-    scenarios.load("predatory-hosts", until=5, seed=1), out=sys.argv[1], agent=MaturingPredator
+    scenarios.load("predatory-hosts", until=5, seed=1), out=folder, agent=MaturingPredator
 )
-print(analysis.write_report(run, sys.argv[1]))
+print(analysis.write_report(run, folder))

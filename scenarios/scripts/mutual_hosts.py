@@ -1,14 +1,18 @@
 """Shanker, Lakshmi Narayan and Pattabhi Ramacharyulu: the predator washed out, and case B's blow-up.
 
-Usage: python -m scenarios.scripts.mutual_hosts FOLDER
+Usage: python -m scenarios.scripts.mutual_hosts [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import numpy as np
 
 import analysis
 import meanfield
+
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="mutual_hosts")
+folder = parser.parse_args().folder
 
 community = meanfield.model("mutual-hosts")
 diagram = meanfield.threshold(community, {"a34": np.linspace(0, 2, 15), "a43": np.linspace(0, 1, 15)})
@@ -18,4 +22,4 @@ results["case_b"] = analysis.plot(
 )
 results["blow_up_boundary"] = diagram.boundaries
 results["threshold"] = analysis.plot(diagram)
-analysis.save(sys.argv[1], results)
+analysis.save(folder, results)

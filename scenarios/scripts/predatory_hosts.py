@@ -1,15 +1,19 @@
 """Hari Prasad and Pattabhi Ramacharyulu (2013): the states, and figures 2 to 13 by RK4.
 
-Usage: python -m scenarios.scripts.predatory_hosts FOLDER
+Usage: python -m scenarios.scripts.predatory_hosts [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import pandas as pd
 
 import analysis
 import meanfield
 import scenarios
+
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="predatory_hosts")
+folder = parser.parse_args().folder
 
 results = analysis.state_results(meanfield.model("predatory-hosts"))
 reversals = {}
@@ -19,4 +23,4 @@ for figure in range(2, 14):
     results[f"figure_{figure}"] = analysis.plot(solution)
     reversals[figure] = solution.reversals
 results["reversals"] = pd.concat(reversals, names=["figure"]).reset_index(level=0)
-analysis.save(sys.argv[1], results)
+analysis.save(folder, results)

@@ -1,13 +1,17 @@
 """A refuge: some prey are sheltered from predators, and their young mostly are too.
 
-Usage: python -m scenarios.scripts.refuge FOLDER
+Usage: python -m scenarios.scripts.refuge [FOLDER]
 """
 
-import sys
+from argparse import ArgumentParser
 
 import analysis
 import scenarios
 from abm import CommunityModel, Individual
+
+parser = ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", default="refuge")
+folder = parser.parse_args().folder
 
 SHELTERED_SHARE = 0.3  # of those who do not inherit their place
 INHERITANCE = 0.5
@@ -33,6 +37,6 @@ class Sheltering(Individual):
 
 
 run = scenarios.simulate(
-    scenarios.load("predatory-hosts-fig4", until=3, seed=1), out=sys.argv[1], agent=Sheltering
+    scenarios.load("predatory-hosts-fig4", until=3, seed=1), out=folder, agent=Sheltering
 )
-print(analysis.write_report(run, sys.argv[1]))
+print(analysis.write_report(run, folder))

@@ -166,3 +166,16 @@ def test_the_manifest_keeps_the_cap_the_notes_and_every_version_used(tmp_path):
     simulate(scenario.change(replicates=40), out=tmp_path)
     manifest = json.loads(path.read_text())
     assert (manifest["max_population"], manifest["earlier_versions"]) == (50_000, [{"syneco": "0.0"}])
+
+
+def test_a_manifest_with_sorted_keys_still_opens(tmp_path):
+    scenario = load("quasi-cycles", replicates=2, until=0.1, sweep={"size": [10, 20], "prey.growth": [1, 2]})
+    whole = simulate(scenario, out=tmp_path).trajectories
+    path = tmp_path / "manifest.json"
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    run = open_run(tmp_path)
+    assert (run.scenario.community.species, run.scenario.points()) == (
+        ("prey", "predator"),
+        scenario.points(),
+    )
+    assert_frame_equal(run.trajectories, whole)
