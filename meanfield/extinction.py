@@ -14,6 +14,7 @@ from .fate import BLOW_UP, attractor
 from .lattice import MAX_STATES, TO_SIMULATION, Lattice, first_box, too_large
 
 _MAX_FRONT = 2000  # states in a cut across the box; the factorisation's work goes as its cube
+_ITERATION_WORK = 2e9  # entries of the factors × inverse iterations: a few seconds
 _CONVERGED = 5e-5  # this is the smaller box's error; that of the larger, which is reported, is far less
 
 
@@ -105,6 +106,7 @@ class _SurvivingChain:
         self.pivot = lattice.below[hub] + self.from_hub @ self.factors.solve(lattice.below[rest])
         if self.pivot < 1e-280:
             raise NotApplicableError("the mean time to extinction is beyond 1e280: in effect, never")
+        self.after_hub = self.factors.solve(self.from_hub, trans="T")
         start = np.zeros(len(rest))
         start[lattice.start] = 1
         self.occupation = self._time_spent(start)
@@ -113,7 +115,7 @@ class _SurvivingChain:
     def quasi_stationary(self) -> tuple[float | None, Floats | None]:
         """Inverse iteration for the slowest left eigenvector."""
         chances = self.occupation / self.mean_time
-        for _ in range(500):
+        for _ in range(int(np.clip(_ITERATION_WORK / self.factors.nnz, 30, 500))):
             spent = self._time_spent(chances)
             previous, chances = chances, spent / spent.sum()
             if np.abs(chances - previous).sum() < 1e-10:
@@ -125,5 +127,5 @@ class _SurvivingChain:
         spent = np.empty(len(start))
         before_hub = self.factors.solve(start[self.rest], trans="T")
         spent[self.hub] = (start[self.hub] + before_hub @ self.to_hub) / self.pivot
-        spent[self.rest] = before_hub + spent[self.hub] * self.factors.solve(self.from_hub, trans="T")
+        spent[self.rest] = before_hub + spent[self.hub] * self.after_hub
         return spent
