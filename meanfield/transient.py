@@ -17,7 +17,8 @@ from .tidy import by_time_and_species
 
 _TOLERANCE = 1e-8
 _MAX_WORK = 1.5e9  # matrix entries × jumps of the fastest state: some ten seconds
-_MAX_FACTORED, _MAX_FRONT, _MAX_STEPS = 15_000, 130, 4000  # the same for the implicit method
+_OVERHEAD = 5000  # what one product costs in Python, in matrix entries
+_MAX_FACTORED, _MAX_FRONT, _MAX_STEPS = 15_000, 130, 4000  # as long, by the implicit method
 _MAX_JUMPS = 1e7  # each may lose 1e-16 of the probability to rounding
 
 
@@ -76,9 +77,10 @@ def _evolve(lattice: Lattice, times: Floats) -> tuple[Floats, Floats]:
     start = np.zeros(len(counts) + faces)
     start[lattice.start] = 1
     jumps = leaving.max() * times[-1]
-    work = forward.nnz * (jumps + 10 * len(times))
+    entries = forward.nnz + _OVERHEAD
+    work = entries * (jumps + 10 * len(times))
     factorable = len(counts) <= _MAX_FACTORED and lattice.front <= _MAX_FRONT and jumps <= _MAX_JUMPS
-    if work > _MAX_WORK and not (factorable and forward.nnz * len(times) <= _MAX_WORK / 10):
+    if work > _MAX_WORK and not (factorable and entries * len(times) <= _MAX_WORK / 10):
         raise _too_long(len(counts), times[-1])
     propagate = _implicitly if factorable and work > _MAX_WORK / 3 else _by_exponential
     moments = [start[:-faces] @ observables]

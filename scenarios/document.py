@@ -167,17 +167,19 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 def _check_keys(file: _File, parameters: dict[str, Any]) -> None:
     for key in parameters.keys() & _HOMES:
-        raise _misplaced(key, "[parameters]")
+        raise _misplaced(key, "under [parameters]")
     for heading, table, keys in (("[run]", file.run, RUN_KEYS), ("[space]", file.space or {}, _SPACE_KEYS)):
         for key in table:
             if key not in keys:
-                raise _misplaced(key, heading) if key in _HOMES else unknown(f"{heading} key", key, keys)
+                if key in _HOMES:
+                    raise _misplaced(key, f"under {heading}")
+                raise unknown(f"{heading} key", key, keys)
     if file.space and ("width" in file.space) != ("height" in file.space):
         raise InputError("[space] needs both width and height, or neither")
 
 
 def _misplaced(key: str, where: str) -> InputError:
-    return InputError(f"{key} belongs {_HOMES[key]}, not in {where}")
+    return InputError(f"{key} belongs {_HOMES[key]}, not {where}")
 
 
 def _explain(error: ValidationError) -> InputError:
@@ -187,7 +189,7 @@ def _explain(error: ValidationError) -> InputError:
     where = ".".join([*parents, key])
     if fault["type"] == "extra_forbidden":
         if key in _HOMES:
-            return _misplaced(key, f"[{'.'.join(parents)}]" if parents else "the top of the file")
+            return _misplaced(key, f"under [{'.'.join(parents)}]" if parents else "at the top of the file")
         what = f"key in [{'.'.join(parents)}]:" if parents else "key"
         return unknown(what, key, (_Species if parents else _File).model_fields)
     if fault["type"] == "missing":
