@@ -12,8 +12,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from meanfield.thresholds import ThresholdMap
+from scenarios import Run
 
 from .style import FAINT, INK, colour, key, panels, species_key, styled, wrapped
+from .sweeps import sweep_diagram, varied_names
 
 # Paul Tol's light colours; states do not borrow the species' colours.
 _STATE_COLOURS = (
@@ -96,9 +98,9 @@ def threshold(diagram: ThresholdMap) -> Figure:
 
 
 @styled()
-def sweep(table: pd.DataFrame, varied: list[str], diagram: ThresholdMap | None) -> Figure:
+def sweep(run: Run, table: pd.DataFrame) -> Figure:
     """Observed shares over the deterministic diagram; with more than two parameters, pooled over the rest."""
-    varied = varied[:2]
+    varied, diagram = varied_names(run)[:2], sweep_diagram(run)
     counts = table.pivot_table(
         index=varied, columns="state", values="replicates", aggfunc="sum", fill_value=0
     )
@@ -146,9 +148,8 @@ def sweep(table: pd.DataFrame, varied: list[str], diagram: ThresholdMap | None) 
 def stability(table: pd.DataFrame) -> Figure:
     """Each state's measurements in a row: predictions as bars, observations with their intervals."""
     states = list(table["state"].unique())
-    species = [
-        name for name in table["species"].unique() if name
-    ]  # the empty state comes first, and lacks all
+    # The empty state comes first and lacks every species, so this is the community's order.
+    species = [name for name in table["species"].unique() if name]
     figure, axes = panels(3, width=3.4, height=1.2 + 0.25 * min(len(states), 60))
     for ax, quantity in zip(axes, ("return rate", "invasion rate", "establishment"), strict=True):
         for row in table[table["quantity"] == quantity].itertuples():

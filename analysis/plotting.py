@@ -15,7 +15,7 @@ from scenarios import Run
 
 from . import map_figures, run_figures, theory_figures
 from .comparison import Comparison
-from .sweeps import sweep_diagram, sweep_table, varied_names
+from .sweeps import sweep_table
 
 # Named as their files in a report. Each raises NotApplicableError if the run has nothing to show in it.
 _OF_COMPARISON: dict[str, Callable[[Comparison], Figure]] = {
@@ -66,7 +66,7 @@ def plot(
         case ThresholdMap():
             return map_figures.threshold(result)
         case Run() if result.scenario.sweep:
-            return map_figures.sweep(sweep_table(result), varied_names(result), sweep_diagram(result))
+            return map_figures.sweep(result, sweep_table(result))
         case Run():
             raise NotApplicableError("a run is drawn beside its theory: plot(compare(run))")
         case pd.DataFrame() if {"state", "quantity", "predicted", "observed"} <= set(result.columns):

@@ -15,7 +15,6 @@ from .plotting import plot
 from .spatial import clustering
 from .states import readable_equilibria
 from .survival import extinction_summary
-from .sweeps import sweep_diagram, varied_names
 
 
 class Section(NamedTuple):
@@ -75,15 +74,7 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
 
 def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:
     caption = "A replicate's state is the equilibrium of its survivors at the end time."
-    return [
-        Section(
-            "points",
-            "Outcomes",
-            caption,
-            map_figures.sweep(table, varied_names(run), sweep_diagram(run)),
-            table,
-        )
-    ]
+    return [Section("points", "Outcomes", caption, map_figures.sweep(run, table), table)]
 
 
 def _existing(comparison: Comparison) -> pd.DataFrame | None:

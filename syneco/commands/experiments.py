@@ -10,6 +10,8 @@ from ..console import note, print_json, print_relations, print_table, progress_b
 from ..options import Json, Out, takes_scenario
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from scenarios import Run, Scenario
 
 
@@ -118,7 +120,7 @@ def _simulate(
 
 def _present_stored(result: "Run", out: Path, as_json: bool) -> None:
     statuses, provenance = result.replicates["status"], _provenance(result)
-    overflowed = _warn_of_overflow(result)
+    overflowed = _warn_of_overflow(statuses)
     if as_json:
         return print_json({"replicates": len(statuses), "overflowed": overflowed} | provenance)
     print(f"{len(statuses):,} {'approximate ' * provenance['approximate']}replicates are in {out}")
@@ -131,7 +133,7 @@ def _present_sweep(result: "Run", out: Path, as_json: bool) -> None:
 
     table = sweep_table(result)
     report, sentences = write_sweep_report(result, table, out), sweep_findings(result, table)
-    _warn_of_overflow(result)
+    _warn_of_overflow(result.replicates["status"])
     if as_json:
         return print_json(
             {"points": table, "findings": sentences, "report": str(report)} | _provenance(result)
@@ -149,7 +151,7 @@ def _present_comparison(
     comparison = analysis.compare(result, changes=changes, tolerance=tolerance)
     report = str(analysis.write_report(comparison, out)) if out else None
     if as_json:
-        _warn_of_overflow(result)
+        _warn_of_overflow(comparison.end_states["state"])
         keys = ("verdict", "reason", "checks", "species", "outcomes", "good_size")
         content = {key: getattr(comparison, key) for key in keys}
         content |= {"attractor": comparison.fate.label, "findings": findings(comparison), "report": report}
@@ -164,8 +166,8 @@ def _provenance(result: "Run") -> dict[str, Any]:
     return {"seed": result.scenario.run.seed, "approximate": result.scenario.run.engine == "leap"}
 
 
-def _warn_of_overflow(result: "Run") -> int:
-    overflowed = int((result.replicates["status"] == "overflow").sum())
+def _warn_of_overflow(endings: "pd.Series") -> int:
+    overflowed = int((endings == "overflow").sum())
     if overflowed:
         from analysis.findings import overflow_warning
 

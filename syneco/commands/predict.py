@@ -39,12 +39,13 @@ def predict(
         scenario.community, size=run.size, until=run.until, samples=run.samples, invaders=invaders
     )
     noise, extinction = result.stationary, result.extinction
+    tables = _tables(result) if out or as_json else {}
     if out:
-        files = _tables(result) | {"quasi_stationary": extinction and extinction.quasi_stationary}
+        files = tables | {"quasi_stationary": extinction and extinction.quasi_stationary}
         files["noise"] = analysis.plot(noise) if noise and noise.equilibrium.present else None
         analysis.save(out, {name: item for name, item in files.items() if item is not None})
     if as_json:
-        return print_json(_content(result))
+        return print_json(_content(result, tables))
     _print(result, invaders)
 
 
@@ -63,9 +64,9 @@ def _tables(result: "Prediction") -> dict[str, Any]:
     }
 
 
-def _content(result: "Prediction") -> dict[str, Any]:
+def _content(result: "Prediction", tables: dict[str, Any]) -> dict[str, Any]:
     noise, names = result.stationary, result.community.species
-    content = _tables(result) | {
+    content = tables | {
         "size": result.size,
         "attractor": result.fate.label,
         "covariance": noise and noise.covariance,
