@@ -100,9 +100,13 @@ class Community:
         lost = (counts == 0) & (self.initial > 0)
         if lost.any():
             i = int(np.argmin(np.where(lost, self.initial, np.inf)))
+            largest_size = min(limits.LARGEST_VALUE, limits.POPULATION / float(self.initial.sum()))
+            advice = f"no size within the limits helps, so set {self.species[i]}.initial to 0 or raise it"
+            if largest_size * self.initial[i] > 0.5:
+                advice = f"use size {math.floor(0.5 / self.initial[i] * (1 + 1e-12)) + 1} or more"
             raise InputError(
                 f"at size {size:g} the starting density {self.initial[i]:g} of {self.species[i]} rounds to no "
-                f"individuals; use size {math.floor(0.5 / self.initial[i] * (1 + 1e-12)) + 1} or more"
+                f"individuals; {advice}"
             )
         return counts
 
@@ -147,13 +151,15 @@ def _array(field: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
 def _check_values(field: str, array: Floats, names: tuple[str, ...]) -> None:
     array += 0.0  # turns -0.0 into 0.0
     magnitude = np.abs(array)
-    faults = {
-        "be a finite number": ~np.isfinite(array),
-        f"be 0 or between {limits.SMALLEST_VALUE:g} and {limits.LARGEST_VALUE:g} in magnitude": (
-            (magnitude > limits.LARGEST_VALUE) | ((magnitude > 0) & (magnitude < limits.SMALLEST_VALUE))
-        ),
-        "not be negative": (array < 0) & (field in ("initial", "turnover")),
-    }
+    faults = {"be a finite number": ~np.isfinite(array)}
+    if field == "initial":  # any density at which a solution can end may start another
+        faults[f"be at most {limits.LARGEST_DENSITY:g}"] = array > limits.LARGEST_DENSITY
+    else:
+        faults[f"be 0 or between {limits.SMALLEST_VALUE:g} and {limits.LARGEST_VALUE:g} in magnitude"] = (
+            magnitude > limits.LARGEST_VALUE
+        ) | ((magnitude > 0) & (magnitude < limits.SMALLEST_VALUE))
+    if field in ("initial", "turnover"):
+        faults["not be negative"] = array < 0
     for rule, broken in faults.items():
         if broken.any():
             where = tuple(np.argwhere(broken)[0])

@@ -10,13 +10,14 @@ import numpy as np
 from scipy.integrate import LSODA, OdeSolution
 from scipy.interpolate import CubicHermiteSpline
 
+from . import limits
 from .community import Community, Floats
 from .errors import InputError
 
 MAX_STEPS = 500_000
 # Runaway growth: interaction rates this many times any rate at the start, or a density near overflow.
 _RUNAWAY_RATE = 1e10
-_RUNAWAY_LOG_DENSITY = math.log(1e150)
+_RUNAWAY_LOG_DENSITY = math.log(limits.LARGEST_DENSITY)
 # Far below _RUNAWAY_RATE, rounding already forces tiny steps when huge gains and losses nearly cancel.
 _STRAINED_RATE, _STRAINED_STEPS = 1e6, 5000
 

@@ -5,6 +5,7 @@ NAME_LENGTH = 120
 # Products of a few numbers in this range stay finite and non-zero in double precision.
 LARGEST_VALUE = 1e30
 SMALLEST_VALUE = 1e-30
+LARGEST_DENSITY = 1e150  # a solution that passes it has blown up
 POPULATION = 10**15  # counts stay exact in a double
 AGENTS = 50_000_000  # tens of gigabytes
 SAMPLES = 1_000_000

@@ -1,31 +1,35 @@
 """Global stability by a Volterra-Lyapunov function (Goh 1977; Takeuchi and Adachi 1980).
 
-If a positive diagonal W makes W A + Aᵀ W negative definite, exactly one non-negative equilibrium cannot be
-invaded, and it attracts every positive start.
+Let a positive diagonal W make W A + Aᵀ W negative semi-definite, and let N* be an equilibrium that no species
+can invade. Then V never rises, so every solution stays bounded. If the matrix is definite, N* attracts every
+positive start. Otherwise it does so if no other solution keeps V constant (LaSalle's principle).
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import NamedTuple
 
-import clarabel
 import numpy as np
-from scipy import sparse
+from scipy.linalg import null_space
 from scipy.special import xlogy
 
 from .community import Community, Floats
 from .states import Equilibrium, with_survivors
+from .weights import dissipation, find_weights
 
-MAX_SEARCHED = 60  # the cone's dimension grows as n², the solver's work as n⁶
-_MARGIN = 1e-10  # far above the rounding error of the eigenvalues of a matrix with unit diagonal
-_ROUNDS = 5
+_ROUNDING = 1e-11  # of the terms that were summed
+_SLIGHT_LIMITATION = 1e-9  # makes a semi-definite problem definite without changing who survives
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Verified weights, and the state that they prove attracts every positive start."""
+    """Verified weights, and the state that they prove attracts every positive start.
+
+    `definite` is False where the proof needs LaSalle's principle.
+    """
 
     weights: Floats
     equilibrium: Equilibrium
+    definite: bool = True
 
     def value(self, densities: Floats) -> Floats:
         """V = Σ w_i (N_i - N*_i - N*_i ln(N_i / N*_i)); infinite once a survivor of N* is lost."""
@@ -34,96 +38,90 @@ class Certificate:
         return np.maximum(terms, 0) @ self.weights
 
 
+class VolterraFunction(NamedTuple):
+    """A V that never rises among some of the species. `attracts` says that it falls all the way to `centre`."""
+
+    weights: Floats
+    centre: Equilibrium
+    definite: bool
+    attracts: bool
+
+
 def certificate(community: Community) -> Certificate | None:
     """Search for weights with a conic solver and verify them. None proves nothing about stability."""
-    weights = find_weights(community.effects)
-    state = None if weights is None else uninvadable_state(community, list(range(len(weights))))
-    return None if weights is None or state is None else Certificate(weights, state)
+    found = volterra_function(community, list(range(len(community.species))))
+    return Certificate(found.weights, found.centre, found.definite) if found and found.attracts else None
 
 
-def verify(effects: Floats, weights: Floats) -> bool:
-    """Whether W A + Aᵀ W is negative definite beyond doubt from rounding. It does not use the solver."""
-    form = -(weights[:, None] * effects + effects.T * weights)
-    if not (np.isfinite(form).all() and (weights > 0).all() and (np.diag(form) > 0).all()):
-        return False
-    scale = np.sqrt(np.diag(form))
-    return bool(np.linalg.eigvalsh(form / scale / scale[:, None])[0] > _MARGIN)
+def volterra_function(community: Community, among: list[int]) -> VolterraFunction | None:
+    effects = community.effects[np.ix_(among, among)]
+    weights = find_weights(effects)
+    if weights is None:
+        return None
+    falling = dissipation(effects, weights)
+    assert falling is not None
+    definite = len(falling) == len(among)
+    centre = _uninvadable_state(community if definite else _slightly_limited(community), among)
+    if centre is None:
+        return None
+    if definite:
+        return VolterraFunction(weights, centre, definite=True, attracts=True)
+    centre = with_survivors(community, centre.present)
+    if not centre.feasible or _misplaced(centre, among):
+        return None
+    return VolterraFunction(weights, centre, definite=False, attracts=_only_rests(centre, among, falling))
 
 
-def find_weights(effects: Floats) -> Floats | None:
-    return _weights(effects.tobytes(), len(effects))
-
-
-def uninvadable_state(community: Community, among: list[int]) -> Equilibrium | None:
-    """Murty's (1974) least-index pivoting, which ends whenever weights exist for the species `among`."""
+def _uninvadable_state(community: Community, among: list[int]) -> Equilibrium | None:
+    """Murty's (1974) least-index pivoting, which ends whenever definite weights exist for the species `among`."""
     present = set(among)
     for _ in range(100 + 100 * len(among) ** 2):
         candidate = with_survivors(community, sorted(present))
-        state = candidate.state
-        if state is None:
+        if candidate.state is None:
             return None
-        invades = community.per_capita(state) > 1e-11 * community.gross_rates(state)
-        wrong = [i for i in among if (state[i] <= 0 if i in present else invades[i])]
+        wrong = _misplaced(candidate, among)
         if not wrong:
             return candidate
         present ^= {wrong[0]}
     return None
 
 
-@lru_cache(maxsize=64)
-def _weights(matrix: bytes, n: int) -> Floats | None:
-    effects = np.frombuffer(matrix).reshape(n, n)
-    limitation = -np.diag(effects)
-    if (limitation <= 0).any():
-        return None
-    unit_diagonal = effects / limitation[:, None]
-    if np.linalg.eigvals(unit_diagonal).real.max() >= 0:
-        return None  # weights would make every positive rescaling of the rows stable
-    scale = _balance(unit_diagonal)
-    for _ in range(_ROUNDS):
-        margin = -1.0
-        if n <= MAX_SEARCHED:
-            improvement, margin = _widest_margin(scale[:, None] * unit_diagonal / scale)
-            scale = scale * np.sqrt(improvement)
-        weights = scale**2 / limitation
-        weights /= weights.max()
-        if verify(effects, weights):
-            weights.flags.writeable = False
-            return weights
-        if margin < -1e-6:
-            break
-    return None
+def _misplaced(candidate: Equilibrium, among: list[int]) -> list[int]:
+    """The survivors that are not positive, and the absent species that can invade."""
+    community, state = candidate.community, candidate.state
+    assert state is not None
+    invades = community.per_capita(state) > _ROUNDING * community.gross_rates(state)
+    return [i for i in among if (state[i] <= 0 if i in candidate.present else invades[i])]
 
 
-def _balance(matrix: Floats) -> Floats:
-    """Scales s that bring the entries s_i M_ij / s_j near each other, which removes the units of density."""
-    n = len(matrix)
-    linked = (matrix != 0) & ~np.eye(n, dtype=bool)
-    logs = np.log(np.abs(matrix), where=linked, out=np.zeros((n, n))) + linked * np.log(n)
-    links = linked + linked.T.astype(float)
-    laplacian = np.diag(links.sum(axis=1)) - links
-    return np.exp(np.clip(np.linalg.lstsq(laplacian, logs.sum(axis=0) - logs.sum(axis=1))[0], -150, 150))
+def _slightly_limited(community: Community) -> Community:
+    strongest = np.abs(community.effects).max(axis=0)
+    extra = _SLIGHT_LIMITATION * np.where(strongest > 0, strongest, 1)
+    return Community(
+        community.species, community.growth, community.effects - np.diag(np.maximum(extra, 1e-30))
+    )
 
 
-def _widest_margin(matrix: Floats) -> tuple[Floats, float]:
-    """Maximise t subject to -(W M + Mᵀ W) ⪰ t I and Σ w = n."""
-    n = len(matrix)
-    columns, rows = np.tril_indices(n)  # Clarabel takes the upper triangle, column by column
-    entries = np.arange(len(rows))
-    factor = np.where(rows == columns, 1, np.sqrt(2))
-    cone = np.zeros((len(rows), n + 1))
-    cone[entries, rows] += factor * matrix[rows, columns]
-    cone[entries, columns] += factor * matrix[columns, rows]
-    cone[rows == columns, n] = 1
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    solution = clarabel.DefaultSolver(
-        sparse.csc_matrix((n + 1, n + 1)),
-        np.append(np.zeros(n), -1),
-        sparse.csc_matrix(np.vstack([np.append(np.ones(n), 0), cone])),
-        np.append(n, np.zeros(len(rows))),
-        [clarabel.ZeroConeT(1), clarabel.PSDTriangleConeT(n)],
-        settings,
-    ).solve()
-    found = np.nan_to_num(solution.x, nan=-1.0)
-    return np.clip(found[:n], 1e-8, n), float(found[n])
+def _only_rests(centre: Equilibrium, among: list[int], falling: Floats) -> bool:
+    """LaSalle's principle, by narrowing the deviations u = N - N* along which V can stay constant.
+
+    There u is orthogonal to `falling`, and zero for each species that cannot invade. A survivor whose u is
+    thereby held at zero has a zero growth rate, which is one more linear condition on u.
+    """
+    community = centre.community
+    effects, density = community.effects[np.ix_(among, among)], centre.density[among]
+    strongest = np.abs(effects).max(axis=0)
+    units = np.where(density > 0, density, 1 / np.where(strongest > 0, strongest, 1))
+    excluded = [centre.invasion_rates.get(community.species[i], 0) < 0 for i in among]
+    known = np.vstack([falling, np.eye(len(among))[excluded]])
+    held = np.zeros(len(among), dtype=bool)
+    while True:
+        conditions = np.vstack([known, effects[held & (density > 0)]]) * units
+        conditions = conditions[conditions.any(axis=1)]
+        if not len(conditions):
+            return False
+        free = null_space(conditions / np.abs(conditions).max(axis=1, keepdims=True), rcond=_ROUNDING)
+        newly_held = (np.abs(free) < _ROUNDING).all(axis=1) & ~held
+        if not newly_held.any():
+            return bool(held.all())
+        held |= newly_held

@@ -81,9 +81,10 @@ def _print(names: tuple[str, ...], found: "Survey") -> None:
     if proof is None:
         return print("No certificate of global stability was found. That proves nothing either way.")
     weights = ", ".join(f"{weight:.4g}" for weight in proof.weights)
+    principle = "" if proof.definite else ", and LaSalle's principle"
     print(
         f"{proof.equilibrium.label} attracts every positive start: "
-        f"proved by a Lyapunov function with weights {weights}."
+        f"proved by a Lyapunov function with weights {weights}{principle}."
     )
 
 

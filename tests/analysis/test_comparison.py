@@ -40,8 +40,8 @@ def test_known_biases_raise_no_alarm(source, settings):
     ("source", "settings", "reason"),
     [
         (PAIR, {"size": 10}, "too small"),
-        (HARE_LYNX, {}, "marginal"),
-        (CHAOTIC, {}, "chaotic"),
+        (HARE_LYNX, {}, "neutral"),
+        (CHAOTIC, {}, "unknown"),
         ("predatory-hosts", {"replicates": 1}, "too few"),
         ("predatory-hosts", {"max_population": 1400}, "max_population"),
         ("runaway-mutualism", {}, "without bound"),

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import meanfield
-from meanfield.lyapunov import verify
 from meanfield.parameters import parameter
+from meanfield.weights import dissipation
 
 
 def setting(name, **changes):
@@ -188,7 +188,8 @@ def test_predatory_hosts_has_one_global_attractor_and_semidefinite_printed_weigh
         state = meanfield.equilibrium(community, label)
         assert (state.internal_stability, state.stability) == ("stable", "unstable")
     v = SimpleNamespace(**values)
-    assert not verify(community.effects[1::2, 1::2], np.array([1, v.a24**2 / (4 * v.a22 * v.a44)]))
+    printed_weights = np.array([1, v.a24**2 / (4 * v.a22 * v.a44)])
+    assert len(dissipation(community.effects[1::2, 1::2], printed_weights)) == 1  # of 2 directions
     assert v.a13**2 * v.a21 * v.a22 * v.a34 * v.a44 != pytest.approx(v.a24**2 * v.a11 * v.a12 * v.a33 * v.a43)
     for changes, label in (
         ({}, "E16"),

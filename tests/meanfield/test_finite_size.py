@@ -75,7 +75,7 @@ def test_what_does_not_apply_says_why():
         meanfield.first_extinction(Community(["x"], [1], [[-1]]), size=10)
     with pytest.raises(NotApplicableError, match="infinite"):
         meanfield.first_extinction(Community(["x"], [1], [[0]], turnover=[1]), size=2)
-    assert "marginal" in meanfield.predict(HARE_LYNX, size=100).reasons["stationary"]
+    assert "neutral cycles" in meanfield.predict(HARE_LYNX, size=100).reasons["stationary"]
 
 
 def test_a_long_wait_for_extinction_matches_the_dense_exponential():

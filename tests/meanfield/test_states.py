@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import meanfield
 from meanfield import Community
-from meanfield.lyapunov import verify
 from meanfield.papers import PAPERS
 from meanfield.parameters import parameter, stated_parameters
 from meanfield.tables import survey
+from meanfield.weights import dissipation
 
 SEEDS = st.integers(0, 10**6)
 
@@ -107,7 +107,8 @@ def test_the_certified_state_is_where_the_ode_ends(name, seed):
 
 def test_wrong_weights_are_rejected():
     effects = np.array([[-1.0, 10], [0, -1]])
-    assert [verify(effects, np.array([1.0, weight])) for weight in (24, 26)] == [False, True]
+    assert dissipation(effects, np.array([1.0, 24])) is None
+    assert [len(dissipation(effects, np.array([1.0, weight]))) for weight in (25, 26)] == [1, 2]
 
 
 def test_past_the_limit_only_the_attractor_is_given():

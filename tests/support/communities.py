@@ -27,3 +27,19 @@ def dense(n):
     effects = np.random.default_rng(1).normal(0, 0.3 / n**0.5, (n, n))
     np.fill_diagonal(effects, -1)
     return Community([f"s{i}" for i in range(n)], -effects.sum(axis=1), effects)
+
+
+def may_leonard(alpha, beta):
+    """Three cyclic rivals (May and Leonard 1975): neutral at alpha + beta = 2, heteroclinic beyond."""
+    effects = -np.array([[1, alpha, beta], [beta, 1, alpha], [alpha, beta, 1]])
+    return Community(list("abc"), [1, 1, 1], effects, initial=[0.5, 0.3, 0.2])
+
+
+SLOW_SPIRAL = Community(["prey", "predator"], [1, -0.5], [[-1e-4, -1], [1, 0]], initial=[1, 0.5])
+RUNAWAY_CHAIN = Community(
+    ["plant", "grazer", "hunter"], [1, -1, -1], [[0, -1, 0], [1, 0, -1], [0, 1.6, 0]], initial=[0.5, 1, 2]
+)
+PRIORITY_PAIR = Community(["a", "b"], [1, 1], [[-1, -1.5], [-1.5, -1]], initial=[0.1, 0.1])
+NEUTRAL_PAIR = Community(["a", "b"], [1, 1], [[-1, -1], [-1, -1]], initial=[0.3, 0.7])
+CLASSIC_CYCLE = Community(["prey", "predator"], [1, -0.6], [[0, -0.005], [0.005, 0]], initial=[50, 100])
+DECLINING = Community(["rare"], [-0.1], [[0]], initial=[1000])
