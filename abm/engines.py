@@ -6,8 +6,8 @@ from importlib import import_module
 
 import numpy as np
 
-from .ceiling import expected_events
-from .job import Batch, Job
+from .job import LANES, Batch, Job
+from .workload import Workload, event_rates, workload
 
 ENGINES = ("agents", "exact", "leap")
 _MOST_WRITTEN_OUT = 500  # non-zero effects; beyond it, compiling takes long and gains little
@@ -30,15 +30,38 @@ def implementation(job: Job) -> str:
     return "lanes" if np.count_nonzero(job.community.effects) <= _MOST_WRITTEN_OUT else "dense"
 
 
+def side_by_side(job: Job) -> int:
+    """How many replicates run at once. Fewer take just as long."""
+    return LANES if implementation(job) == "lanes" else 1
+
+
 def expected_seconds(job: Job) -> float:
     """A rough cost of one replicate on one core of a current processor, for planning."""
-    n, events = len(job.community.species), expected_events(job)
-    founders = job.size * job.community.initial.sum()
+    n, load = len(job.community.species), workload(job)
     nanoseconds = {
-        "agents": 5e3 * (events + founders) + (2e4 * job.space.cells if job.space else 0) + 1e6,
-        "lanes": events * (0.6 * n + 0.05 * np.count_nonzero(job.community.effects)),
-        "dense": events * (30 + n) + 5e4,
-        "grid": events * (100 + 2 * n * n) + 5e4,
-        "leap": min(events, 100 * events / max(founders, 1)) * 50 * n + 5e4,
+        "agents": _agents_cost(load),
+        "lanes": load.events * (2.5 + 0.3 * n + 0.08 * np.count_nonzero(job.community.effects)),
+        "dense": load.events * (30 + n) + 5e4,
+        "grid": load.events * (130 + 2 * n * n) + 5e4,
+        "leap": _leap_cost(load),
     }
     return (nanoseconds[implementation(job)] + 50 * n * len(job.times)) * 1e-9
+
+
+def _agents_cost(load: Workload) -> float:
+    # Each event slows as the agents outgrow the processor's cache.
+    per_event = 4500 + 2500 * np.log10(max(load.counts.sum(axis=1).max() / 1e4, 1))
+    cells = load.job.space.cells if load.job.space else 0
+    return per_event * (load.events + load.founders) + 2e4 * cells + 1e6
+
+
+def _leap_cost(load: Workload) -> float:
+    from .leap import RARE, TOLERANCE
+
+    community, n = load.job.community, load.density.shape[1]
+    pace = np.abs(community.per_capita(load.density)) + load.density @ np.abs(community.effects).T
+    leaps = load.over_the_run(np.where(load.counts >= 0.5, pace, 0).max(axis=1)) / TOLERANCE + len(
+        load.job.times
+    )
+    rare_events = load.over_the_run((event_rates(load.job, load.density) * (load.counts < RARE)).sum(axis=1))
+    return leaps * (250 * n + 5 * n * n) + rare_events * (40 + 3 * n * n) + 5e4

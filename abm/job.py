@@ -20,7 +20,7 @@ LANES = 8  # replicates that `exact` runs side by side: one AVX-512 register; wi
 _GRID_ROWS, _MOST_GRIDS = 1_000_000, 100
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
     community: Community
     engine: str

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,25 +13,30 @@ from meanfield import Community, NotApplicableError, attractor, fluctuations, so
 from meanfield.errors import positive
 from meanfield.expansion import Fluctuations
 from meanfield.fate import Fate
+from meanfield.good_size import good_size
 from meanfield.ode import Solution, output_times
 from meanfield.tidy import by_time_and_species
 from scenarios import Run
 from scenarios.run import batches
 
-from .checks import COLUMNS, run_checks
+from .answer import Answer, answer
 from .digest import Digest, digest, end_states, refuse_sweep
-from .expectation import expect
-from .survival import survival_curves
+from .survival import summarise_extinctions, survival_curves
+from .verdict import reach_verdict
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`verdict` is "agrees", "differs" or "inconclusive"; `reason` says why.
+    """Two findings about a run, with the tables behind them.
+
+    `equations` answers whether the individuals do what the plain ODE says. `verdict` says whether they match the
+    theory of finite size: it is "agrees", "differs" or "inconclusive", and `reason` says why.
 
     `community` is the theory's side. `good_size` is about the size from which one replicate stays within
-    `tolerance` of the plain ODE (root mean square, at the worst time and species).
+    `tolerance` of the ODE (root mean square, at the worst time and species), or None where that is not known.
     """
 
+    equations: Answer
     run: Run = field(repr=False)
     community: Community = field(repr=False)
     changes: dict[str, float]
@@ -48,8 +54,13 @@ class Comparison:
 
     @cached_property
     def survival(self) -> pd.DataFrame:
-        """Kaplan-Meier curves with 95% intervals, for each species and for the first loss of any."""
-        return survival_curves(self.run)
+        """The share not yet extinct over time with 95% intervals, for each species and for the first loss."""
+        return survival_curves(self.run.scenario.community, self._ensemble)
+
+    @cached_property
+    def extinctions(self) -> pd.DataFrame:
+        """The run's `extinction_summary`."""
+        return summarise_extinctions(self.run, self._ensemble)
 
     @property
     def outcomes(self) -> pd.DataFrame:
@@ -60,36 +71,44 @@ class Comparison:
 
 
 def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: float = 0.05) -> Comparison:
-    """Test the run against finite-size theory. `changes` alters parameters on the theory's side only."""
+    """Say whether the equations hold to within `tolerance`, and test the run against finite-size theory.
+
+    `changes` alters parameters on the theory's side only.
+    """
     refuse_sweep(run)
     tolerance = positive("tolerance", tolerance)
     settings, size = run.scenario.run, run.scenario.run.size
-    community = with_parameters(run.scenario.community, changes or {}).rounded(size)
+    stated = with_parameters(run.scenario.community, changes or {})
+    community = stated.rounded(size)
     ensemble = digest(batch for _, batch in batches(run))
     ode, fate = solve(community, until=settings.until, samples=settings.samples), attractor(community)
-    theory, checks = None, pd.DataFrame(columns=COLUMNS)
-    try:
+    theory = None
+    with suppress(NotApplicableError):
         theory = fluctuations(
             community, size=size, until=settings.until, samples=settings.samples, second_order=True
         )
-        checks = run_checks(expect(theory, fate, size, approximate=settings.engine == "leap"), ensemble, size)
-    except NotApplicableError as obstacle:
-        verdict, reason = "inconclusive", str(obstacle)
-    else:
-        failed = checks[~checks["passed"]]
-        verdict, reason = "agrees", f"all {len(checks)} checks pass"
-        if len(failed):
-            verdict = "differs"
-            reason = f"{len(failed)} of {len(checks)} checks fail ({', '.join(failed['check'].unique())})"
+    verdict, reason, checks = reach_verdict(run.scenario, community, ensemble, theory, fate)
     states = end_states(run.scenario.community, ensemble)
     states.insert(0, "replicate", run.replicates["replicate"])
     over_time = _over_time(run, ensemble, ode, theory)
     species = _by_species(run, ensemble, fate, over_time)
-    good_size = _good_size(theory, fate, size, tolerance)
     return Comparison(
-        run, community, dict(changes or {}), verdict, reason, checks, species, over_time, states,
-        tolerance, good_size, fate, ode, ensemble,
-    )  # fmt: skip
+        equations=answer(run.scenario, ensemble, ode, fate, tolerance),
+        run=run,
+        community=community,
+        changes=dict(changes or {}),
+        verdict=verdict,
+        reason=reason,
+        checks=checks,
+        species=species,
+        over_time=over_time,
+        end_states=states,
+        tolerance=tolerance,
+        good_size=good_size(stated, fate, theory, size, tolerance) if theory else None,
+        fate=fate,
+        ode=ode,
+        _ensemble=ensemble,
+    )
 
 
 def _over_time(run: Run, ensemble: Digest, ode: Solution, theory: Fluctuations | None) -> pd.DataFrame:
@@ -97,8 +116,9 @@ def _over_time(run: Run, ensemble: Digest, ode: Solution, theory: Fluctuations |
     blank = np.full(ensemble.mean.shape, np.nan)
     curve = blank.copy()
     curve[: len(ode.time)] = ode.density
+    quantile = np.nanquantile if ensemble.overflow.any() else np.quantile  # the first is far slower
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all may have overflowed
-        low, high = np.nanquantile(ensemble.sample, [0.05, 0.95], axis=0) / settings.size
+        low, high = quantile(ensemble.sample, [0.05, 0.95], axis=0) / settings.size
     return by_time_and_species(
         output_times(settings.until, settings.samples),
         run.scenario.community.species,
@@ -131,12 +151,3 @@ def _by_species(run: Run, ensemble: Digest, fate: Fate, over_time: pd.DataFrame)
             "overflowed": (ensemble.overflow[:, None] & ~lost).sum(axis=0),
         }
     )
-
-
-def _good_size(theory: Fluctuations | None, fate: Fate, size: float, tolerance: float) -> float | None:
-    if theory is None or fate.equilibrium is None or not theory.ode.any():
-        return None
-    # A species that is washed out is measured against its peak, or no size would do.
-    reference = np.where(fate.equilibrium.density > 0, theory.ode, theory.ode.max(axis=0))
-    relative = theory.variance[reference > 0] / np.maximum(reference[reference > 0], 1e-100) ** 2
-    return float(size * relative.max() / tolerance**2)

@@ -28,7 +28,24 @@ def variance_interval(values: Floats, alpha: float = 0.05) -> Interval:
     variance, count = float(values.var(ddof=1)), len(values)
     excess = max(float(((values - values.mean()) ** 4).mean()) / variance**2 - 3, 0) if variance else 0
     freedom = 2 / (2 / (count - 1) + excess / count)
-    return Interval(variance, *(variance * freedom / stats.chi2.ppf([1 - alpha / 2, alpha / 2], freedom)))
+    return scaled_chi_square_interval(variance, freedom, alpha)
+
+
+def scaled_chi_square_interval(estimate: float, freedom: float, alpha: float = 0.05) -> Interval:
+    """For a positive, skewed estimate whose relative variance is 2 / freedom (Satterthwaite)."""
+    quantiles = stats.chi2.ppf([1 - alpha / 2, alpha / 2], max(freedom, 1)) / max(freedom, 1)
+    return Interval(estimate, float(estimate / quantiles[0]), float(estimate / quantiles[1]))
+
+
+def normal_interval(estimate: float, error: float, alpha: float = 0.05) -> Interval:
+    half = stats.norm.isf(alpha / 2) * error
+    return Interval(estimate, estimate - half, estimate + half)
+
+
+def count_interval(count: int, alpha: float = 0.05) -> Interval:
+    """Garwood's exact interval for the mean of a Poisson count."""
+    low = stats.gamma.ppf(alpha / 2, count) if count else 0.0
+    return Interval(count, float(low), float(stats.gamma.isf(alpha / 2, count + 1)))
 
 
 def correlation_interval(pair: Floats, alpha: float = 0.05) -> Interval:

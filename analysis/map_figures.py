@@ -29,6 +29,14 @@ _STATE_COLOURS = (
     "#AAAA00",
     "#DDDDDD",
 )
+_GEOMETRIC = 0.2  # values whose median is under this share of the largest are drawn on a log scale
+# From best to worst; shapes tell them apart without colour.
+_ANSWER_LOOKS: dict[str, dict[str, Any]] = {
+    "hold": {"marker": "s", "color": "#009E73"},
+    "hold-on-average": {"marker": "D", "color": "#56B4E9"},
+    "undecided": {"marker": "s", "color": FAINT, "mfc": "white"},
+    "fail": {"marker": "X", "color": "#D55E00"},
+}
 
 
 def _palette(labels: list[str]) -> dict[str, str]:
@@ -99,14 +107,21 @@ def threshold(diagram: ThresholdMap) -> Figure:
 
 @styled()
 def sweep(run: Run, table: pd.DataFrame) -> Figure:
-    """Observed shares over the deterministic diagram; with more than two parameters, pooled over the rest."""
+    """Each point's answer, and its observed shares over the deterministic diagram.
+
+    With more than two parameters, the shares are pooled over the rest and the worst answer is shown.
+    """
     varied, diagram = varied_names(run)[:2], sweep_diagram(run)
     counts = table.pivot_table(
         index=varied, columns="state", values="replicates", aggfunc="sum", fill_value=0
     )
     shares = counts.div(counts.sum(axis=1), axis=0).rename(columns={"overflow": "blow-up"})
     palette = _palette([*(_labels(diagram) if diagram else []), *shares.columns])
-    figure, (ax,) = panels(1, width=7, height=4.6 if len(varied) == 2 else 3.4)
+    if len(varied) == 1:
+        figure, (answers, ax) = panels(2, width=7.5, height=2.4, columns=1)
+    else:
+        figure, (answers, ax) = panels(2, width=5.4, height=4.6)
+    given = _draw_answers(answers, table, varied)
     if diagram:
         _draw_regions(ax, diagram, palette)
     if len(varied) == 1:
@@ -134,14 +149,46 @@ def sweep(run: Run, table: pd.DataFrame) -> Figure:
         ax.set(xlabel=wrapped(varied[0], 60), ylabel=wrapped(varied[1], 40))
         ax.tick_params(pad=10)
     ax.set_title("Marks: observed shares" + ("; background: the ODE's attractor" if diagram else ""), pad=16)
-    key(
-        figure,
-        {
-            label: {"marker": "o", "ls": "", "ms": 9, "mfc": shade, "mew": 0.3}
-            for label, shade in palette.items()
-        },
-    )
+    for name, letter in zip(varied, "xy", strict=False):
+        values = sorted(run.scenario.sweep[name])
+        if values[0] > 0 and np.median(values) < _GEOMETRIC * values[-1]:
+            for each in (answers, ax):
+                _use_log_scale(each, letter, values)
+        answers.set(**{f"{letter}lim": getattr(ax, f"get_{letter}lim")()})
+    states = {
+        label: {"marker": "o", "ls": "", "ms": 9, "mfc": shade, "mew": 0.3}
+        for label, shade in palette.items()
+    }
+    key(figure, given | states, 6)
     return figure
+
+
+def _use_log_scale(ax: Axes, letter: str, values: list[float]) -> None:
+    ax.set(**{f"{letter}scale": "log", f"{letter}lim": (values[0], values[-1])})
+    # The usual labels need the math parser.
+    getattr(ax, f"{letter}axis").set(major_formatter="{x:g}", minor_formatter="")
+
+
+def _draw_answers(ax: Axes, table: pd.DataFrame, varied: list[str]) -> dict[str, dict[str, Any]]:
+    """Returns the look of each answer that was given."""
+    order = list(_ANSWER_LOOKS)
+    worst = table["equations"].map(order.index).groupby([table[name] for name in varied]).max()
+    size = min(11, 200 / max(table[name].nunique() for name in varied))
+    given = {}
+    for rank, points in worst.groupby(worst):
+        given[order[rank]] = look = _ANSWER_LOOKS[order[rank]] | {"ls": "", "ms": 9}
+        heights = points.index.get_level_values(1) if len(varied) == 2 else points
+        ax.plot(points.index.get_level_values(0), heights, **look | {"ms": size}, clip_on=False)
+    ax.set_title("Do the equations hold?", pad=16 if len(varied) == 2 else 6)
+    if len(varied) == 2:
+        ax.set(xlabel=wrapped(varied[0], 60), ylabel=wrapped(varied[1], 40))
+        ax.tick_params(pad=10)
+    else:
+        ax.set_yticks(range(len(order)), order)
+        ax.set_ylim(len(order) - 0.5, -0.5)
+        ax.tick_params("y", pad=10)
+        ax.grid(axis="y", color="#eeeeee")
+    return given
 
 
 @styled()

@@ -20,6 +20,7 @@ from .sweeps import sweep_table
 # Named as their files in a report. Each raises NotApplicableError if the run has nothing to show in it.
 _OF_COMPARISON: dict[str, Callable[[Comparison], Figure]] = {
     "trajectories": run_figures.trajectories,
+    "distance": run_figures.distance,
     "outcomes": run_figures.outcomes,
     "extinction": run_figures.extinction,
     "space": run_figures.space,
@@ -45,7 +46,8 @@ def plot(
     """A Matplotlib figure of a community, of a sweep's run, or of what one of these functions returns:
     `compare`, `solve`, `perturb`, `threshold`, `stationary_noise` and `stability_experiment`.
 
-    A comparison has several, by `kind`: "trajectories" (if left out), "outcomes", "extinction", "space",
+    A comparison has several, by `kind`: "trajectories" (if left out), "distance", "outcomes",
+    "extinction", "space",
     "phase_planes", "equilibria", "lyapunov", "lives" and "interactions".
     """
     if isinstance(result, Comparison):

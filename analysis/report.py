@@ -14,7 +14,7 @@ from scenarios.manifest import identity, read_manifest
 from scenarios.stores import write_atomically
 
 from .comparison import Comparison, compare
-from .findings import findings, headline, sweep_findings
+from .findings import findings, headlines, sweep_findings
 from .output import as_files, cell_text, save
 from .sections import Section, ensemble_sections, sweep_sections
 from .sweeps import sweep_table
@@ -31,8 +31,9 @@ def write_report(result: Comparison | Run, folder: str | PathLike[str]) -> Path:
         if instance("the subject of a report", result, Run).scenario.sweep:
             return write_sweep_report(result, sweep_table(result), Path(folder))
         result = compare(result)
+    opening = [*headlines(result), *findings(result)]
     files = _render(
-        result.run, result.verdict, [headline(result), *findings(result)], ensemble_sections(result)
+        result.run, f"{result.equations.answer} {result.verdict}", opening, ensemble_sections(result)
     )
     files |= as_files({name: getattr(result, name) for name in ("over_time", "end_states", "survival")})
     return _store(files, Path(folder), None if result.changes else result.run)
@@ -42,7 +43,7 @@ def write_sweep_report(run: Run, table: pd.DataFrame, folder: Path) -> Path:
     return _store(_render(run, "", sweep_findings(run, table), sweep_sections(run, table)), folder, run)
 
 
-def _render(run: Run, verdict: str, opening: list[str], sections: list[Section]) -> dict[str, bytes]:
+def _render(run: Run, styles: str, opening: list[str], sections: list[Section]) -> dict[str, bytes]:
     files = as_files({section.name: section.figure for section in sections if section.figure})
     files |= as_files({section.name: section.table for section in sections if section.table is not None})
     environment = jinja2.Environment(loader=jinja2.PackageLoader("analysis", "."), autoescape=True)
@@ -51,7 +52,7 @@ def _render(run: Run, verdict: str, opening: list[str], sections: list[Section])
         "png": lambda name: base64.b64encode(files[f"figures/{name}.png"]).decode(),
     }
     page = environment.get_template("report.html.jinja").render(
-        scenario=run.scenario, verdict=verdict, opening=opening, sections=sections, most_rows=_MOST_ROWS,
+        scenario=run.scenario, styles=styles, opening=opening, sections=sections, most_rows=_MOST_ROWS,
         relations=relations(run.scenario.community), toml=to_toml(run.scenario),
     )  # fmt: skip
     return files | {"report.html": page.encode()}

@@ -14,7 +14,6 @@ from .comparison import Comparison
 from .plotting import plot
 from .spatial import clustering
 from .states import readable_equilibria
-from .survival import extinction_summary
 
 
 class Section(NamedTuple):
@@ -35,19 +34,25 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
             return Section(name, title, caption, None, table)
 
     sections = [
+        drawn("trajectories", "Over time", "The individuals in colour, the ODE dashed."),
+        drawn(
+            "distance", "How far from the equations",
+            "The three measures behind the answer, each with its line. Distances are relative to the ODE, or to its "
+            "peak for a species that it washes out.",
+        ),
         Section(
             "species", "At the end", "Mean and sd are over the replicates where it is alive.",
             table=comparison.species,
         ),
-        drawn("trajectories", "Over time", "The individuals in colour, the ODE dashed."),
         drawn(
-            "outcomes", "Where the replicates ended", "A replicate's state is the equilibrium of its survivors.",
+            "outcomes", "Where the replicates ended",
+            "A replicate is labelled by the equilibrium that has its survivors, however far from it the counts are.",
             comparison.outcomes,
         ),
         drawn(
             "extinction", "Who went extinct when",
-            "Kaplan-Meier estimates with 95% intervals; replicates still alive at the end are censored.",
-            extinction_summary(run) if (comparison.survival["survival"] < 1).any() else None,
+            "With 95% intervals. A replicate that had not lost the species when it ended is censored.",
+            comparison.extinctions if (comparison.survival["survival"] < 1).any() else None,
         ),
         drawn(
             "space", "Space",
@@ -64,7 +69,7 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
         drawn("equilibria", "Equilibria", survey(community).note or "Every state that exists.", _existing(comparison)),
         drawn(
             "lyapunov", "Global stability",
-            "V falls for ever along the ODE. For individuals it falls only until noise holds it up.",
+            "V never rises along the ODE. Individuals are not bound by it: noise keeps it above zero.",
         ),
         drawn("lives", "Lives", "Everyone who died in the first replicate."),
         drawn("interactions", "Who affects whom", "Wider lines are larger coefficients."),
@@ -73,8 +78,8 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
 
 
 def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:
-    caption = "A replicate's state is the equilibrium of its survivors at the end time."
-    return [Section("points", "Outcomes", caption, map_figures.sweep(run, table), table)]
+    caption = "A replicate is labelled by the equilibrium that has its survivors at the end time."
+    return [Section("points", "Answers and outcomes", caption, map_figures.sweep(run, table), table)]
 
 
 def _existing(comparison: Comparison) -> pd.DataFrame | None:

@@ -1,89 +1,141 @@
-"""Extinction times from simulation. A replicate that ends or overflows before the loss is censored there."""
+"""Extinction times from simulation: the share that survives, its median and its mean."""
 
-import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 
+from meanfield import Community
+from meanfield.causes import can_die_out
 from meanfield.community import Floats
+from meanfield.ode import output_times
 from scenarios import Run
+from scenarios.run import batches
 
-from .digest import refuse_sweep
-from .intervals import mean_interval
+from .constant_risk import mean_under_constant_risk, why_risk_may_change
+from .digest import Digest, digest, refuse_sweep
+from .intervals import Interval, mean_interval, scaled_chi_square_interval
 
 FIRST_LOSS = "(first loss)"
 _MOST_STEPS = 500
+_TAIL = 0.025  # of each side of a 95% interval
+_SUMMARY = [
+    "species", "extinct", "censored", "median", "median_low", "median_high", "mean", "mean_low", "mean_high",
+    "method", "reason",
+]  # fmt: skip
 
 
-def survival_curves(run: Run) -> pd.DataFrame:
-    curves = []
-    for name, times, lost in _lifetimes(run):
-        curve = _kaplan_meier(times, lost)
-        shown = np.unique(np.linspace(0, len(curve) - 1, _MOST_STEPS).round().astype(int))
-        curves.append(curve.iloc[shown].assign(species=name))
+class _Lifetimes(NamedTuple):
+    name: str
+    times: Floats  # of the loss, or of the replicate's end
+    lost: NDArray[np.bool_]
+    stopped: NDArray[np.bool_]  # overflowed before any loss, so that its fate is unknown
+    first_to_go: bool  # no other species can be lost before it
+
+
+def extinction_summary(run: Run) -> pd.DataFrame:
+    """Median and mean time to extinction with 95% intervals, for each species and for the first loss of any.
+
+    What the run is too short to tell is NaN. If some replicates outlast it (`censored`), the mean is given only
+    where the data bear out a constant risk. Otherwise `method` is "lower bound", `mean_low` holds that bound
+    and `reason` says why.
+    """
+    refuse_sweep(run)
+    ensemble = digest(batch for _, batch in batches(run))
+    return summarise_extinctions(run, ensemble)
+
+
+def summarise_extinctions(run: Run, ensemble: Digest) -> pd.DataFrame:
+    times = output_times(run.scenario.run.until, run.scenario.run.samples)
+    rows = []
+    for each in _lifetimes(run.scenario.community, ensemble):
+        mean, method, reason = _mean(each, times, ensemble.sample)
+        rows.append((each.name, each.lost.sum(), (~each.lost).sum(), *_median(each), *mean, method, reason))
+    return pd.DataFrame(rows, columns=_SUMMARY)
+
+
+def survival_curves(community: Community, ensemble: Digest) -> pd.DataFrame:
+    curves = [_curve(each).assign(species=each.name) for each in _lifetimes(community, ensemble)]
     columns = ["species", "time", "survival", "low", "high"]
     return pd.concat(curves, ignore_index=True)[columns] if curves else pd.DataFrame(columns=columns)
 
 
-def extinction_summary(run: Run) -> pd.DataFrame:
-    """Median and mean time to extinction with 95% intervals; NaN where the run is too short to tell.
+def _lifetimes(community: Community, ensemble: Digest) -> Iterator[_Lifetimes]:
+    present = np.flatnonzero(community.initial).tolist()
+    ever_lost = np.isfinite(ensemble.extinction_time).sum(axis=0)
+    mortal = {i for i in present if ever_lost[i]} | set(can_die_out(community))
 
-    With censored replicates the mean assumes a constant risk (time at risk over losses), and says so in
-    `method`; without any loss only its lower limit is known.
+    def of(name: str, species: list[int]) -> _Lifetimes:
+        first = np.fmin.reduce(ensemble.extinction_time[:, species], axis=1)
+        lost = ~np.isnan(first)
+        times = np.where(lost, first, ensemble.end_time)
+        return _Lifetimes(name, times, lost, ensemble.overflow & ~lost, mortal <= set(species))
+
+    yield from (of(community.species[i], [i]) for i in present)
+    if len(present) > 1:
+        yield of(FIRST_LOSS, present)
+
+
+def _curve(lifetimes: _Lifetimes) -> pd.DataFrame:
+    """The share not seen to be lost, with Clopper and Pearson's interval.
+
+    A replicate that overflowed is unlike those that go on, so it cannot be censored as Kaplan and Meier would.
+    It counts as surviving, except in the lower limit.
     """
-    rows = []
-    for name, times, lost in _lifetimes(run):
-        curve, losses = _kaplan_meier(times, lost), int(lost.sum())
-        medians = [curve["time"][curve[column] <= 0.5].min() for column in ("survival", "low", "high")]
-        if lost.all():
-            mean, method = tuple(mean_interval(times)), "sample mean"
-        else:
-            low = times.sum() / stats.gamma.isf(0.025, losses + 1)
-            high = times.sum() / stats.gamma.ppf(0.025, losses) if losses else np.nan
-            mean, method = (times.sum() / losses if losses else np.nan, low, high), "constant risk assumed"
-        rows.append((name, losses, len(times) - losses, *medians, *mean, method))
-    columns = [
-        "species",
-        "extinct",
-        "censored",
-        "median",
-        "median_low",
-        "median_high",
-        "mean",
-        "mean_low",
-        "mean_high",
-        "method",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+    _, times, lost, stopped, _ = lifetimes
+    steps = np.unique(np.append(0, times))
+    steps = steps[np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))]
+    total = len(times)
+    not_lost = total - np.searchsorted(np.sort(times[lost]), steps, side="right")
+    alive = not_lost - np.searchsorted(np.sort(times[stopped]), steps, side="right")
+    low = np.where(alive > 0, stats.beta.ppf(_TAIL, np.maximum(alive, 1), total - alive + 1), 0)
+    high = np.where(not_lost < total, stats.beta.isf(_TAIL, not_lost + 1, np.maximum(total - not_lost, 1)), 1)
+    return pd.DataFrame({"time": steps, "survival": not_lost / total, "low": low, "high": high})
 
 
-def _lifetimes(run: Run) -> Iterator[tuple[str, Floats, np.ndarray]]:
-    refuse_sweep(run)
-    ends, losses = run.replicates.set_index("replicate")["end_time"], run.extinctions
-    losses = losses[losses["time"] > 0]
-    community = run.scenario.community
-    groups = {
-        name: losses[losses["species"] == name]
-        for name in community.species
-        if community.initial[community.index(name)]
-    }
-    for name, group in (groups | ({FIRST_LOSS: losses} if len(groups) > 1 else {})).items():
-        times = group.groupby("replicate")["time"].min().reindex(ends.index)
-        yield name, times.fillna(ends).to_numpy(), times.notna().to_numpy()
-
-
-def _kaplan_meier(times: Floats, lost: np.ndarray) -> pd.DataFrame:
-    """With a 95% log-log interval."""
-    curve = stats.ecdf(stats.CensoredData(times[lost], right=times[~lost])).sf
-    with warnings.catch_warnings(action="ignore"):  # the interval is undefined where survival is 0 or 1
-        band = curve.confidence_interval(0.95, method="log-log")
-    columns = {
-        "survival": curve.probabilities,
-        "low": band.low.probabilities,
-        "high": band.high.probabilities,
-    }
-    return pd.DataFrame(
-        {"time": np.append(0, curve.quantiles)} | {k: np.append(1, v) for k, v in columns.items()}
+def _median(lifetimes: _Lifetimes) -> Interval:
+    """With the order statistics that bracket it; a stopped replicate may have been lost at once or never."""
+    _, times, lost, stopped, _ = lifetimes
+    earliest, latest = (
+        np.sort(np.where(lost | stopped, times, np.inf)),
+        np.sort(np.where(lost, times, np.inf)),
     )
+    middle, outside = (len(times) - 1) // 2, int(stats.binom.ppf(_TAIL, len(times), 0.5))
+    median = latest[middle] if earliest[middle] == latest[middle] else np.inf
+    low, high = (earliest[outside - 1], latest[-outside]) if outside else (np.inf, np.inf)
+    return Interval(*(float(value) if np.isfinite(value) else np.nan for value in (median, low, high)))
+
+
+def _mean(lifetimes: _Lifetimes, outputs: Floats, sample: Floats) -> tuple[Interval, str, str]:
+    _, times, lost, stopped, first_to_go = lifetimes
+    if lost.all():
+        return _sample_mean(times), "sample mean", "every replicate was lost within the run"
+    if not lost.any():
+        reason: str | None = "no replicate was lost"
+    elif stopped.any():
+        reason = "some replicates stopped at max_population, and their fate is unknown"
+    elif not first_to_go:
+        reason = "its risk changes when another species is lost"
+    else:
+        reason = why_risk_may_change(times, lost, outputs, sample)
+    if reason is None:
+        return (
+            mean_under_constant_risk(times, lost),
+            "constant risk assumed",
+            "the risk is steady late in the run",
+        )
+    # The mean time that was watched, lowered further for early losses too rare to have been seen.
+    watched = mean_interval(times).low if len(times) > 1 else times[0]
+    return Interval(np.nan, max(watched, 0) * _TAIL ** (1 / len(times)), np.nan), "lower bound", reason
+
+
+def _sample_mean(times: Floats) -> Interval:
+    """Waiting times are skewed, so the interval is that of a gamma distribution with the sample's spread."""
+    estimate, low, high = mean_interval(times)
+    if not high > low:
+        return Interval(estimate, np.nan, np.nan)
+    relative_error = (high - low) / 2 / stats.norm.isf(_TAIL) / estimate
+    return scaled_chi_square_interval(estimate, 2 / relative_error**2)

@@ -1,44 +1,62 @@
-"""A sweep's predicted attractors beside its observed outcomes."""
+"""A sweep's answers and predicted attractors, beside its observed outcomes."""
 
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from meanfield import InputError, attractor, threshold
-from meanfield.fate import BLOW_UP
+from meanfield import Community, InputError, NotApplicableError, attractor, solve, threshold
+from meanfield.errors import positive
+from meanfield.fate import Fate
 from meanfield.thresholds import ThresholdMap
-from scenarios import Run
+from scenarios import Run, Scenario
 from scenarios.run import batches
 
-from .digest import OVERFLOWED, digest, end_states
+from .answer import answer
+from .digest import Digest, digest, end_states
 from .intervals import share_interval
 
 
-def sweep_table(run: Run) -> pd.DataFrame:
+def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
     """A row for each point and observed `state`, with its `share` (95% interval `low` to `high`).
 
-    `predicted` is the ODE's attractor, and `as_predicted` the share of the point's replicates that ended
-    there; overflow counts as a blow-up.
+    `equations`, `holds_until` and `reason` are the point's answer, as in `Comparison.equations`. `predicted` is
+    the ODE's attractor, and `as_predicted` the share of the point's replicates that ended with the species that
+    it keeps; overflow counts as a blow-up.
     """
+    tolerance = positive("tolerance", tolerance)
     points, rows = run.scenario.points(), []
     for point, group in groupby(batches(run), key=lambda pair: pair[0]):
-        scenario = run.scenario.at(points[point])
+        scenario, ensemble = run.scenario.at(points[point]), digest(batch for _, batch in group)
         community = scenario.community.rounded(scenario.run.size)
-        predicted = attractor(community).label
-        counts = end_states(community, digest(batch for _, batch in group))["state"].value_counts()
-        total = int(counts.sum())
-        matched = counts.get(OVERFLOWED if predicted == BLOW_UP else predicted, 0) / total
-        for state, count in counts.items():
-            share, low, high = share_interval(count, total)
+        fate = attractor(community)
+        equations, until, reason = _answer(scenario, community, ensemble, fate, tolerance)
+        about = {"point": point} | points[point] | {"equations": equations, "holds_until": until}
+        about |= {"predicted": fate.label, "as_predicted": _as_predicted(community, ensemble, fate)}
+        for state, count in end_states(community, ensemble)["state"].value_counts().items():
+            share, low, high = share_interval(count, len(ensemble.end))
             observed = {"state": state, "replicates": count, "share": share, "low": low, "high": high}
-            rows.append(
-                {"point": point}
-                | points[point]
-                | {"predicted": predicted, "as_predicted": matched}
-                | observed
-            )
+            rows.append(about | observed | {"reason": reason})
     return pd.DataFrame(rows)
+
+
+def _answer(
+    scenario: Scenario, community: Community, ensemble: Digest, fate: Fate, tolerance: float
+) -> tuple[str, float, str]:
+    try:
+        ode = solve(community, until=scenario.run.until, samples=scenario.run.samples)
+    except NotApplicableError as obstacle:  # one such point must not cost the others their answers
+        return "undecided", np.nan, f"The ODE cannot be followed to the end: {obstacle}."
+    found = answer(scenario, ensemble, ode, fate, tolerance)
+    return found.answer, np.nan if found.until is None else found.until, found.reason
+
+
+def _as_predicted(community: Community, ensemble: Digest, fate: Fate) -> float:
+    if fate.kind == "unbounded":
+        return float(ensemble.overflow.mean())
+    lasting = community.initial > 0
+    lasting[list(fate.washed_out)] = False
+    return float((((ensemble.end > 0) == lasting).all(axis=1) & ~ensemble.overflow).mean())
 
 
 def varied_names(run: Run) -> list[str]:

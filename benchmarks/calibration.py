@@ -1,31 +1,67 @@
-"""How often the verdict raises a false alarm, and how often it catches a wrong model."""
+"""How often the verdict raises a false alarm, and how often it catches a wrong model.
 
+Usage: python benchmarks/calibration.py [SCENARIO ...]    Further scenarios are calibrated as the regimes are.
+"""
+
+import logging
+import sys
 from collections import Counter
-from itertools import count, product
+from functools import partial
+from itertools import count, islice, product
+
+from loky import get_reusable_executor
+from regimes import REGIMES
 
 import analysis
 import scenarios
 from meanfield.papers import PAPERS
 
+ENSEMBLES = 100
 seeds = count()
 
 
-def verdicts(name, ensembles, changes=None, **settings):
-    scenario = scenarios.load(name, engine="exact", **settings)
-    runs = (scenarios.simulate(scenario.change(seed=next(seeds))) for _ in range(ensembles))
-    return Counter(analysis.compare(run, changes=changes).verdict for run in runs)
+def with_a_wrong_growth_rate(community, seed):
+    """Each species in turn, too fast by a quarter and then too slow by a quarter."""
+    turn, i = divmod(seed, len(community.species))
+    return {f"{community.species[i]}.growth": community.growth[i] * (0.75 if turn % 2 else 1.25)}
 
 
-designs = product(PAPERS, [(100, 30), (200, 200)])
-true_model = sum(
-    (verdicts(name, 30, size=size, replicates=replicates) for name, (size, replicates) in designs), Counter()
-)
-print("the five models:", dict(true_model), flush=True)
-print("figure 3 at its defaults:", dict(verdicts("predatory-hosts-fig3", 100)), flush=True)
-print("washout:", dict(verdicts("washout", 100, replicates=200, until=4)), flush=True)
-print(
-    "a13 5% too large:",
-    dict(verdicts("predatory-hosts-fig2", 40, {"a13": 0.98 * 1.05}, size=200, replicates=200)),
-)
-print("size 50, 5,000 replicates:", dict(verdicts("predatory-hosts-fig2", 10, size=50, replicates=5000)))
-print("size 50, 50,000 replicates:", dict(verdicts("predatory-hosts-fig2", 1, size=50, replicates=50_000)))
+def one_ensemble(scenario, wrong, seed):
+    logging.disable()
+    run = scenarios.simulate(scenario.change(seed=seed), workers=1)
+    true_model = analysis.compare(run)
+    found = [true_model.verdict, true_model.equations.answer]
+    if wrong and analysis.compare(run, changes=wrong(scenario.community, seed)).verdict == "differs":
+        found.append("wrong model caught")
+    return found
+
+
+def tally(scenario, ensembles, wrong=None):
+    pool = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
+    results = pool.map(partial(one_ensemble, scenario, wrong), islice(seeds, ensembles))
+    return Counter(finding for found in results for finding in found)
+
+
+def report(title, counts):
+    print(f"{title}: {dict(sorted(counts.items()))}", flush=True)
+
+
+def near_a_stable_state():
+    def load(name, **settings):
+        return scenarios.load(name, engine="exact", **settings)
+
+    designs = product(PAPERS, [(100, 30), (200, 200)])
+    models = [load(name, size=size, replicates=replicates) for name, (size, replicates) in designs]
+    report("the five models", sum((tally(model, 30) for model in models), Counter()))
+    report("figure 3 at its defaults", tally(load("predatory-hosts-fig3"), 100))
+    figure_2 = partial(load, "predatory-hosts-fig2")
+    report("a13 5% too large", tally(figure_2(size=200, replicates=200), 40, lambda *_: {"a13": 0.98 * 1.05}))
+    report("size 50, 5,000 replicates", tally(figure_2(size=50, replicates=5000), 10))
+    report("size 50, 50,000 replicates", tally(figure_2(size=50, replicates=50_000), 1))
+
+
+if __name__ == "__main__":
+    further = {source: scenarios.load(source, engine="exact", replicates=400) for source in sys.argv[1:]}
+    for title, regime in (REGIMES | further).items():
+        report(title, tally(regime, ENSEMBLES, with_a_wrong_growth_rate))
+    near_a_stable_state()

@@ -6,13 +6,15 @@ from .causes import rate_table
 from .errors import whole
 from .states import Equilibrium
 
+MOST_INVADERS = 10**9
+
 
 def establishment(state: Equilibrium, *, invaders: int = 1) -> pd.DataFrame:
     """For each absent species, the chance 1 - (death / birth)^invaders that its line never dies out.
 
     The residents are taken to stay at the equilibrium, which needs them to be many and internally stable.
     """
-    invaders = whole("invaders", invaders, 1, 10**9)
+    invaders = whole("invaders", invaders, 1, MOST_INVADERS)
     births, deaths = rate_table(state.community).per_capita(state.density)
     rows = [
         (

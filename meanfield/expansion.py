@@ -1,26 +1,36 @@
-"""Van Kampen's system-size expansion along the trajectory.
+"""The mean and covariance along the trajectory, by the system-size expansion."""
 
-With e = 1/size, the mean density is x + e m1 + e² m2 and the covariance e C1 + e² C2, where x solves the
-ODE and C1 is the linear-noise covariance. The first-order terms are the prediction; the second-order terms
-(which need the third cumulant e² T) say how far it can be trusted.
-"""
-
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.integrate import RK45
 
-from .causes import rate_table
 from .community import Community, Floats
 from .errors import NotApplicableError
-from .integrate import adaptive_path
+from .integrate import Path, adaptive_path
+from .moments import MAX_SECOND_ORDER, MomentEquations
 from .ode import output_times
 from .tidy import by_time_and_species
 
-MAX_SECOND_ORDER = 64  # T has n³ entries
 _MAX_ENTRIES = 30_000_000
 _MAX_STEPS = 20_000
+
+
+class Course(NamedTuple):
+    """The terms at the solver's own steps, which miss no bottleneck between output times."""
+
+    time: Floats
+    ode: Floats  # (time, species), as are the rest
+    shift: Floats  # of the mean
+    variance: Floats
+    next_variance: Floats  # zero unless second order was asked for
+
+    @property
+    def relative_noise(self) -> Floats:
+        return np.sqrt(self.variance) / np.maximum(self.ode, 1e-100)
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class Fluctuations:
     covariance: Floats
     next_mean: Floats | None
     next_covariance: Floats | None
+    course: Course = field(repr=False)
 
     @property
     def variance(self) -> Floats:
@@ -64,82 +75,63 @@ def fluctuations(
     if path.stopped != "arrived":
         trouble = "grow without bound" if path.stopped == "runaway" else "cannot be followed any further"
         raise NotApplicableError(f"the equations {trouble} at t = {path.grid[-1]:.6g}")
-    equations = _MomentEquations(community, second_order)
-    start = np.zeros(equations.ends[-1])
+    densities = path(path.grid)
+    pace = np.where(densities > 0, densities @ np.abs(community.effects).T, 0).max(axis=1)
+    if np.trapezoid(pace, path.grid) > _MAX_STEPS:
+        raise NotApplicableError(
+            "the moment equations would need too many steps, as some rates are very fast"
+        )
+    equations = MomentEquations(community, second_order=second_order)
+    values, course = _integrate(equations, path, times, size)
+    m1, c1, *higher = _unpacked(equations, values)
+    ode = path(times)
+    ode[0] = community.initial
+    next_mean, next_covariance = (term / size**2 for term in higher) if higher else (None, None)
+    return Fluctuations(community, times, ode, ode + m1 / size, c1 / size, next_mean, next_covariance, course)
+
+
+def _integrate(equations: MomentEquations, path: Path, times: Floats, size: float) -> tuple[Floats, Course]:
+    """All terms but the third cumulant, packed, at each of the times; and their course."""
+    lengths = [math.prod(shape) for shape in equations.shapes]
     # An error of 1e-7 individuals is beneath notice in any moment.
-    tolerance = np.repeat(
-        [1e-7, 1e-7 / size, 1e-7 * size, 1e-7, 1e-7 / size][: len(equations.ends)], equations.sizes
+    tolerance = 1e-7 * np.repeat([1, 1 / size, size, 1, 1 / size][: len(lengths)], lengths)
+    start, kept = np.zeros(sum(lengths)), sum(lengths[:4])
+    solver = RK45(
+        lambda t, y: _slope(equations, path(t), y), 0.0, start, times[-1], rtol=1e-7, atol=tolerance
     )
-    solver = RK45(lambda t, y: equations(path(t), y), 0.0, start, until, rtol=1e-7, atol=tolerance)
-    kept = equations.ends[3 if second_order else 1]
     values, done = np.zeros((len(times), kept)), 1
+    steps, diagonals = [0.0], [np.zeros((3, lengths[0]))]
     with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(_MAX_STEPS):
+        while solver.status == "running":
             solver.step()
             if solver.status == "failed" or not np.abs(solver.y).max() < 1e200:
                 raise NotApplicableError(
-                    f"the predicted fluctuations grow without bound by t = {solver.t:.6g}"
+                    f"the predicted fluctuations are too large to follow by t = {solver.t:.6g}"
                 )
+            if len(steps) > _MAX_STEPS:
+                raise NotApplicableError(f"the moment equations ran out of steps at t = {solver.t:.6g}")
+            m1, c1, *higher = _unpacked(equations, solver.y)
+            steps.append(solver.t)
+            diagonals.append(np.array([m1, c1.diagonal(), higher[1].diagonal() if higher else 0 * m1]))
             reached = int(np.searchsorted(times, solver.t, side="right"))
             if reached > done:
                 values[done:reached] = solver.dense_output()(times[done:reached])[:kept].T
                 done = reached
-            if solver.status == "finished":
-                break
-        else:
-            raise NotApplicableError(f"the moment equations ran out of steps at t = {solver.t:.6g}")
-    m1, c1, *higher = np.split(values, equations.ends[: 3 if second_order else 1], axis=1)
-    ode = path(times)
-    ode[0] = community.initial
-    return Fluctuations(
-        community,
-        times,
-        ode,
-        ode + m1 / size,
-        c1.reshape(-1, n, n) / size,
-        higher[0] / size**2 if higher else None,
-        higher[1].reshape(-1, n, n) / size**2 if higher else None,
-    )
+    shift, variance, next_variance = np.array(diagonals).swapaxes(0, 1) / size
+    return values, Course(np.array(steps), path(steps), shift, np.maximum(variance, 0), next_variance / size)
 
 
-def mean_forcing(effects: Floats, mean: Floats, covariance: Floats) -> Floats:
-    """What moves the mean off the ODE: correlated partners, and nobody meeting itself."""
-    return (effects * covariance).sum(axis=1) - np.diag(effects) * mean
+def _slope(equations: MomentEquations, ode: Floats, packed: Floats) -> Floats:
+    terms = [part[..., None] for part in _unpacked(equations, packed)]
+    return np.concatenate([slope.ravel() for slope in equations.slopes(ode[:, None], terms)])
 
 
-class _MomentEquations:
-    """The time derivative of (m1, C1) or (m1, C1, m2, C2, T), packed in one vector."""
-
-    def __init__(self, community: Community, second_order: bool) -> None:
-        self.community, self.second_order = community, second_order
-        table = rate_table(community)
-        self.own, self.paired = table.own.sum(axis=0), table.paired.sum(axis=0)  # births plus deaths
-        n = len(community.species)
-        self.sizes = [n, n * n, n, n * n, n**3] if second_order else [n, n * n]
-        self.ends = np.cumsum(self.sizes).tolist()
-
-    def __call__(self, x: Floats, packed: Floats) -> Floats:
-        n, effects, paired = len(x), self.community.effects, self.paired
-        m1, c1, *higher = (packed[end - size : end] for size, end in zip(self.sizes, self.ends, strict=True))
-        c1 = c1.reshape(n, n)
-        jacobian = self.community.jacobian(x)
-        activity = self.own + paired @ x
-        spread = jacobian @ c1
-        slopes = [jacobian @ m1 + mean_forcing(effects, x, c1), spread + spread.T + np.diag(x * activity)]
-        if self.second_order:
-            m2, c2, third = higher[0], higher[1].reshape(n, n), higher[2].reshape(n, n, n)
-            noise_gradient = np.diag(activity) + x[:, None] * paired
-            shifted = np.diag(effects @ m1 - np.diag(effects)) + m1[:, None] * effects
-            spread = jacobian @ c2 + shifted @ c1 + np.einsum("ij,ijk->ik", effects, third)
-            pairs = c1[:, :, None] * (effects @ c1)[:, None, :]
-            skew = (jacobian @ third.reshape(n, -1)).reshape(n, n, n) + pairs + pairs.transpose(0, 2, 1)
-            each = np.arange(n)
-            skew[:, each, each] += (noise_gradient @ c1).T
-            skew = skew + skew.transpose(1, 2, 0) + skew.transpose(2, 0, 1)
-            skew[each, each, each] += x * self.community.per_capita(x)
-            slopes += [
-                jacobian @ m2 + m1 * (effects @ m1) + mean_forcing(effects, m1, c2),
-                spread + spread.T + np.diag(noise_gradient @ m1 + mean_forcing(paired, x, c1)),
-                skew,
-            ]
-        return np.concatenate([slope.ravel() for slope in slopes])
+def _unpacked(equations: MomentEquations, packed: Floats) -> list[Floats]:
+    """As many terms as the last axis holds, each in its shape."""
+    terms, start = [], 0
+    for shape in equations.shapes:
+        stop = start + math.prod(shape)
+        if stop <= packed.shape[-1]:
+            terms.append(packed[..., start:stop].reshape(*packed.shape[:-1], *shape))
+        start = stop
+    return terms

@@ -1,5 +1,6 @@
 """Mean time to the first extinction and the quasi-stationary distribution, from the master equation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,15 +8,18 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from .boxes import box_around, peak_counts
 from .causes import can_die_out
 from .community import Community, Floats, Ints
 from .errors import NotApplicableError
 from .fate import BLOW_UP, attractor
-from .lattice import MAX_STATES, TO_SIMULATION, Lattice, first_box, too_large
+from .lattice import MAX_STATES, TO_SIMULATION, Lattice, too_large
 
 _MAX_FRONT = 2000  # states in a cut across the box; the factorisation's work goes as its cube
 _ITERATION_WORK = 2e9  # entries of the factors × inverse iterations: a few seconds
 _CONVERGED = 5e-5  # this is the smaller box's error; that of the larger, which is reported, is far less
+_ACCEPTABLE = 1e-3  # the same, once no larger box can be solved
+_CHEAP_STATES, _CHEAP_FRONT = 100_000, 750  # larger boxes are solved only if they promise an answer
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,15 @@ class FirstExtinction:
     quasi_stationary: pd.DataFrame | None  # a row per state: n[species]..., probability
 
 
-def first_extinction(community: Community, *, size: float) -> FirstExtinction:
-    """The time until one of the starting species is lost, exactly; for one to three species and small counts."""
+def first_extinction(
+    community: Community, *, size: float, progress: Callable[[float], None] | None = None
+) -> FirstExtinction:
+    """The time until one of the starting species is lost, exactly; for one to three species and small counts.
+
+    `progress` is told what share of the largest box that may be needed has been solved.
+    """
     community = community.rounded(size)
-    top = first_box(community, size)
+    peaks = peak_counts(community, size)
     if not can_die_out(community):
         raise NotApplicableError(
             "extinction cannot happen: with no turnover, mortality or enemy, no species can lose its last member"
@@ -46,18 +55,26 @@ def first_extinction(community: Community, *, size: float) -> FirstExtinction:
         raise NotApplicableError(
             "the equations grow without bound, so the mean time to extinction may be infinite"
         )
-    if not (_solvable(top) and _solvable(_enlarged(top))):
-        raise too_large(_enlarged(top))
-    resting = fate.equilibrium
-    centre = size * (resting.density if resting else community.initial)
-    chain, change = _SurvivingChain(Lattice(community, size, 1, top), centre), np.inf
-    while change > _CONVERGED and _solvable(top := _enlarged(top)):
+    centre = size * (fate.equilibrium.density if fate.equilibrium else community.initial)
+    boxes = _growing_boxes(peaks)
+    chain = _SurvivingChain(Lattice(community, size, 1, boxes[0]), centre)
+    changes: list[float] = []
+    # About a stable state the time converges abruptly, once the box holds the likeliest way to extinction.
+    cheap_states = MAX_STATES if fate.kind == "equilibrium" else _CHEAP_STATES
+    for k, top in enumerate(boxes[1:], start=1):
+        if not _within(top, cheap_states, _CHEAP_FRONT) and _hopeless(changes, len(boxes) - k):
+            break
         smaller, chain = chain.mean_time, _SurvivingChain(Lattice(community, size, 1, top), centre)
-        change = abs(chain.mean_time / smaller - 1)
-    if change > _CONVERGED:
+        changes.append(abs(chain.mean_time / smaller - 1))
+        if progress:
+            progress(float(np.prod(top / boxes[-1])))
+        if k > 2 and changes[-1] <= _CONVERGED:
+            break
+    change = changes[-1]
+    if change > _ACCEPTABLE:
         raise NotApplicableError(
-            f"the mean time still changes by {change:.2g} of itself on the largest state space that can be solved "
-            f"(it is infinite if a population can escape upwards); {TO_SIMULATION}"
+            f"the mean time changes by {change:.2g} of itself as the state space grows, and would not settle on "
+            f"one that can be solved (it is infinite if a population can escape upwards); {TO_SIMULATION}"
         )
     decay_rate, chances = chain.quasi_stationary()
     table = None
@@ -69,13 +86,31 @@ def first_extinction(community: Community, *, size: float) -> FirstExtinction:
     return FirstExtinction(chain.mean_time, change, len(chain.lattice.counts), decay_rate, table)
 
 
+def _growing_boxes(peaks: Floats) -> list[Ints]:
+    """Every box that can be solved. The first two are too small to trust, and only show how the time converges."""
+    boxes = [box_around(peaks, spreads) for spreads in (1, 2.5, 4)]
+    while _within(top := _enlarged(boxes[-1]), MAX_STATES, _MAX_FRONT):
+        boxes.append(top)
+    if len(boxes) == 3:
+        raise too_large(top)
+    return boxes
+
+
 def _enlarged(top: Ints) -> Ints:
     return top + np.ceil(np.maximum(1.5 * np.sqrt(top), top / 8)).astype(np.int64)
 
 
-def _solvable(top: Ints) -> bool:
+def _within(top: Ints, states: int, front: int) -> bool:
     log_states = np.log(top).sum()
-    return bool(log_states <= np.log(MAX_STATES) and log_states - np.log(top.max()) <= np.log(_MAX_FRONT))
+    return bool(log_states <= np.log(states) and log_states - np.log(top.max()) <= np.log(front))
+
+
+def _hopeless(changes: list[float], boxes_left: int) -> bool:
+    """Whether the change would stay too large even if it fell half as fast again, in logarithms, as it last did."""
+    if len(changes) < 2 or changes[-1] <= _ACCEPTABLE:
+        return False
+    fall = changes[-1] / max(changes[-2], changes[-1])
+    return changes[-1] * fall ** (1.5 * boxes_left) > _ACCEPTABLE
 
 
 class _SurvivingChain:

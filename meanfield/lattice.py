@@ -1,16 +1,21 @@
 """The master equation's generator on a box of counts."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import expm
+from scipy.special import gammaln
 
 from .causes import BIRTH, DEATH, rate_table
-from .community import Community, Ints
+from .community import Community, Floats, Ints
 from .errors import NotApplicableError
-from .integrate import adaptive_path, fastest_rate
 
 MAX_STATES = 500_000
+MAX_DENSE = 400
+MAX_JUMPS = 1e7  # each may lose 1e-16 of the probability to rounding
+_NEGLIGIBLE = 1e-15
 TO_SIMULATION = "estimate it from simulation instead (`syneco run`, or analysis.extinction_summary)"
 
 
@@ -26,10 +31,10 @@ class Lattice:
         self.present = np.flatnonzero(start)
         shape = tuple((top - lowest + 1).tolist())
         total = math.prod(shape)
-        self.front = total // max(shape)  # states in a cut across the box
+        self.shape, self.lowest = shape, lowest
         self.counts = np.zeros((total, len(start)))
         self.counts[:, self.present] = np.indices(shape).reshape(len(shape), total).T + lowest
-        self.start = int(np.ravel_multi_index(tuple(start[self.present] - lowest), shape))
+        self.start = int(self.index(start))
         rates = rate_table(community).among(self.counts, size) * self.counts
         self.below, self.above = np.zeros(total), np.zeros((len(shape), total))
         self.moves = sparse.csr_array((total, total))
@@ -43,18 +48,49 @@ class Lattice:
                 [(births * ~at_top)[:-stride], (deaths * ~at_bottom)[stride:]], offsets=[stride, -stride]
             )
 
+    def index(self, counts: np.ndarray) -> Ints:
+        """The position of each vector of counts; species run along the last axis."""
+        steps = counts[..., self.present].astype(np.int64) - self.lowest
+        return np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), self.shape)
 
-def first_box(community: Community, size: float, until: float | None = None) -> Ints:
-    """A first guess at the largest counts that matter, from the ODE's peaks."""
-    community = community.rounded(size)
-    present = community.initial > 0
-    if not present.any():
-        raise NotApplicableError("the community starts empty")
-    path = adaptive_path(
-        community, until or 50 / (fastest_rate(community) or 1), tolerance=1e-6, max_steps=5000
-    )
-    peak = np.minimum(size * path(path.grid).max(axis=0)[present], 1e17)
-    return np.ceil(peak + 4 * np.sqrt(peak) + 4).astype(np.int64)
+    @property
+    def generator(self) -> sparse.csr_array:
+        """Rates from the state of each row to that of each column. Probability that leaves the box is lost."""
+        leaving = self.moves.sum(axis=1) + self.above.sum(axis=0) + self.below
+        return (self.moves - sparse.diags_array(leaving)).tocsr()
+
+
+def propagator(generator: sparse.sparray, duration: float) -> Callable[[Floats], Floats]:
+    """Multiplication by exp(duration × generator), by uniformisation (Jensen 1953).
+
+    Jumps come at the busiest state's rate everywhere, and most do nothing. Their number is then Poisson, and
+    the result is a sum of positive terms, with one product for each jump. A small matrix is exponentiated whole.
+    """
+    rate = float(-generator.diagonal().min())
+    mean_jumps = rate * duration
+    if mean_jumps == 0:
+        return lambda values: values
+    if generator.shape[0] <= MAX_DENSE:
+        return expm(duration * generator.toarray()).__matmul__
+    jump = (sparse.eye_array(generator.shape[0]) + generator / rate).tocsr()
+    jumps = np.arange(products_needed(mean_jumps))
+    weights = np.exp(jumps * math.log(mean_jumps) - mean_jumps - gammaln(jumps + 1))
+    weights /= weights.sum()
+
+    def propagate(values: Floats) -> Floats:
+        result = np.zeros(values.shape)
+        for weight in weights:
+            if weight > _NEGLIGIBLE:
+                result += weight * values
+            values = jump @ values
+        return result
+
+    return propagate
+
+
+def products_needed(jumps: float) -> int:
+    """Enough to leave out about _NEGLIGIBLE of a Poisson distribution with this mean."""
+    return math.ceil(jumps + 8 * math.sqrt(jumps) + 12)
 
 
 def too_large(top: Ints) -> NotApplicableError:

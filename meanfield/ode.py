@@ -15,6 +15,7 @@ from .reversals import find_reversals
 from .tidy import by_time_and_species
 
 _LOG_NOISE = 1e-9  # a thousand times the adaptive method's tolerance
+_SUDDEN = 100  # growth by this factor in the last thousandth of the time is a singularity
 _LOG_ZERO = -1e300  # stands for log 0 where logs are subtracted
 
 
@@ -27,19 +28,29 @@ class Solution:
     density: Floats  # (time, species)
     status: Literal["ok", "blow-up"]
     blow_up_time: float | None
-    _path: Path = field(repr=False)
+    path: Path = field(repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         return by_time_and_species(self.time, self.community.species, density=self.density)
 
+    @property
+    def ending(self) -> str | None:
+        """How a solution that grows without bound ends, as a phrase; None for any other."""
+        if self.blow_up_time is None:
+            return None
+        shortly_before, at_end = self.path(self.blow_up_time * np.array([0.999, 1])).sum(axis=1)
+        if at_end > _SUDDEN * shortly_before:
+            return f"blow-up at t = {self.blow_up_time:.6g}"
+        return f"growth that cannot be followed beyond t = {self.blow_up_time:.6g}"
+
     @cached_property
     def reversals(self) -> pd.DataFrame:
         """Every time that one species overtakes another, whatever the output times are."""
-        steps = self._path.grid
+        steps = self.path.grid
         grid = np.interp(np.arange(3 * len(steps) - 2) / 3, np.arange(len(steps)), steps)
 
         def logs(times: Floats | float) -> Floats:
-            return np.maximum(self._path.log_density(times), _LOG_ZERO)
+            return np.maximum(self.path.log_density(times), _LOG_ZERO)
 
         values = logs(grid)
         noise = _LOG_NOISE * np.maximum(1, np.abs(values))

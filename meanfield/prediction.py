@@ -1,24 +1,26 @@
 """All the finite-size theory for one community at one size."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .branching import establishment
+from .branching import MOST_INVADERS, establishment
 from .causes import can_die_out
 from .community import Community
-from .errors import NotApplicableError
+from .errors import NotApplicableError, whole
 from .expansion import Fluctuations, fluctuations
 from .extinction import FirstExtinction, first_extinction
 from .fate import Fate, attractor
+from .ode import output_times
 from .stationary import StationaryNoise, stationary_noise
 from .tables import least_unstable_first, survey
 from .transient import Transient, master_equation
 
 _Part = TypeVar("_Part")
+PARTS = ("noise", "establishment", "extinction", "transient")  # the quickest first
 LARGEST_RELATIVE_NOISE = 1 / 3  # beyond it a Gaussian puts noticeable weight on negative counts
 
 
@@ -29,73 +31,101 @@ class Prediction:
     community: Community
     size: float
     fate: Fate
-    stationary: StationaryNoise | None
-    trajectory: Fluctuations | None
-    extinction: FirstExtinction | None
-    transient: Transient | None
-    establishment: pd.DataFrame
-    reasons: dict[str, str]
-    warnings: list[str]
+    stationary: StationaryNoise | None = None
+    trajectory: Fluctuations | None = None
+    extinction: FirstExtinction | None = None
+    transient: Transient | None = None
+    establishment: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reasons: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 def predict(
     community: Community, *, size: float, until: float = 10.0, samples: int = 101, invaders: int = 1
 ) -> Prediction:
     """Noise at the attractor and on the way there, extinction, and the establishment of `invaders` individuals."""
+    stages = dict(predict_in_parts(community, size=size, until=until, samples=samples, invaders=invaders))
+    return stages[PARTS[-1]]
+
+
+def predict_in_parts(
+    community: Community,
+    *,
+    size: float,
+    until: float,
+    samples: int,
+    invaders: int,
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[tuple[str, Prediction]]:
+    """The name of each of PARTS once it is ready, with the prediction so far. `progress` is that of a slow part."""
+    whole("invaders", invaders, 1, MOST_INVADERS)
+    output_times(until, samples)  # bad input is refused before any part is given
     community = community.rounded(size)
-    fate = attractor(community)
-    reasons: dict[str, str] = {}
+    result = Prediction(community, size, attractor(community))
 
     def attempt(name: str, compute: Callable[[], _Part]) -> _Part | None:
         try:
             return compute()
         except NotApplicableError as reason:
-            reasons[name] = str(reason)
+            result.reasons[name] = str(reason)
             return None
 
-    def at_attractor() -> StationaryNoise:
-        if fate.equilibrium is None:
-            raise NotApplicableError(f"there is no stable state to fluctuate about: {fate.description}")
-        return stationary_noise(fate.equilibrium, size=size)
-
-    chances = [
-        establishment(state, invaders=invaders) for state in least_unstable_first(survey(community).states)
-    ]
-    stationary = attempt("stationary", at_attractor)
+    stationary = attempt("stationary", lambda: _at_attractor(result.fate, size))
     if stationary is None:
-        reasons["mean"] = reasons["stationary"]
+        result.reasons["mean"] = result.reasons["stationary"]
     elif stationary.mean is None:
-        reasons["mean"] = (
+        result.reasons["mean"] = (
             "at this size its shift would exceed a species' density, so the expansion in 1/size fails"
         )
     trajectory = attempt(
         "trajectory", lambda: fluctuations(community, size=size, until=until, samples=samples)
     )
-    extinction = attempt("extinction", lambda: first_extinction(community, size=size))
+    result = replace(
+        result, stationary=stationary, trajectory=trajectory, warnings=_warnings(stationary, trajectory)
+    )
+    yield "noise", result
+
+    states = least_unstable_first(survey(community).states)
+    chances = [establishment(state, invaders=invaders) for state in states if state.absent]
+    result = replace(result, establishment=pd.concat(chances or [pd.DataFrame()], ignore_index=True))
+    yield "establishment", result
+
+    extinction = attempt("extinction", lambda: first_extinction(community, size=size, progress=progress))
+    result = replace(result, extinction=extinction)
+    yield "extinction", result
+
     transient = attempt(
-        "transient", lambda: master_equation(community, size=size, until=until, samples=samples)
+        "transient",
+        lambda: master_equation(community, size=size, until=until, samples=samples, progress=progress),
     )
-    if not can_die_out(community) and transient is None:
-        reasons["transient"] = reasons["extinction"]
-    table = pd.concat([part for part in chances if len(part)] or [pd.DataFrame()], ignore_index=True)
-    warnings = _warnings(stationary, trajectory)
-    return Prediction(
-        community, size, fate, stationary, trajectory, extinction, transient, table, reasons, warnings
-    )
+    if transient is None and not can_die_out(community):
+        result.reasons["transient"] = result.reasons["extinction"]
+    yield "transient", replace(result, transient=transient)
+
+
+def _at_attractor(fate: Fate, size: float) -> StationaryNoise:
+    if fate.equilibrium is None:
+        raise NotApplicableError("the equations are not known to reach a stable state to fluctuate about")
+    return stationary_noise(fate.equilibrium, size=size)
 
 
 def _warnings(stationary: StationaryNoise | None, trajectory: Fluctuations | None) -> list[str]:
-    if trajectory and not stationary:
-        return [
-            "Without a stable state, the predicted mean and spread hold only while the spread stays small."
-        ]
     if not stationary:
-        return []
-    state = stationary.equilibrium
-    relative = {i: np.sqrt(stationary.covariance[i, i]) / state.density[i] for i in state.present}
-    return [
-        f"{state.community.species[i]} fluctuates by {noise:.0%} of its density, so linear noise is "
-        f"{'only a rough' if noise < 1 else 'no'} guide at this size."
-        for i, noise in relative.items()
-        if noise > LARGEST_RELATIVE_NOISE
-    ]
+        caveat = (
+            "Without a stable state, the predicted mean and spread hold only while the spread stays small."
+        )
+        return [caveat] if trajectory else []
+    state, found = stationary.equilibrium, []
+    for i in state.present:
+        name, noise = state.community.species[i], np.sqrt(stationary.covariance[i, i]) / state.density[i]
+        if noise > LARGEST_RELATIVE_NOISE:
+            guide = "only a rough" if noise < 1 else "no"
+            found.append(
+                f"{name} fluctuates by {noise:.0%} of its density, so linear noise is {guide} guide at this size."
+            )
+        elif trajectory and trajectory.course.relative_noise[:, i].max() > LARGEST_RELATIVE_NOISE:
+            found.append(
+                f"On the way to {state.label}, {name} fluctuates by over a third of its density, so a population "
+                "may arrive much earlier or later, or not at all."
+            )
+    return found

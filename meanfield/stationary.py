@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from .causes import rate_table
 from .community import Floats
 from .errors import NotApplicableError, positive
-from .expansion import mean_forcing
+from .moments import mean_forcing
 from .states import Equilibrium
 from .tidy import by_time_and_species
 
@@ -89,7 +89,7 @@ def stationary_noise(state: Equilibrium, *, size: float) -> StationaryNoise:
     x = state.density[present]
     if state.stability_from_start != "stable":
         raise NotApplicableError(
-            f"{state.label} is {state.stability_from_start}, so fluctuations about it never settle"
+            f"{state.label} is {state.stability_from_start}, so linear noise gives no steady spread about it"
         )
     block = np.ix_(present, present)
     effects = community.effects[block]
@@ -99,6 +99,7 @@ def stationary_noise(state: Equilibrium, *, size: float) -> StationaryNoise:
     if present:
         relative = solve_continuous_lyapunov(drift, -np.diag(noise))
         covariance[block] = (relative + relative.T) / 2 * np.outer(x, x)
-        mean[present] -= x * np.linalg.solve(drift, mean_forcing(effects, x / size, covariance[block]) / x)
+        forcing = mean_forcing(effects, x / size, covariance[block])
+        mean[present] -= x * np.linalg.solve(drift, forcing / x)
     sound = (np.abs(mean - state.density)[present] < x).all()
     return StationaryNoise(state, mean if sound else None, covariance, drift, noise)

@@ -1,25 +1,28 @@
 """The distribution of counts over time, by finite state projection (Munsky and Khammash 2006)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.integrate import BDF
-from scipy.sparse.linalg import expm_multiply
 
-from .community import Community, Floats
+from .boxes import box_around, busiest_rate, likely_box, peak_counts, product_cost, propagation_cost
+from .community import Community, Floats, Ints
 from .errors import NotApplicableError
-from .lattice import MAX_STATES, TO_SIMULATION, Lattice, first_box, too_large
+from .lattice import MAX_JUMPS, MAX_STATES, TO_SIMULATION, Lattice, propagator, too_large
 from .ode import output_times
 from .tidy import by_time_and_species
 
 _TOLERANCE = 1e-8
-_MAX_WORK = 1.5e9  # matrix entries × jumps of the fastest state: some ten seconds
-_OVERHEAD = 5000  # what one product costs in Python, in matrix entries
-_MAX_FACTORED, _MAX_FRONT, _MAX_STEPS = 15_000, 130, 4000  # as long, by the implicit method
-_MAX_JUMPS = 1e7  # each may lose 1e-16 of the probability to rounding
+_GROWTH = 1.2  # of a side of the box through which too much has left
+# Work is counted in matrix entries visited, about a billion a second.
+_AFFORDABLE = 2e10
+_OVERDRAFT = 3  # work that was begun as affordable is finished, up to this many times as much
+_QUICK_TRY = 1e9  # for work that was not, since its box may have been guessed too large
+_MAX_FACTORED, _MAX_FRONT, _MAX_STEPS = 15_000, 130, 4000  # the implicit method's states, cut and steps
+_IMPLICIT_PRODUCTS = 100_000  # what following a distribution implicitly until it settles costs, in products
 
 
 @dataclass(frozen=True)
@@ -44,58 +47,101 @@ class Transient:
         )
 
 
-def master_equation(community: Community, *, size: float, until: float, samples: int = 101) -> Transient:
-    """Solve on a box of counts, enlarged until less than 1e-8 of the probability has left it."""
+def master_equation(
+    community: Community,
+    *,
+    size: float,
+    until: float,
+    samples: int = 101,
+    progress: Callable[[float], None] | None = None,
+) -> Transient:
+    """Solve on a box of counts that grows so that less than 1e-8 of the probability leaves it.
+
+    Whether that is affordable is decided first. `progress` is told what share of the time is covered.
+    """
     times = output_times(until, samples, len(community.species))
-    top = first_box(community, size, until)
+    top = box_around(peak_counts(community, size, until))
+    if _cost(community, size, top, times) > _AFFORDABLE:
+        raise _refusal(top, until)
+    expected_top = np.maximum(top, likely_box(community, size, until))
+    stepping, implicit = _costs(community, size, expected_top, times)
+    allowed = _OVERDRAFT * _AFFORDABLE if min(stepping, implicit) <= _AFFORDABLE else _QUICK_TRY
+    if implicit < stepping:
+        top = expected_top  # this method starts afresh whenever the box grows
+    lattice = Lattice(community, size, 0, top)
+    chance: np.ndarray = np.zeros(len(lattice.counts))
+    chance[lattice.start] = 1
+    moments, lost = [chance @ _observables(lattice)], 0.0
     while True:
-        if np.log(top + 1).sum() > np.log(MAX_STATES):
+        remaining = times[len(moments) - 1 :]
+        cost = _cost(community, size, top, remaining)
+        if cost > allowed:
+            raise _refusal(np.maximum(top, expected_top), until)
+        observables, faces = _observables(lattice), len(top)
+        for following in _evolve(community, size, lattice, chance, remaining - remaining[0], lost):
+            escaped = following[-faces:]
+            if escaped.sum() > _TOLERANCE * len(moments) / (len(times) - 1):
+                break
+            chance, lost = following[:-faces], float(escaped.sum())
+            moments.append(chance @ observables)
+            if progress:
+                progress(len(moments) / len(times))
+        else:
+            break
+        attempted = len(remaining) - (len(times) - len(moments))
+        allowed -= cost * attempted / (len(remaining) - 1)
+        leaks = escaped - lost / faces
+        top = np.where(leaks >= leaks.max() / 100, np.ceil(top * _GROWTH), top).astype(np.int64)
+        if np.prod(top + 1.0) > MAX_STATES:
             raise too_large(top)
-        lattice = Lattice(community, size, 0, top)
-        moments, escaped = _evolve(lattice, times)
-        if escaped.sum() <= _TOLERANCE:
-            break
-        top = np.where(escaped > _TOLERANCE / len(top), np.ceil(top * 1.35), top).astype(np.int64)
-    mean, square, extinct = np.split(moments[:, :-1], 3, axis=1)
+        smaller, lattice = lattice, Lattice(community, size, 0, top)
+        chance = np.bincount(lattice.index(smaller.counts), chance, len(lattice.counts))
+    table = np.array(moments)
+    mean, square, extinct = np.split(table[:, :-1], 3, axis=1)
     sd = np.sqrt(np.maximum(square - mean**2, 0))
-    return Transient(
-        community, times, mean, sd, extinct.clip(0, 1), moments[:, -1].clip(0, 1), float(escaped.sum())
-    )
+    return Transient(community, times, mean, sd, extinct.clip(0, 1), table[:, -1].clip(0, 1), lost)
 
 
-def _evolve(lattice: Lattice, times: Floats) -> tuple[Floats, Floats]:
-    """Expectations at each time, and the probability that left through each face of the box."""
-    counts, faces = lattice.counts, len(lattice.above)
-    leaving = lattice.moves.sum(axis=1) + lattice.above.sum(axis=0)
-    inside = lattice.moves.T - sparse.diags_array(leaving)
+def _observables(lattice: Lattice) -> Floats:
+    counts = lattice.counts
+    return np.column_stack([counts, counts**2, counts == 0, (counts[:, lattice.present] == 0).any(axis=1)])
+
+
+def _costs(community: Community, size: float, top: Ints, times: Floats) -> tuple[float, float]:
+    """By uniformisation and by the implicit method; infinite where one cannot be used."""
+    states = np.prod(top + 1.0)
+    stepping = propagation_cost(community, size, top, times[1] - times[0], repeats=len(times) - 1)
+    jumps = busiest_rate(community, size, top) * (times[-1] - times[0])
+    if states > _MAX_FACTORED or states / (top.max() + 1) > _MAX_FRONT or jumps > MAX_JUMPS:
+        return stepping, np.inf
+    return stepping, product_cost(top) * (_IMPLICIT_PRODUCTS + 10 * len(times))
+
+
+def _cost(community: Community, size: float, top: Ints, times: Floats) -> float:
+    return min(_costs(community, size, top, times))
+
+
+def _refusal(top: Ints, until: float) -> NotApplicableError:
+    states = np.prod(top + 1.0)
+    return too_large(top) if states > MAX_STATES else _too_long(int(states), until)
+
+
+def _evolve(
+    community: Community, size: float, lattice: Lattice, chance: Floats, times: Floats, lost: float
+) -> Iterator[Floats]:
+    """At each later time, the chance of each state and then of having left through each face of the box."""
+    faces = len(lattice.above)
     forward = sparse.block_array(
-        [[inside, None], [sparse.csr_array(lattice.above), sparse.csr_array((faces, faces))]]
-    )
-    observables = np.column_stack(
-        [counts, counts**2, counts == 0, (counts[:, lattice.present] == 0).any(axis=1)]
-    )
-    start = np.zeros(len(counts) + faces)
-    start[lattice.start] = 1
-    jumps = leaving.max() * times[-1]
-    entries = forward.nnz + _OVERHEAD
-    work = entries * (jumps + 10 * len(times))
-    factorable = len(counts) <= _MAX_FACTORED and lattice.front <= _MAX_FRONT and jumps <= _MAX_JUMPS
-    if work > _MAX_WORK and not (factorable and entries * len(times) <= _MAX_WORK / 10):
-        raise _too_long(len(counts), times[-1])
-    propagate = _implicitly if factorable and work > _MAX_WORK / 3 else _by_exponential
-    moments = [start[:-faces] @ observables]
-    for chance in propagate(forward, start, times):
-        moments.append(chance[:-faces] @ observables)
-        if chance[-faces:].sum() > _TOLERANCE:
-            break
-    return np.array(moments), chance[-faces:]
-
-
-def _by_exponential(forward: sparse.sparray, chance: Floats, times: Floats) -> Iterator[Floats]:
-    """Al-Mohy and Higham (2011): accurate to rounding, at a cost that grows with the end time."""
-    step = (forward * times[1]).tocsr()
+        [[lattice.generator.T, None], [sparse.csr_array(lattice.above), sparse.csr_array((faces, faces))]]
+    ).tocsr()
+    chance = np.append(chance, np.full(faces, lost / faces))
+    stepping, implicit = _costs(community, size, np.array(lattice.shape) - 1, times)
+    if implicit < stepping:
+        yield from _implicitly(forward, chance, times)
+        return
+    propagate = propagator(forward, times[1])
     for _ in times[1:]:
-        chance = expm_multiply(step, chance)
+        chance = propagate(chance)
         yield chance
 
 
@@ -115,5 +161,5 @@ def _implicitly(forward: sparse.sparray, chance: Floats, times: Floats) -> Itera
 
 def _too_long(states: int, until: float) -> NotApplicableError:
     return NotApplicableError(
-        f"following {states:,} states to t = {until:g} would take too long; {TO_SIMULATION}"
+        f"following some {float(f'{states:.2g}'):,.0f} states to t = {until:g} would take too long; {TO_SIMULATION}"
     )

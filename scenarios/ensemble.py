@@ -1,6 +1,5 @@
 """Running the replicates that a run still lacks, and storing each batch as it finishes."""
 
-import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -11,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.engines import ENGINES, expected_seconds, implementation, simulate_batch
-from abm.job import LANES, Job
+from abm.engines import side_by_side, simulate_batch
+from abm.job import Job
 from meanfield import InputError
 from meanfield.errors import instance
 
 from .folder import claim_folder, stored_seed
 from .frames import to_tables
 from .jobs import make_job, worth_recording
+from .notices import Planned, announce_duration, warn_of_overflow
 from .run import Run, stored_batch
 from .scenario import Scenario, seeded
 from .stores import FolderStore, MemoryStore, Part
@@ -27,10 +27,8 @@ from .workers import cluster_workers, local_workers, worker_count
 if TYPE_CHECKING:
     from abm import Individual
 
-_log = logging.getLogger("syneco")
 _BATCH_SECONDS = 0.7
 _BATCH_ROWS = 500_000
-_LONG_SECONDS = 120
 _WORTH_PROCESSES = 3.0  # seconds of work; each process must first import Mesa
 
 
@@ -56,7 +54,8 @@ def simulate(
         scenario = scenario.change(seed=stored_seed(Path(out)))
     scenario = seeded(scenario)
     jobs = [make_job(scenario.at(point), k, agent) for k, point in enumerate(scenario.points())]
-    costs = [expected_seconds(job) for job in jobs]
+    plans = [Planned.of(job) for job in jobs]
+    costs = [plan.seconds for plan in plans]
     with ExitStack() as stack:
         if scheduler is None:
             slow = scenario.run.engine == "agents" and sum(costs) * scenario.run.replicates > _WORTH_PROCESSES
@@ -71,7 +70,12 @@ def simulate(
         if agent and stored:
             _refuse_changed_rules(run, stored[0], jobs[stored[0].point])
         gaps = _gaps(stored, len(jobs), scenario.run.replicates)
-        _announce(jobs[0], sum(costs[gap.point] * (gap.stop - gap.start) for gap in gaps) / pool.count)
+        lacking = [0] * len(jobs)
+        for gap in gaps:
+            lacking[gap.point] += gap.stop - gap.start
+        if gaps:
+            warn_of_overflow(plans)
+            announce_duration(scenario, plans, lacking, pool.count)
         report = progress or (lambda _: None)
         report(sum(part.stop - part.start for part in stored))
         slowdown = 1.0  # measured time over expected time
@@ -101,8 +105,7 @@ def simulate(
 
 def _batch_length(job: Job, seconds: float, share: int) -> int:
     length = max(1, min(int(_BATCH_SECONDS / seconds), share))
-    if implementation(job) == "lanes":  # a part-filled vector takes as long as a full one
-        length = math.ceil(length / LANES) * LANES
+    length = math.ceil(length / side_by_side(job)) * side_by_side(job)
     return max(1, min(length, _BATCH_ROWS // (len(job.times) * len(job.community.species))))
 
 
@@ -113,25 +116,6 @@ def _gaps(stored: list[Part], points: int, replicates: int) -> list[Part]:
             gaps.append(Part(point, reached[point], start))
         reached[point] = stop
     return sorted(gaps)
-
-
-def _announce(job: Job, seconds: float) -> None:
-    if seconds < _LONG_SECONDS:
-        return
-    message = f"This will take roughly {_duration(seconds)}."
-    for engine in [] if job.agent else ENGINES[ENGINES.index(job.engine) + 1 : 2 if job.space else 3]:
-        faster = seconds * expected_seconds(replace(job, engine=engine)) / expected_seconds(job)
-        if faster < seconds / 3:
-            caveat = " (approximate)" * (engine == "leap")
-            message += f" Engine {engine!r}{caveat} would take {_duration(faster)}."
-    _log.warning(message)
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return "a moment"
 
 
 def _refuse_changed_rules(run: Run, part: Part, job: Job) -> None:

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from abm.ceiling import expected_events, population_cap
+from abm.ceiling import population_cap
 from abm.job import Job
+from abm.workload import workload
 from meanfield import InputError, limits
 from meanfield.ode import output_times
 
@@ -25,7 +26,7 @@ def make_job(scenario: Scenario, point: int = 0, agent: "type[Individual] | None
         )
     if agent and run.engine != "agents":
         raise InputError(f"an agent class of your own needs engine 'agents', not {run.engine!r}")
-    cap = run.max_population or population_cap(community, run.size, run.until, run.engine)
+    cap = population_ceiling(scenario)
     founders = int(community.initial_counts(run.size).sum())
     if run.engine == "agents" and founders > limits.AGENTS:
         raise InputError(
@@ -44,6 +45,16 @@ def make_job(scenario: Scenario, point: int = 0, agent: "type[Individual] | None
     )  # fmt: skip
 
 
+def population_ceiling(scenario: Scenario) -> int:
+    """The max_population in force: the stated one, or else the automatic one."""
+    run = scenario.run
+    return run.max_population or population_cap(
+        scenario.community.rounded(run.size), run.size, run.until, run.engine
+    )
+
+
 def worth_recording(job: Job) -> bool:
-    founders = job.size * job.community.initial.sum()
-    return job.engine == "agents" and founders + expected_events(job) <= _MOST_RECORDED_EVENTS
+    if job.engine != "agents":
+        return False
+    load = workload(job)
+    return load.founders + load.events <= _MOST_RECORDED_EVENTS

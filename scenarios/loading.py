@@ -10,12 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from meanfield import Community, InputError, model
+from meanfield import Community, InputError
 from meanfield.errors import unknown
 from meanfield.papers import PAPERS
 
 from .document import from_document
-from .published import published_runs
+from .published import published_models, published_runs
 from .scenario import Scenario
 from .syntax import parse_toml
 from .tables import TABLE_SUFFIXES, from_dataframe, read_table
@@ -70,11 +70,7 @@ def find(source: str | PathLike[str], usual: Mapping[str, Any]) -> Scenario:
 
 
 def _published() -> dict[str, Scenario]:
-    models = {
-        name: Scenario(model(name), name=name, description=paper.description)
-        for name, paper in PAPERS.items()
-    }
-    return models | published_runs()
+    return published_models() | published_runs()
 
 
 def _read_file(path: Path, usual: Mapping[str, Any]) -> Scenario:

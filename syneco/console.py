@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    ProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 from rich.table import Table
 
 if TYPE_CHECKING:
@@ -67,11 +75,30 @@ def print_json(content: dict[str, Any]) -> None:
 
 @contextmanager
 def progress_bar(unit: str, total: int) -> Iterator[Callable[[int], None]]:
-    console = Console(stderr=True)
-    columns = (TextColumn(unit), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with _bar(MofNCompleteColumn(), TimeRemainingColumn()) as bar:
         task = bar.add_task(unit, total=total)
         yield lambda done: bar.advance(task, done)
+
+
+class ShareBar:
+    """A bar for each of several steps in turn. It pulses until a step says what share of it is done."""
+
+    @contextmanager
+    def working_on(self, title: str) -> Iterator[None]:
+        with _bar(TimeElapsedColumn()) as self._bar:
+            self._task = self._bar.add_task(title, total=None)
+            yield
+
+    def show(self, share: float) -> None:
+        self._bar.update(self._task, total=1, completed=share)
+
+
+def _bar(*columns: ProgressColumn) -> Progress:
+    console = Console(stderr=True)
+    title = TextColumn("{task.description}")
+    return Progress(
+        title, BarColumn(), *columns, console=console, transient=True, disable=not console.is_terminal
+    )
 
 
 def _plain(value: Any) -> Any:

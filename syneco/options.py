@@ -28,7 +28,7 @@ RunFolder = Annotated[
 Workers = Annotated[int | None, Option(help="Local cores to use; all if left out.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
 NoReport = Annotated[bool, Option("--no-report", help="Simulate only.")]
-Tolerance = Annotated[float, Option(help="Name the size from which the ODE is good to this relative error.")]
+Tolerance = Annotated[float, Option(help="The relative distance from the ODE that counts as holding.")]
 Invaders = Annotated[int, Option(help="How many individuals of an absent species arrive.")]
 
 _Source = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file or a table.")]

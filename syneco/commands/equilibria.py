@@ -72,7 +72,7 @@ def _print(names: tuple[str, ...], found: "Survey") -> None:
     existing = [state for state in states if state.feasible]
     print(f"Species: {'; '.join(f'{i + 1} {name}' for i, name in enumerate(names))}.")
     shown = existing if len(existing) <= _MOST_STATES else least_unstable_first(existing)
-    print_table(pd.DataFrame(map(_row, shown)), _MOST_STATES, if_empty="No state is reached.")
+    print_table(pd.DataFrame(map(_row, shown)), _MOST_STATES, if_empty="No state is known to be reached.")
     for state in states if len(states) <= _MOST_STATES else []:
         if not state.feasible:
             print(f"{state.label} does not exist: {state.reason}.")

@@ -25,17 +25,8 @@ def run(
     tolerance: options.Tolerance = 0.05,
     as_json: Json = False,
 ) -> None:
-    """Simulate, compare with the theory and report."""
-    from meanfield.errors import positive
-
-    positive("--tolerance", tolerance)
-    result = _simulate(scenario, out, workers, scheduler, as_json)
-    if no_report:
-        _present_stored(result, out, as_json)
-    elif scenario.sweep:
-        _present_sweep(result, out, as_json)
-    else:
-        _present_comparison(result, out, {}, tolerance, as_json)
+    """Simulate, say whether the equations hold, and report."""
+    _simulate_and_present(scenario, out, workers, scheduler, no_report, tolerance, as_json)
 
 
 @takes_scenario()
@@ -46,11 +37,12 @@ def sweep(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     no_report: options.NoReport = False,
+    tolerance: options.Tolerance = 0.05,
     as_json: Json = False,
 ) -> None:
     """Simulate at each point of a grid of parameters."""
-    result = _simulate(scenario.change(sweep=options.grid(scenario, vary)), out, workers, scheduler, as_json)
-    (_present_stored if no_report else _present_sweep)(result, out, as_json)
+    swept = scenario.change(sweep=options.grid(scenario, vary))
+    _simulate_and_present(swept, out, workers, scheduler, no_report, tolerance, as_json)
 
 
 def compare(
@@ -60,7 +52,7 @@ def compare(
     tolerance: options.Tolerance = 0.05,
     as_json: Json = False,
 ) -> None:
-    """Compare a stored run with the theory.
+    """Say whether the equations hold in a stored run.
 
     With --set, which changes the theory only, DIR is left as it is.
     """
@@ -72,7 +64,7 @@ def compare(
         return _present_comparison(stored, out or (None if changed else folder), changed, tolerance, as_json)
     if changed:
         raise InputError(f"--set applies to a single ensemble, and {folder} holds a sweep")
-    _present_sweep(stored, out or folder, as_json)
+    _present_sweep(stored, out or folder, tolerance, as_json)
 
 
 @takes_scenario(engine="exact", size=2000, replicates=400)
@@ -105,17 +97,29 @@ def stability(
     print("Engine {engine}, size {size:g}, {replicates:,} replicates, seed {seed}.".format(**settings))
     print_table(table, 100)
     if table["observed"].isna().any():
-        print("A blank was not measured: the residents are too few or unstable, or the rate is too slow.")
+        print(
+            "A blank was not measured: the residents are too few or unstable, the rate is too slow, or the "
+            "populations overflowed or died out."
+        )
 
 
-def _simulate(
-    scenario: "Scenario", out: Path, workers: int | None, scheduler: str | None, as_json: bool
-) -> "Run":
+def _simulate_and_present(
+    scenario: "Scenario", out: Path, workers: int | None, scheduler: str | None, no_report: bool,
+    tolerance: float, as_json: bool,
+) -> None:  # fmt: skip
+    from meanfield.errors import positive
     from scenarios import simulate
 
+    positive("--tolerance", tolerance)
     print_relations(scenario, as_json)
     with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
-        return simulate(scenario, out=out, workers=workers, scheduler=scheduler, progress=advance)
+        result = simulate(scenario, out=out, workers=workers, scheduler=scheduler, progress=advance)
+    if no_report:
+        _present_stored(result, out, as_json)
+    elif scenario.sweep:
+        _present_sweep(result, out, tolerance, as_json)
+    else:
+        _present_comparison(result, out, {}, tolerance, as_json)
 
 
 def _present_stored(result: "Run", out: Path, as_json: bool) -> None:
@@ -126,40 +130,46 @@ def _present_stored(result: "Run", out: Path, as_json: bool) -> None:
     print(f"{len(statuses):,} {'approximate ' * provenance['approximate']}replicates are in {out}")
 
 
-def _present_sweep(result: "Run", out: Path, as_json: bool) -> None:
+def _present_sweep(result: "Run", out: Path, tolerance: float, as_json: bool) -> None:
     from analysis import sweep_table
     from analysis.findings import sweep_findings
     from analysis.report import write_sweep_report
 
-    table = sweep_table(result)
+    table = sweep_table(result, tolerance=tolerance)
     report, sentences = write_sweep_report(result, table, out), sweep_findings(result, table)
     _warn_of_overflow(result.replicates["status"])
     if as_json:
         return print_json(
             {"points": table, "findings": sentences, "report": str(report)} | _provenance(result)
         )
-    print_table(table)
-    print(*sentences, f"Report: {report}", sep="\n")
+    print("", *sentences, sep="\n")
+    print_table(table.drop(columns="reason"))
+    print(f"Report: {report}")
 
 
 def _present_comparison(
     result: "Run", out: Path | None, changes: dict[str, float], tolerance: float, as_json: bool
 ) -> None:
     import analysis
-    from analysis.findings import findings
+    from analysis.findings import findings, headlines
 
     comparison = analysis.compare(result, changes=changes, tolerance=tolerance)
+    equations = comparison.equations
+    if not as_json:
+        print("", *headlines(comparison), sep="\n")
+        print_table(comparison.species)
+        print(*findings(comparison), "", sep="\n", flush=True)
     report = str(analysis.write_report(comparison, out)) if out else None
     if as_json:
         _warn_of_overflow(comparison.end_states["state"])
-        keys = ("verdict", "reason", "checks", "species", "outcomes", "good_size")
-        content = {key: getattr(comparison, key) for key in keys}
+        answer = {key: getattr(equations, key) for key in ("answer", "reason", "until", "replicates_needed")}
+        keys = ("verdict", "reason", "checks", "species", "outcomes", "extinctions", "good_size")
+        content = {"equations": answer} | {key: getattr(comparison, key) for key in keys}
         content |= {"attractor": comparison.fate.label, "findings": findings(comparison), "report": report}
         return print_json(content | _provenance(result))
-    print_table(comparison.species)
-    print(*findings(comparison), f"\nVerdict: {comparison.verdict} ({comparison.reason}).", sep="\n")
     if report:
         print(f"Report: {report}")
+    print(f"Equations: {equations.answer}. Verdict: {comparison.verdict}.")
 
 
 def _provenance(result: "Run") -> dict[str, Any]:

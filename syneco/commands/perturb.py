@@ -41,7 +41,7 @@ def perturb(
     chosen = meanfield.equilibrium(community, state) if state else meanfield.attractor(community).equilibrium
     if chosen is None:
         raise meanfield.InputError(
-            "the equations reach no equilibrium from this start; name one with --state"
+            "the equations are not known to reach an equilibrium from this start; name one with --state"
         )
     start: Any = [options.number("--by", part) for part in by.split(",")] if by else None
     if cases:
@@ -66,4 +66,4 @@ def perturb(
         return print_json(content | {"reversals": result.reversals})
     disturbance = ", ".join(f"{u:.4g}" for u in result.linear[0])
     print(f"{chosen.label}: {chosen.stability} {chosen.kind}; u(0) = {disturbance}.")
-    print_table(result.reversals, if_empty="No disturbance overtakes another.")
+    print_table(result.reversals, if_empty=f"No disturbance overtakes another by t = {result.time[-1]:g}.")

@@ -1,9 +1,10 @@
 """`syneco predict`."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 from .. import options
-from ..console import note, print_json, print_relations, print_table
+from ..console import ShareBar, note, print_json, print_relations, print_table
 from ..options import Json, Out, takes_scenario
 
 if TYPE_CHECKING:
@@ -21,6 +22,12 @@ _PARTS = {
     "extinction_time": "extinction",
     "extinction_chance": "transient",
 }
+_TITLES = {
+    "noise": "noise",
+    "establishment": "invasions",
+    "extinction": "time to extinction",
+    "transient": "chance of extinction",
+}
 
 
 @takes_scenario()
@@ -29,15 +36,25 @@ def predict(
 ) -> None:
     """Predict noise, bias and extinction at --size."""
     import analysis
-    import meanfield
+    from meanfield.prediction import PARTS, predict_in_parts
 
     print_relations(scenario, as_json)
     if scenario.space:
         note("These predictions are for a well-mixed population; the grid is not taken into account.")
-    run = scenario.run
-    result = meanfield.predict(
-        scenario.community, size=run.size, until=run.until, samples=run.samples, invaders=invaders
+    run, bar = scenario.run, ShareBar()
+    parts = predict_in_parts(
+        scenario.community,
+        size=run.size,
+        until=run.until,
+        samples=run.samples,
+        invaders=invaders,
+        progress=bar.show,
     )
+    for part in PARTS:
+        with bar.working_on(_TITLES[part]):
+            _, result = next(parts)
+        if not as_json:
+            _print_part(part, result, invaders)
     noise, extinction = result.stationary, result.extinction
     tables = _tables(result) if out or as_json else {}
     if out:
@@ -45,8 +62,7 @@ def predict(
         files["noise"] = analysis.plot(noise) if noise and noise.equilibrium.present else None
         analysis.save(out, {name: item for name, item in files.items() if item is not None})
     if as_json:
-        return print_json(_content(result, tables))
-    _print(result, invaders)
+        print_json(_content(result, tables))
 
 
 def _tables(result: "Prediction") -> dict[str, Any]:
@@ -69,6 +85,7 @@ def _content(result: "Prediction", tables: dict[str, Any]) -> dict[str, Any]:
     content = tables | {
         "size": result.size,
         "attractor": result.fate.label,
+        "description": result.fate.description,
         "covariance": noise and noise.covariance,
         "mean": dict(zip(names, noise.mean, strict=True)) if noise and noise.mean is not None else None,
         "extinction_time": result.extinction and result.extinction.mean_time,
@@ -83,30 +100,47 @@ def _content(result: "Prediction", tables: dict[str, Any]) -> dict[str, Any]:
     return content | {"reasons": reasons}
 
 
-def _print(result: "Prediction", invaders: int) -> None:
+def _print_part(part: str, result: "Prediction", invaders: int) -> None:
+    extinction, transient = result.extinction, result.transient
+    if part == "noise":
+        _print_noise(result)
+    elif part == "establishment" and len(result.establishment):
+        print(f"\nThe chance that {invaders} of an absent species establish, among many residents at rest:")
+        print_table(result.establishment, 32)
+    elif part == "extinction" and extinction:
+        digits = 5 if extinction.truncation_error < 1e-4 else 4
+        print(
+            f"Mean time to the first extinction: {extinction.mean_time:.{digits}g} (from {extinction.states:,} states)."
+        )
+    elif part == "extinction":
+        _print_reasons(result, "extinction_time")
+    elif part == "transient" and transient:
+        chance = transient.any_extinct[-1]
+        shown = f"{chance:.4g}" if chance > 1e-6 else "under 1e-06"  # the method's error is 1e-8
+        print(f"Chance of an extinction by t = {transient.time[-1]:g}: {shown}.")
+    elif part == "transient":
+        _print_reasons(result, "extinction_chance")
+    sys.stdout.flush()
+
+
+def _print_noise(result: "Prediction") -> None:
     import pandas as pd
 
-    noise, extinction, transient = result.stationary, result.extinction, result.transient
     print(f"At size {result.size:g}, {result.fate.description}.")
-    if noise:
+    if noise := result.stationary:
         table = pd.DataFrame({"species": result.community.species, "equilibrium": noise.equilibrium.density})
         table = table.assign(mean=noise.mean, sd=noise.covariance.diagonal() ** 0.5)
         table["quasi-cycle period"] = table["species"].map(noise.quasi_cycle_periods())
         print_table(table)
-    if extinction:
-        print(
-            f"Mean time to the first extinction: {extinction.mean_time:.5g} (from {extinction.states:,} states)."
-        )
-    if transient:
-        print(f"Chance of an extinction by t = {transient.time[-1]:g}: {transient.any_extinct[-1]:.4f}.")
     for warning in result.warnings:
         print(warning)
+    _print_reasons(result, "covariance", "mean", "trajectory")
+
+
+def _print_reasons(result: "Prediction", *keys: str) -> None:
     lacking: dict[str, list[str]] = {}
-    for key in ("covariance", "mean", "trajectory", "extinction_time", "extinction_chance"):
+    for key in keys:
         if _PARTS[key] in result.reasons:
             lacking.setdefault(result.reasons[_PARTS[key]], []).append(key.replace("_", " "))
-    for reason, keys in lacking.items():
-        print(f"No {' or '.join(keys)}: {reason}.")
-    if len(result.establishment):
-        print(f"\nThe chance that {invaders} of an absent species establish:")
-        print_table(result.establishment, 32)
+    for reason, names in lacking.items():
+        print(f"No {' or '.join(names)}: {reason}.")

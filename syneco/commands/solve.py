@@ -36,6 +36,6 @@ def solve(
         return print_json(content | {"state": dict(zip(names, ode.density.T, strict=True))})
     ends = {"start": ode.density[0], f"end (t = {ode.time[-1]:g})": ode.density[-1]}
     print_table(pd.DataFrame({"species": names} | ends))
-    if ode.blow_up_time is not None:
-        print(f"blow-up: the solution grows without bound at t = {ode.blow_up_time:.6g}.")
-    print_table(ode.reversals, if_empty="No species overtakes another.")
+    if ode.ending:
+        print(f"The solution ends in {ode.ending}.")
+    print_table(ode.reversals, if_empty=f"No species overtakes another by t = {ode.time[-1]:g}.")

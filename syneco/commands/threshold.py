@@ -30,4 +30,4 @@ def threshold(
         return print_json(tables)
     regions = diagram.points.fillna("").value_counts(["attractor", "survivors", "certified"])
     print_table(regions.rename("points").reset_index())
-    print_table(diagram.boundaries, if_empty="The attractor is the same throughout.")
+    print_table(diagram.boundaries, if_empty="The attractor has the same label at every grid point.")

@@ -48,10 +48,10 @@ class WatchedModel(CommunityModel):
         ]
         if self.status == "overflow":
             found.append(
-                f"Runaway growth: stopped at {self.max_population:,} individuals. Reset, or move a slider."
+                f"Stopped at the limit of {self.max_population:,} individuals. Reset, or move a slider."
             )
-        elif self.ode.blow_up_time is not None:
-            found.append(f"With these values the equations blow up at t = {self.ode.blow_up_time:.3g}.")
+        elif self.ode.ending:
+            found.append(f"With these values the equations end in {self.ode.ending}.")
         return found
 
     def data(self) -> pd.DataFrame:

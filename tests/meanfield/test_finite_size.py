@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from communities import HARE_LYNX, LOGISTIC, PAIR
+from communities import DECLINING, HARE_LYNX, LOGISTIC, PAIR, PRIORITY_PAIR
 from scipy.linalg import expm
 
 import meanfield
@@ -75,7 +75,7 @@ def test_what_does_not_apply_says_why():
         meanfield.first_extinction(Community(["x"], [1], [[-1]]), size=10)
     with pytest.raises(NotApplicableError, match="infinite"):
         meanfield.first_extinction(Community(["x"], [1], [[0]], turnover=[1]), size=2)
-    assert "neutral cycles" in meanfield.predict(HARE_LYNX, size=100).reasons["stationary"]
+    assert "stable state" in meanfield.predict(HARE_LYNX, size=100).reasons["stationary"]
 
 
 def test_a_long_wait_for_extinction_matches_the_dense_exponential():
@@ -94,3 +94,39 @@ def test_no_mean_is_given_where_the_expansion_would_make_it_negative():
     assert "exceed" in result.reasons["mean"]
     assert result.trajectory.mean.min() < 0 <= result.trajectory.to_frame()["mean"].min()
     assert meanfield.stationary_noise(result.fate.equilibrium, size=1e5).mean == pytest.approx([0.009])
+
+
+def test_a_declining_population_has_its_closed_forms():
+    assert meanfield.first_extinction(DECLINING, size=1).mean_time == pytest.approx(
+        10 * sum(1 / k for k in range(1, 1001))
+    )
+    result = meanfield.master_equation(DECLINING, size=1, until=55, samples=12)
+    assert result.any_extinct == pytest.approx((1 - np.exp(-0.1 * result.time)) ** 1000, abs=1e-9)
+
+
+def test_the_box_grows_with_a_heavy_tail():
+    """A lineage with births at 2 and deaths at 1 (Kendall 1948) reaches twenty times its mean."""
+    result = meanfield.master_equation(Community(["x"], [1], [[0]], turnover=[1]), size=1, until=3, samples=7)
+    growth = np.exp(result.time)
+    assert result.any_extinct == pytest.approx((growth - 1) / (2 * growth - 1), abs=1e-8)
+    assert result.sd_count[:, 0] == pytest.approx(np.sqrt(3 * growth * (growth - 1)), rel=1e-4)
+    assert 0 < result.truncation_error <= 1e-8
+
+
+def test_rivals_on_a_ridge_fall_to_either_side_equally():
+    extinct = meanfield.master_equation(PRIORITY_PAIR, size=30, until=40, samples=3).extinct[-1]
+    assert extinct[0] == pytest.approx(extinct[1]) == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize(("community", "size"), [(PRIORITY_PAIR, 400), (HARE_LYNX, 10), (PAIR, 400)])
+def test_a_master_equation_that_is_too_large_is_refused_before_any_work(community, size):
+    shares = []
+    with pytest.raises(NotApplicableError, match="simulation"):
+        meanfield.master_equation(community, size=size, until=10, progress=shares.append)
+    assert shares == []
+
+
+def test_a_noisy_way_to_a_quiet_state_gets_a_warning():
+    beside_the_ridge = PRIORITY_PAIR.starting_at([0.1, 0.101])
+    (warning,) = meanfield.predict(beside_the_ridge, size=1000, until=40).warnings
+    assert "On the way to S2" in warning

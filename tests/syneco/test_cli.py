@@ -129,3 +129,11 @@ def test_a_missing_extra_gives_the_install_command(command, module, extra, capsy
     monkeypatch.setitem(sys.modules, module, None)
     status, _, error = call(capsys, *command.split())
     assert (status, f'pip install "syneco[{extra}]"' in error, list(tmp_path.iterdir())) == (1, True, [])
+
+
+def test_predict_prints_the_quick_parts_before_it_starts_the_slow_ones(capsys, monkeypatch):
+    def fail(*_, **__):
+        raise KeyError
+
+    monkeypatch.setattr("meanfield.prediction.master_equation", fail)
+    assert "first extinction: 7.8877" in call(capsys, "predict", "stochastic-extinction")[1]

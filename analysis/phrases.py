@@ -1,0 +1,28 @@
+"""Numbers and lists as they stand in a sentence."""
+
+from collections.abc import Sequence
+
+
+def two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.15g}"
+
+
+def percent(share: float) -> str:
+    """Two digits, or more where that would round to all."""
+    digits = 2
+    while share < 1 and float(f"{share:.{digits}g}") == 1:
+        digits += 1
+    return f"{float(f'{100 * share:.{digits}g}'):,.15g}%"
+
+
+def rounded_time(time: float) -> str:
+    return f"{float(f'{time:.3g}'):g}"
+
+
+def listed(items: Sequence[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -1,0 +1,170 @@
+"""Checks of each replicate's steps from one output time to the next, against the law's forecast of each.
+
+Under the law a step's departure from its forecast has mean zero whatever came before, so sums over steps are
+martingales. These checks therefore need no attractor, and no replicate has to stay near the ODE.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from meanfield import Community, NotApplicableError
+from meanfield.community import Floats, Ints
+from meanfield.forecast import Forecast, exact_forecast
+from meanfield.restart import restarted_forecast, steps_needed
+
+from .checks import LEAP_MEAN_ERROR, LEAP_VARIANCE_ERROR, SAFETY, Check
+from .intervals import count_interval, normal_interval, scaled_chi_square_interval
+
+_QUICK_WORK, _PATIENT_WORK = 2e8, 5e9  # for the master equation, in matrix entries: a moment; a few seconds
+_RESTART_WORK = 3e6  # steps × Runge-Kutta steps × entries of the moments: a fifth of a second
+_FEWEST_EVENTS = 30  # in the steps of a check; with fewer, a sum is far from normal
+_LARGEST_ALLOWANCE = 0.5  # of a step's standard deviation or variance; a looser check would pass anything
+_SURPRISE_OVERFLOWS = 1e-3  # the share of steps that may pass the ceiling although forecast well below it
+
+
+class _Steps(NamedTuple):
+    replicate: Ints
+    start: Floats  # (step, species)
+    end: Floats  # NaN if the replicate overflowed on the way
+
+    def where(self, chosen: np.ndarray) -> "_Steps":
+        return _Steps(*(column[chosen] for column in self))
+
+
+def step_checks(
+    community: Community, sample: Floats, *, size: float, duration: float, ceiling: int, approximate: bool
+) -> list[Check]:
+    """`sample` holds counts by replicate, time and species. Raises NotApplicableError if no step can be checked."""
+    replicate, time = np.nonzero(sample[:, :-1].sum(axis=2) > 0)
+    if not len(replicate):
+        raise NotApplicableError("the community starts empty")
+    steps, forecast = _forecast(
+        community,
+        _Steps(replicate, sample[replicate, time], sample[replicate, time + 1]),
+        size,
+        duration,
+        ceiling,
+    )
+    overflowed = forecast.usable & np.isnan(steps.end[:, 0])
+    checks: list[Check] = []
+    for i, name in enumerate(community.species):
+        chosen = forecast.usable & ~overflowed & (steps.start[:, i] > 0)
+        checks += _of_moments(name, i, chosen, steps, forecast, approximate)
+        checks += _of_losses(name, i, chosen & ~np.isnan(forecast.loss[:, i]), steps, forecast)
+    if overflowed.any():
+        checks.append(
+            Check(
+                "overflows", "all", forecast.theory, *_extent(steps, forecast.usable), 0.0,
+                _SURPRISE_OVERFLOWS * forecast.usable.sum(), partial(count_interval, int(overflowed.sum())),
+            )
+        )  # fmt: skip
+    if not any(check.name == "step mean" for check in checks):
+        raise NotApplicableError(_obstacle(steps, forecast))
+    return checks
+
+
+def _forecast(
+    community: Community, steps: _Steps, size: float, duration: float, ceiling: int
+) -> tuple[_Steps, Forecast]:
+    """The master equation if it is quick or the expansion mostly fails; otherwise the expansion."""
+    exactly = partial(exact_forecast, community, steps.start, size=size, duration=duration, ceiling=ceiling)
+    exact = exactly(work=_QUICK_WORK)
+    if exact and exact.usable.mean() > 0.9:
+        return steps, exact
+    species = len(community.species)
+    work = steps_needed(community, steps.start, size=size, duration=duration) * species * (species + 4)
+    reachable = np.isfinite(work)
+    afforded = steps.where(reachable & (np.cumsum(np.where(reachable, work, 0)) <= _RESTART_WORK))
+    restarted = restarted_forecast(community, afforded.start, size=size, duration=duration, ceiling=ceiling)
+    covered = reachable.mean() * restarted.usable.sum() / max(1, len(restarted.usable))
+    if covered < 0.5 and (exact := exact or exactly(work=_PATIENT_WORK)) and exact.usable.mean() > covered:
+        return steps, exact
+    return afforded, restarted
+
+
+def _obstacle(steps: _Steps, forecast: Forecast) -> str:
+    all_usable = len(forecast.usable) and forecast.usable.all()
+    if all_usable and forecast.variance.sum(axis=0).max() < 2 * _FEWEST_EVENTS:
+        return "too few births and deaths were to be expected to test their rates"
+    advice = "use more samples" + (", or raise max_population" if np.isnan(steps.end).any() else "")
+    return f"at these counts no theory reaches from one output time to the next; {advice}"
+
+
+def _extent(steps: _Steps, chosen: np.ndarray) -> tuple[str, int]:
+    return f"{chosen.sum():,} steps", int(np.count_nonzero(np.bincount(steps.replicate[chosen])))
+
+
+def _of_moments(
+    name: str, i: int, chosen: np.ndarray, steps: _Steps, forecast: Forecast, approximate: bool
+) -> Iterator[Check]:
+    """Residuals are in units of a step's spread. Adding 1 to its variance keeps rare events from dominating."""
+    mean, variance = forecast.mean[chosen, i], forecast.variance[chosen, i]
+    spread = np.sqrt(variance + 1)
+    residual, expected_square = (steps.end[chosen, i] - mean) / spread, variance / spread**2
+    if expected_square.sum() < _FEWEST_EVENTS / 2:
+        return
+    mean_error, variance_error = (
+        SAFETY * forecast.mean_error[chosen, i],
+        SAFETY * forecast.variance_error[chosen, i],
+    )
+    if approximate:
+        mean_error = mean_error + LEAP_MEAN_ERROR * np.minimum(mean, variance)
+        variance_error = variance_error + LEAP_VARIANCE_ERROR * variance
+    mean_error = mean_error / spread
+    check = partial(Check, species=name, theory=forecast.theory)
+    when, replicates = _extent(steps, chosen)
+
+    # "step trend" finds steps that fall short of their forecast change in both directions, which cancel in the mean.
+    trend = np.clip((mean - steps.start[chosen, i]) / spread, -1, 1)
+    for title, weight in (("step mean", np.ones(len(mean))), ("step trend", trend)):
+        unit = np.abs(weight) @ np.sqrt(expected_square)
+        information = weight**2 @ expected_square
+        if information <= _FEWEST_EVENTS / 2 * np.abs(weight).max() ** 2:
+            continue
+        estimate, allowance = weight @ residual / unit, np.abs(weight) @ mean_error / unit
+        scatter = weight**2 @ (residual - estimate * np.sign(weight) * np.sqrt(expected_square)) ** 2
+        interval = partial(normal_interval, estimate, np.sqrt(max(information, scatter)) / unit)
+        # A check that the leap engine's error makes loose in standard deviations is still tight in counts.
+        if np.abs(weight) @ (SAFETY * forecast.mean_error[chosen, i] / spread) / unit <= _LARGEST_ALLOWANCE:
+            yield check(
+                title,
+                when=when,
+                replicates=replicates,
+                prediction=0.0,
+                allowance=allowance,
+                interval=interval,
+            )
+
+    unit = expected_square.sum()
+    estimate = residual @ residual / unit
+    allowance = (variance_error / spread**2 + mean_error**2).sum() / unit
+    # The fourth cumulant of a sum of single births and deaths is its variance.
+    scatter = max(
+        estimate**2 * ((2 * variance**2 + variance) / spread**4).sum(),
+        ((residual**2 - estimate * expected_square) ** 2).sum(),
+    )
+    freedom = 2 * (estimate * unit) ** 2 / scatter if scatter else unit
+    if allowance <= _LARGEST_ALLOWANCE:
+        interval = partial(scaled_chi_square_interval, estimate, freedom)
+        yield check(
+            "step variance",
+            when=when,
+            replicates=replicates,
+            prediction=1.0,
+            allowance=allowance,
+            interval=interval,
+        )
+
+
+def _of_losses(name: str, i: int, chosen: np.ndarray, steps: _Steps, forecast: Forecast) -> Iterator[Check]:
+    """The number of replicates that lose the species, against the sum of its chances of being lost."""
+    expected, observed = forecast.loss[chosen, i].sum(), int((steps.end[chosen, i] == 0).sum())
+    if expected > 0.01 or observed:
+        allowance = SAFETY * forecast.loss_error[chosen, i].sum()
+        interval = partial(count_interval, observed)
+        yield Check(
+            "losses", name, forecast.loss_theory, *_extent(steps, chosen), expected, allowance, interval
+        )

@@ -1,0 +1,84 @@
+"""Whether the simulation matches finite-size theory: every check that applies, judged together."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from meanfield import Community, NotApplicableError
+from meanfield.expansion import Fluctuations
+from meanfield.fate import Fate
+from scenarios import Scenario
+from scenarios.jobs import population_ceiling
+
+from .checks import Check, judge
+from .digest import Digest
+from .expectation import expect
+from .intervals import Interval
+from .phrases import listed
+from .step_checks import step_checks
+from .trajectory_checks import trajectory_checks
+
+FEWEST_REPLICATES = 20
+
+
+class Verdict(NamedTuple):
+    verdict: str
+    reason: str
+    checks: pd.DataFrame
+
+
+def reach_verdict(
+    scenario: Scenario, community: Community, ensemble: Digest, theory: Fluctuations | None, fate: Fate
+) -> Verdict:
+    """`community`, `theory` and `fate` are the theory's side, which may have other parameters than `scenario`."""
+    settings, replicates = scenario.run, len(ensemble.end)
+    if replicates < FEWEST_REPLICATES:
+        reason = f"too few replicates: a verdict needs {FEWEST_REPLICATES}, not {replicates}"
+        return Verdict("inconclusive", reason, judge([]))
+    approximate = settings.engine == "leap"
+    checks = _of_the_start(community, ensemble, settings.size)
+    # After an overflow the replicates that are left are no fair sample of the whole trajectory.
+    if theory and not ensemble.overflow.any():
+        expected = expect(theory, fate, settings.size, approximate=approximate)
+        checks += trajectory_checks(expected, ensemble, settings.size) if expected else []
+    try:
+        checks += step_checks(
+            community, ensemble.sample, size=settings.size, duration=settings.until / (settings.samples - 1),
+            ceiling=population_ceiling(scenario), approximate=approximate,
+        )  # fmt: skip
+    except NotApplicableError as obstacle:
+        if not checks:
+            return Verdict("inconclusive", str(obstacle), judge([]))
+    table = judge(checks)
+    failed = table[~table["passed"]]
+    if len(failed):
+        kinds = ", ".join(failed["check"].unique())
+        return Verdict(
+            "differs", f"{len(failed)} of {len(table)} checks fail ({kinds}) {_against(failed)}", table
+        )
+    return Verdict("agrees", f"all {len(table)} checks pass {_against(table)}", table)
+
+
+def _against(checks: pd.DataFrame) -> str:
+    return "against " + listed([f"the {theory}" for theory in checks["theory"].unique()])
+
+
+def _of_the_start(community: Community, ensemble: Digest, size: float) -> list[Check]:
+    """The first counts are certain, so a theory that was given other ones fails outright."""
+    predicted, observed, replicates = community.initial_counts(size), ensemble.sample[0, 0], len(ensemble.end)
+
+    def check(i: int) -> Check:
+        exactly = Interval(observed[i], observed[i], observed[i])
+        return Check(
+            "start",
+            community.species[i],
+            "starting counts",
+            "t = 0",
+            replicates,
+            predicted[i],
+            0,
+            lambda _: exactly,
+        )
+
+    return [check(i) for i in np.flatnonzero(predicted != observed).tolist()]

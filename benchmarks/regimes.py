@@ -1,0 +1,49 @@
+"""Communities in every regime, each with the growth rate that the calibration gets wrong."""
+
+import numpy as np
+
+from meanfield import Community
+from scenarios import load
+
+
+def rivals(start):
+    return Community(["a", "b"], [1, 1], [[-1, -1.5], [-1.5, -1]], initial=start)
+
+
+def gut_like():
+    """Eleven species with mixed, strong effects and no certificate, of which several are washed out."""
+    generator = np.random.default_rng(0)
+    effects = generator.normal(-0.08, 0.3, (11, 11))
+    np.fill_diagonal(effects, -generator.uniform(0.2, 1.2, 11))
+    return Community([f"taxon {k}" for k in range(11)], generator.uniform(0.2, 0.8, 11), effects)
+
+
+CYCLE = Community(["prey", "predator"], [1, -0.6], [[0, -0.005], [0.005, 0]], initial=[50, 100])
+DECLINE = Community(["rare"], [-0.1], [[0]], initial=[1000])
+LOGISTIC = Community(["x"], [1], [[-1]], turnover=[1])
+MAY_LEONARD = Community(
+    list("abc"), [1, 1, 1], -np.array([[1, 0.8, 1.3], [1.3, 1, 0.8], [0.8, 1.3, 1]]), initial=[0.5, 0.3, 0.2]
+)
+# Vano et al. 2006, Nonlinearity 19:2391
+_RATES = np.array([1, 0.72, 1.53, 1.27])
+_COMPETITION = np.array([[1, 1.09, 1.52, 0], [0, 1, 0.44, 1.36], [2.33, 0, 1, 0.47], [1.21, 0.51, 0.35, 1]])
+CHAOS = Community(list("abcd"), _RATES, -_RATES[:, None] * _COMPETITION, initial=[0.3] * 4)
+
+REGIMES = {
+    name: load(source, engine="exact", replicates=400, **settings)
+    for name, (source, settings) in {
+        "stable and large": ("predatory-hosts-fig2", {"size": 1000}),
+        "tiny counts": ("predatory-hosts-fig2", {"size": 2}),
+        "likely extinction": ("stochastic-extinction", {}),
+        "washout": ("washout", {}),
+        "failed invasion": ("failed-invasion", {}),
+        "pure decline": (DECLINE, {"size": 1, "until": 55}),
+        "two basins": (rivals([0.12, 0.1]), {"size": 200, "until": 40}),
+        "a ridge": (rivals([0.1, 0.1]), {"size": 100, "until": 40}),
+        "neutral cycles": (CYCLE, {"size": 1, "until": 40}),
+        "a heteroclinic cycle": (MAY_LEONARD, {"size": 500, "until": 200}),
+        "chaos": (CHAOS, {"size": 1000, "until": 200}),
+        "overflow": ("runaway-mutualism", {}),
+        "eleven species": (gut_like(), {"size": 100, "until": 20}),
+    }.items()
+}
