@@ -16,7 +16,8 @@ _FEWEST_LOSSES = 10  # late in the run
 _FEWEST_SURVIVORS = 30  # to compare their counts at two times
 _SHORT_TAIL = 0.1  # with no larger a share left, the losses alone show the risk well enough
 _DOUBT = 0.05  # a test's p-value below which the number is withheld
-_MOST_MEMORY = 0.25  # correlation of a survivor's counts half a run apart, beyond what chance gives
+# Correlations of a survivor's counts half a run apart, and of their distance from the usual.
+_MOST_MEMORY, _MOST_MEMORY_OF_SWING = 0.4, 0.25
 
 
 def why_risk_may_change(
@@ -33,19 +34,16 @@ def why_risk_may_change(
     if (~lost).mean() <= _SHORT_TAIL:
         return None
     earlier, later = np.searchsorted(outputs, [settled, 2 * settled], side="right") - 1
-    watched = times[: len(sample)]
-    first, second = (sample[(watched > outputs[k]) | ~lost[: len(sample)], k] for k in (earlier, later))
-    if len(second) < _FEWEST_SURVIVORS / 2:
+    lifetimes = np.where(lost, times, np.inf)[: len(sample)]
+    alive_earlier, alive_later = lifetimes > outputs[earlier], lifetimes > outputs[later]
+    if alive_later.sum() < _FEWEST_SURVIVORS / 2:
         return "too few replicates survive to tell whether their counts have settled"
-    their_past = sample[(watched > outputs[later]) | ~lost[: len(sample)], earlier]
-    if _differ(first, second):
-        return (
-            "the survivors' counts appear to be still changing"
-            if earlier
-            else "there are too few output times to tell whether the counts settle"
-        )
-    if _remember(their_past, second):
-        return "the survivors' counts appear to depend on what they were half a run earlier"
+    if _differ(sample[alive_earlier, earlier], sample[alive_later, later]):
+        if earlier == 0:
+            return "there are too few output times to tell whether the survivors' counts settle"
+        return "the survivors' counts appear to be still changing"
+    if _remember(sample[alive_later, earlier], sample[alive_later, later]):
+        return "the survivors' counts are not shown to have forgotten what they were half a run earlier"
     return None
 
 
@@ -80,14 +78,17 @@ def _differ(first: Floats, second: Floats) -> bool:
 
 
 def _remember(past: Floats, present: Floats) -> bool:
-    """In the counts themselves, or in their distance from the usual, as the size of a cycle would show."""
+    """Unless the counts are shown to have forgotten. A cycle forgets its phase first, so its swing is tested too."""
+    error = 1 / np.sqrt(len(past))
     for before, after in zip(past.T, present.T, strict=True):
-        distances = [np.abs(counts - np.median(counts)) for counts in (before, after)]
-        for a, b in ((before, after), distances):
-            if (
-                a.std()
-                and b.std()
-                and abs(np.corrcoef(a, b)[0, 1]) > max(_MOST_MEMORY, 2.5 / np.sqrt(len(a)))
-            ):
-                return True
+        swings = [np.abs(counts - np.median(counts)) for counts in (before, after)]
+        if _correlation(before, after) + stats.norm.isf(_DOUBT) * error > _MOST_MEMORY:
+            return True
+        if _correlation(*swings) > max(_MOST_MEMORY_OF_SWING, stats.norm.isf(_DOUBT / 5) * error):
+            return True
     return False
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    """Counts that never vary, as of a lone individual, have no memory to lose."""
+    return float(np.corrcoef(first, second)[0, 1]) if first.std() and second.std() else -1.0

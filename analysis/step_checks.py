@@ -12,7 +12,7 @@ import numpy as np
 
 from meanfield import Community, NotApplicableError
 from meanfield.community import Floats, Ints
-from meanfield.forecast import Forecast, exact_forecast
+from meanfield.forecast import MOSTLY, Forecast, exact_forecast
 from meanfield.restart import restarted_forecast, steps_needed
 
 from .checks import LEAP_MEAN_ERROR, LEAP_VARIANCE_ERROR, SAFETY, Check
@@ -72,7 +72,7 @@ def _forecast(
     """The master equation if it is quick or the expansion mostly fails; otherwise the expansion."""
     exactly = partial(exact_forecast, community, steps.start, size=size, duration=duration, ceiling=ceiling)
     exact = exactly(work=_QUICK_WORK)
-    if exact and exact.usable.mean() > 0.9:
+    if exact and exact.usable.mean() > MOSTLY:
         return steps, exact
     species = len(community.species)
     work = steps_needed(community, steps.start, size=size, duration=duration) * species * (species + 4)

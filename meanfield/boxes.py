@@ -1,5 +1,7 @@
 """How large a box of counts the master equation needs, and what it will cost, before anything is solved."""
 
+import math
+
 import numpy as np
 
 from .causes import BIRTH, DEATH, rate_table
@@ -62,6 +64,10 @@ def _crowding_limit(community: Community, size: float, i: int, top: Floats) -> f
     return beyond[0] if len(beyond) else np.inf
 
 
+def states_in(top: Ints) -> float:
+    return float(min(math.prod((top + 1).tolist()), 10**300))
+
+
 def busiest_rate(community: Community, size: float, top: Ints) -> float:
     """Events per unit time in the box's far corner, where they are fastest."""
     corner = np.zeros(len(community.species))
@@ -71,14 +77,14 @@ def busiest_rate(community: Community, size: float, top: Ints) -> float:
 
 def product_cost(top: Ints, vectors: int = 1) -> float:
     """The matrix entries that one product with the generator visits."""
-    return float(np.prod(top + 1.0)) * (2 * len(top) + 1) * vectors + OVERHEAD
+    return states_in(top) * (2 * len(top) + 1) * vectors + OVERHEAD
 
 
 def propagation_cost(
     community: Community, size: float, top: Ints, duration: float, *, repeats: int = 1, vectors: int = 1
 ) -> float:
     """The same for a `propagator` that is used `repeats` times. A processor visits about a billion a second."""
-    states, jumps = float(np.prod(top + 1.0)), busiest_rate(community, size, top) * duration
+    states, jumps = states_in(top), busiest_rate(community, size, top) * duration
     if states > MAX_STATES or jumps * repeats > MAX_JUMPS:
         return np.inf
     if states <= MAX_DENSE:

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .boxes import box_around, propagation_cost
-from .community import Community, Floats
+from .community import Community, Floats, Ints
 from .lattice import Lattice, propagator
 
 MASTER_EQUATION = "master equation"
 _LARGEST_ESCAPE = 1e-4  # from the box; forecasts that lose more are not used
 _ROUNDING = 1e-8
+_SPREADS = (4, 8, 16)  # ever more room above the highest counts seen
+MOSTLY = 0.9  # of the steps
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,20 @@ def exact_forecast(
     present = np.flatnonzero(community.initial)
     if np.delete(starts, present, axis=1).any():
         return None
-    top = box_around(np.maximum(starts.max(axis=0), community.initial_counts(size))[present])
-    cost = propagation_cost(community, size, top, duration, vectors=3 * len(present) + 1)
-    if cost > work or top.sum() > ceiling:
-        return None
+    highest, forecast = np.maximum(starts.max(axis=0), community.initial_counts(size))[present], None
+    for spreads in _SPREADS:
+        top = box_around(highest, spreads)
+        cost = propagation_cost(community, size, top, duration, vectors=3 * len(present) + 1)
+        if cost > work or top.sum() > ceiling:
+            break
+        forecast = _on_box(community, starts, top, size, duration)
+        if forecast.usable.mean() > MOSTLY:
+            break
+    return forecast
+
+
+def _on_box(community: Community, starts: Floats, top: Ints, size: float, duration: float) -> Forecast:
+    present = np.flatnonzero(community.initial)
     lattice = Lattice(community, size, 0, top)
     counts = lattice.counts[:, present]
     observables = np.column_stack([np.ones(len(counts)), counts, counts**2, counts == 0])

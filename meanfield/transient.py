@@ -8,7 +8,15 @@ import pandas as pd
 from scipy import sparse
 from scipy.integrate import BDF
 
-from .boxes import box_around, busiest_rate, likely_box, peak_counts, product_cost, propagation_cost
+from .boxes import (
+    box_around,
+    busiest_rate,
+    likely_box,
+    peak_counts,
+    product_cost,
+    propagation_cost,
+    states_in,
+)
 from .community import Community, Floats, Ints
 from .errors import NotApplicableError
 from .lattice import MAX_JUMPS, MAX_STATES, TO_SIMULATION, Lattice, propagator, too_large
@@ -92,7 +100,7 @@ def master_equation(
         allowed -= cost * attempted / (len(remaining) - 1)
         leaks = escaped - lost / faces
         top = np.where(leaks >= leaks.max() / 100, np.ceil(top * _GROWTH), top).astype(np.int64)
-        if np.prod(top + 1.0) > MAX_STATES:
+        if states_in(top) > MAX_STATES:
             raise too_large(top)
         smaller, lattice = lattice, Lattice(community, size, 0, top)
         chance = np.bincount(lattice.index(smaller.counts), chance, len(lattice.counts))
@@ -109,7 +117,7 @@ def _observables(lattice: Lattice) -> Floats:
 
 def _costs(community: Community, size: float, top: Ints, times: Floats) -> tuple[float, float]:
     """By uniformisation and by the implicit method; infinite where one cannot be used."""
-    states = np.prod(top + 1.0)
+    states = states_in(top)
     stepping = propagation_cost(community, size, top, times[1] - times[0], repeats=len(times) - 1)
     jumps = busiest_rate(community, size, top) * (times[-1] - times[0])
     if states > _MAX_FACTORED or states / (top.max() + 1) > _MAX_FRONT or jumps > MAX_JUMPS:
@@ -122,7 +130,7 @@ def _cost(community: Community, size: float, top: Ints, times: Floats) -> float:
 
 
 def _refusal(top: Ints, until: float) -> NotApplicableError:
-    states = np.prod(top + 1.0)
+    states = states_in(top)
     return too_large(top) if states > MAX_STATES else _too_long(int(states), until)
 
 

@@ -31,8 +31,9 @@ def arguments(function):
 
 
 def keys(content):
-    """The top-level keys, and those of a list of records as key.field."""
+    """The top-level keys, and those of a record or a list of records as key.field."""
     records = {key: value[0] for key, value in content.items() if isinstance(value, list) and value}
+    records |= {key: value for key, value in content.items() if isinstance(value, dict)}
     return [
         *content,
         *(f"{key}.{field}" for key, row in records.items() if isinstance(row, dict) for field in row),
@@ -88,6 +89,7 @@ def test_results_have_the_attributes_that_the_manual_lists():
         "Scenario": scenario,
         "Run": run,
         "Comparison": analysis.compare(run),
+        "equations": analysis.compare(run).equations,
     }
     rows = dict(re.findall(r"^\| `(\w+)` \| (.*) \|$", MANUAL.split("\n## ")[1], re.MULTILINE))
     assert rows.keys() == examples.keys()

@@ -33,4 +33,4 @@ def test_scripts_write_tables_and_figures(script, tmp_path, monkeypatch):
     assert any(tmp_path.glob("*.csv"))
     assert any(tmp_path.glob("figures/*.png"))
     if script.endswith("refuge"):
-        assert 'finding differs"' in (tmp_path / "report.html").read_text()
+        assert ' differs">' in (tmp_path / "report.html").read_text()

@@ -27,7 +27,9 @@ def test_names_stay_text_in_the_report(tmp_path):
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
     assert list(pd.read_csv(tmp_path / "species.csv")["species"]) == [NAMES[0], "'" + NAMES[1]]
-    kinds = "trajectories outcomes extinction space phase_planes equilibria lyapunov lives interactions"
+    kinds = (
+        "trajectories distance outcomes extinction space phase_planes equilibria lyapunov lives interactions"
+    )
     assert {path.stem for path in (tmp_path / "figures").iterdir()} == set(kinds.split())
     with pytest.raises(InputError, match="never overwritten"):
         analysis.save(tmp_path, {"species": pd.DataFrame({"a": [1]})})

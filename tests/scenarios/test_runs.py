@@ -1,10 +1,12 @@
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 from command import free_port, listening, started, wait_for
@@ -12,7 +14,7 @@ from filelock import FileLock
 from pandas.testing import assert_frame_equal
 
 from abm import Individual
-from meanfield import InputError
+from meanfield import Community, InputError
 from scenarios import load, open_run, simulate
 
 SMALL = load("predatory-hosts", engine="exact", size=20, until=1, samples=5, replicates=40, seed=1)
@@ -116,6 +118,20 @@ def test_a_long_run_is_announced_before_it_starts(caplog):
         simulate(load("predatory-hosts", size=1e5), progress=stop, workers=1)
     assert "roughly" in caplog.text
     assert "'exact'" in caplog.text
+
+
+def test_an_overflow_is_foretold_and_each_engine_is_timed_to_its_own_ceiling(caplog):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    yeast = Community(["yeast"], [0.4], [[-3e-8]], initial=[500])  # levels off above the agents' ceiling
+    with pytest.raises(KeyboardInterrupt):
+        simulate(load(yeast, size=1, until=48, replicates=400), progress=stop, workers=1)
+    overflow, duration, exact, *_ = caplog.messages
+    foretold = float(re.search(r"at t = ([\d.]+)", overflow)[1])
+    assert foretold == pytest.approx(np.log(5e6 / (1 - 5e6 * 3e-8 / 0.4) / 500) / 0.4, abs=0.2)
+    assert "roughly" in duration
+    assert "a few seconds" not in exact  # 8e10 events, where stopping at the agents' ceiling would take 3e9
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):

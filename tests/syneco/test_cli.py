@@ -11,6 +11,8 @@ from command import call, call_json
 def test_run_and_compare(capsys, tmp_path):
     first = call_json(capsys, "run", "predatory-hosts-fig3", "--until=1", "--seed=1", "--out", tmp_path)
     report = (tmp_path / "report.html").read_bytes()
+    assert list(first)[:2] == ["equations", "verdict"]
+    assert first["equations"]["reason"] in report.decode()
     assert {"prediction", "estimate", "low", "high", "effect_size"} <= first["checks"][0].keys()
     assert call_json(capsys, "compare", tmp_path, "--set", "a13=1")["verdict"] == "differs"
     assert (tmp_path / "report.html").read_bytes() == report
