@@ -85,9 +85,9 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
     page.locator(".v-select").click()
     page.get_by_role("listbox").evaluate("list => list.parentElement.scrollTo(0, 9999)")
     page.get_by_role("option", name="runaway-mutualism").click()
-    expect(page.get_by_text("the equations blow up")).to_be_visible()
+    expect(page.get_by_text("the equations end in blow-up")).to_be_visible()
     page.get_by_role("button", name="▶").click()
-    expect(page.get_by_text("Runaway growth")).to_be_visible()
+    expect(page.get_by_text("Stopped at the limit")).to_be_visible()
     page.get_by_role("button", name="Reset").click()
     expect(counts).to_contain_text("t = 0 ")
 
