@@ -3,7 +3,7 @@
 import numpy as np
 
 from meanfield import Community
-from meanfield.integrate import Path, adaptive_path
+from meanfield.dynamics.integrators import Path, adaptive_path
 
 CEILINGS = {"agents": 5_000_000, "exact": 10**10, "leap": 10**15}
 _SMALLEST_CAP = 10_000

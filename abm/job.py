@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from meanfield import Community
-from meanfield.community import Floats, Ints
+from meanfield.law.community import Floats, Ints
 
 from .space import Space
 

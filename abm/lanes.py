@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-from meanfield.causes import causes
+from meanfield.law.causes import causes
 
 from .job import LANES, Batch, Job
 from .vectors import WORDS, Value, Vectors, doubles

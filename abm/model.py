@@ -12,8 +12,8 @@ import pandas as pd
 from mesa.discrete_space import Cell, OrthogonalVonNeumannGrid
 
 from meanfield import Cause, Community, InputError, limits, with_parameters
-from meanfield.causes import causes
 from meanfield.errors import positive, whole
+from meanfield.law.causes import causes
 
 from .ceiling import population_cap
 from .individual import RULES, Individual

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from meanfield import Community, InputError, limits
-from meanfield.community import Floats
 from meanfield.errors import non_negative, whole
+from meanfield.law.community import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from meanfield.causes import rate_table
-from meanfield.community import Floats
+from meanfield.law.causes import rate_table
+from meanfield.law.community import Floats
 
 from .job import Batch, Job
 

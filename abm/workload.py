@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from meanfield.causes import rate_table
-from meanfield.community import Floats
+from meanfield.law.causes import rate_table
+from meanfield.law.community import Floats
 
 from .ceiling import rough_path
 from .job import Job

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from meanfield.lazy import lazy_exports
+from meanfield.lazy_exports import lazy_exports
 
 if TYPE_CHECKING:
     from .comparison import Comparison, compare

@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from meanfield.community import Floats
-from meanfield.fate import Fate
-from meanfield.ode import Solution
+from meanfield.dynamics.solution import Solution
+from meanfield.law.community import Floats
+from meanfield.stability.attractors import Fate
 
 from .digest import Digest
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from meanfield.fate import Fate
-from meanfield.ode import Solution, output_times
+from meanfield.dynamics.solution import Solution, output_times
+from meanfield.stability.attractors import Fate
 from scenarios import Scenario
 from scenarios.jobs import population_ceiling
 

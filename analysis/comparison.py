@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from meanfield import Community, NotApplicableError, attractor, fluctuations, solve, with_parameters
+from meanfield.dynamics.solution import Solution, output_times
 from meanfield.errors import positive
-from meanfield.expansion import Fluctuations
-from meanfield.fate import Fate
-from meanfield.good_size import good_size
-from meanfield.ode import Solution, output_times
-from meanfield.tidy import by_time_and_species
+from meanfield.finite_size.noise.along_trajectory import Fluctuations
+from meanfield.finite_size.noise.good_size import good_size
+from meanfield.long_form import by_time_and_species
+from meanfield.stability.attractors import Fate
 from scenarios import Run
 from scenarios.run import batches
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from meanfield.community import Floats
+from meanfield.law.community import Floats
 
 from .intervals import Interval, scaled_chi_square_interval
 

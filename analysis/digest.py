@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from abm.job import MISSING, Batch
 from meanfield import Community, InputError
-from meanfield.community import Floats, Ints
 from meanfield.errors import instance
-from meanfield.states import with_survivors
+from meanfield.law.community import Floats, Ints
+from meanfield.stability.equilibrium_states import with_survivors
 from scenarios import Run
 
 OVERFLOWED, IN_TRANSIT = "overflow", "in transit"

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meanfield.causes import can_die_out, rate_table
-from meanfield.community import Floats
-from meanfield.expansion import Fluctuations
-from meanfield.fate import Fate
-from meanfield.prediction import LARGEST_RELATIVE_NOISE
+from meanfield.finite_size.noise.along_trajectory import Fluctuations
+from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
+from meanfield.law.causes import can_die_out, rate_table
+from meanfield.law.community import Floats
+from meanfield.stability.attractors import Fate
 
 from .checks import LEAP_MEAN_ERROR, LEAP_VARIANCE_ERROR, SAFETY
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from meanfield import certificate
-from meanfield.fate import in_short
-from meanfield.tables import is_certified
+from meanfield.stability.attractors import in_short
+from meanfield.stability.survey import is_certified
 from scenarios import Run
 
 from .comparison import Comparison

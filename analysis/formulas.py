@@ -5,7 +5,7 @@ from typing import Any
 import sympy
 
 from meanfield import Community, closed_forms
-from meanfield.symbolic import density_symbol
+from meanfield.stability.closed_forms import density_symbol
 
 from . import latex
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from meanfield.community import Floats
+from meanfield.law.community import Floats
 
 
 class Interval(NamedTuple):

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from meanfield.thresholds import ThresholdMap
+from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
 
 from .style import FAINT, INK, colour, key, panels, species_key, styled, wrapped

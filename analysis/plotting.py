@@ -6,11 +6,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from meanfield import Community, InputError, NotApplicableError
+from meanfield.dynamics.solution import Solution
 from meanfield.errors import unknown
-from meanfield.ode import Solution
-from meanfield.perturbation import Perturbation
-from meanfield.stationary import StationaryNoise
-from meanfield.thresholds import ThresholdMap
+from meanfield.finite_size.noise.at_equilibrium import StationaryNoise
+from meanfield.stability.perturbations import Perturbation
+from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
 
 from . import map_figures, run_figures, theory_figures

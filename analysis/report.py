@@ -7,8 +7,8 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
-from meanfield.causes import relations
 from meanfield.errors import instance
+from meanfield.law.causes import relations
 from scenarios import Run, to_toml
 from scenarios.manifest import identity, read_manifest
 from scenarios.stores import write_atomically

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from meanfield import NotApplicableError
-from meanfield.tables import survey
+from meanfield.stability.survey import survey
 from scenarios import Run
 
 from . import map_figures

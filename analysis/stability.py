@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.linalg import eig
 
 from meanfield import InputError, equilibria, establishment
-from meanfield.community import Floats, Ints
 from meanfield.errors import whole
-from meanfield.states import Equilibrium
+from meanfield.law.community import Floats, Ints
+from meanfield.stability.equilibrium_states import Equilibrium
 from scenarios import Scenario, simulate
 from scenarios.run import batches
 

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from meanfield import Community, NotApplicableError, equilibrium, equilibrium_table, perturb
-from meanfield.perturbation import MAX_CASE_SPECIES, ordering_cases
-from meanfield.tables import format_roots
+from meanfield.stability.perturbations import MAX_CASE_SPECIES, ordering_cases
+from meanfield.stability.survey import format_roots
 
 from . import formulas, theory_figures
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield import Community, NotApplicableError
-from meanfield.community import Floats, Ints
-from meanfield.forecast import MOSTLY, Forecast, exact_forecast
-from meanfield.restart import restarted_forecast, steps_needed
+from meanfield.finite_size.forecasts.exact import MOSTLY, Forecast, exact_forecast
+from meanfield.finite_size.forecasts.restarted_expansion import restarted_forecast, steps_needed
+from meanfield.law.community import Floats, Ints
 
 from .checks import LEAP_MEAN_ERROR, LEAP_VARIANCE_ERROR, SAFETY, Check
 from .intervals import count_interval, normal_interval, scaled_chi_square_interval

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from meanfield import Community
-from meanfield.causes import can_die_out
-from meanfield.community import Floats
-from meanfield.ode import output_times
+from meanfield.dynamics.solution import output_times
+from meanfield.law.causes import can_die_out
+from meanfield.law.community import Floats
 from scenarios import Run
 from scenarios.run import batches
 

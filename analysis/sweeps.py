@@ -7,8 +7,8 @@ import pandas as pd
 
 from meanfield import Community, InputError, NotApplicableError, attractor, solve, threshold
 from meanfield.errors import positive
-from meanfield.fate import Fate
-from meanfield.thresholds import ThresholdMap
+from meanfield.stability.attractors import Fate
+from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run, Scenario
 from scenarios.run import batches
 

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from meanfield import Community, NotApplicableError
-from meanfield.ode import Solution
-from meanfield.perturbation import Perturbation
-from meanfield.states import Equilibrium
-from meanfield.stationary import StationaryNoise
-from meanfield.tables import least_unstable_first, survey
+from meanfield.dynamics.solution import Solution
+from meanfield.finite_size.noise.at_equilibrium import StationaryNoise
+from meanfield.stability.equilibrium_states import Equilibrium
+from meanfield.stability.perturbations import Perturbation
+from meanfield.stability.survey import least_unstable_first, survey
 
 from .style import FAINT, INK, MOST_PANELS, colour, key, panels, species_key, styled, wrapped
 

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from meanfield.community import Floats
-from meanfield.prediction import LARGEST_RELATIVE_NOISE
-from meanfield.restart import BRANCHING_PROCESS
+from meanfield.finite_size.forecasts.restarted_expansion import BRANCHING_PROCESS
+from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
+from meanfield.law.community import Floats
 
 from .checks import Check
 from .digest import Digest, windows

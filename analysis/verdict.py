@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from meanfield import Community, NotApplicableError
-from meanfield.expansion import Fluctuations
-from meanfield.fate import Fate
+from meanfield.finite_size.noise.along_trajectory import Fluctuations
+from meanfield.stability.attractors import Fate
 from scenarios import Scenario
 from scenarios.jobs import population_ceiling
 

@@ -14,7 +14,7 @@ from regimes import REGIMES
 
 import analysis
 import scenarios
-from meanfield.papers import PAPERS
+from meanfield.law.papers import PAPERS
 
 ENSEMBLES = 100
 seeds = count()

@@ -7,7 +7,7 @@ import mesa
 import numpy as np
 import rebop
 
-from meanfield.causes import causes, rate_table
+from meanfield.law.causes import causes, rate_table
 
 
 def reactions(scenario):

@@ -2,29 +2,29 @@
 
 from typing import TYPE_CHECKING
 
-from .branching import establishment
-from .causes import Cause
-from .community import Community
+from .dynamics.solution import solve
 from .errors import InputError, NotApplicableError
-from .expansion import fluctuations
-from .extinction import first_extinction
-from .fate import attractor
-from .lazy import lazy_exports
-from .lyapunov import certificate
-from .ode import solve
-from .parameters import model, with_parameters
-from .perturbation import perturb
-from .prediction import predict
-from .states import equilibria, equilibrium
-from .stationary import stationary_noise
-from .tables import equilibrium_table
-from .thresholds import threshold
-from .transient import master_equation
+from .finite_size.establishment import establishment
+from .finite_size.master_equation.extinction_time import first_extinction
+from .finite_size.master_equation.over_time import master_equation
+from .finite_size.noise.along_trajectory import fluctuations
+from .finite_size.noise.at_equilibrium import stationary_noise
+from .finite_size.prediction import predict
+from .law.causes import Cause
+from .law.community import Community
+from .law.parameters import model, with_parameters
+from .lazy_exports import lazy_exports
+from .stability.attractors import attractor
+from .stability.certificates import certificate
+from .stability.equilibrium_states import equilibria, equilibrium
+from .stability.perturbations import perturb
+from .stability.survey import equilibrium_table
+from .stability.thresholds import threshold
 
 if TYPE_CHECKING:
-    from .symbolic import closed_forms
+    from .stability.closed_forms import closed_forms
 else:
-    __getattr__, __dir__ = lazy_exports(__name__, closed_forms="symbolic")
+    __getattr__, __dir__ = lazy_exports(__name__, closed_forms="stability.closed_forms")
 
 __all__ = [
     "Cause",

@@ -10,9 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from abm import Space
 from meanfield import Community, InputError, limits, model, with_parameters
-from meanfield.community import ASSUMED_DENSITY, checked_names
 from meanfield.errors import finite, unknown, whole
-from meanfield.parameters import stated_parameters
+from meanfield.law.community import ASSUMED_DENSITY, checked_names
+from meanfield.law.parameters import stated_parameters
 
 from .scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 

@@ -6,7 +6,7 @@ from abm.ceiling import population_cap
 from abm.job import Job
 from abm.workload import workload
 from meanfield import InputError, limits
-from meanfield.ode import output_times
+from meanfield.dynamics.solution import output_times
 
 from .scenario import Scenario
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from meanfield import Community, InputError
 from meanfield.errors import unknown
-from meanfield.papers import PAPERS
+from meanfield.law.papers import PAPERS
 
 from .document import from_document
 from .published import published_models, published_runs

@@ -13,7 +13,7 @@ from abm.engines import ENGINES, expected_seconds, side_by_side, simulate_batch
 from abm.job import Job
 from abm.workload import event_rates, workload
 from meanfield import InputError
-from meanfield.causes import can_die_out
+from meanfield.law.causes import can_die_out
 
 from .jobs import make_job
 from .scenario import Scenario

@@ -1,7 +1,7 @@
 """The five models, and the twelve numerical runs of Hari Prasad and Pattabhi Ramacharyulu (2013), figures 2 to 13."""
 
 from meanfield import model
-from meanfield.papers import PAPERS
+from meanfield.law.papers import PAPERS
 
 from .scenario import RunSettings, Scenario
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from meanfield.causes import causes
 from meanfield.errors import import_extra
+from meanfield.law.causes import causes
 
 from .scenario import Scenario
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from abm import Space
 from abm.engines import ENGINES
 from meanfield import Community, InputError, limits, with_parameters
-from meanfield.community import ASSUMED_DENSITY
+from meanfield.dynamics.solution import output_times
 from meanfield.errors import finite, instance, positive, unknown, whole
-from meanfield.ode import output_times
-from meanfield.parameters import parameter_names
+from meanfield.law.community import ASSUMED_DENSITY
+from meanfield.law.parameters import parameter_names
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from meanfield import Community, InputError, limits
-from meanfield.community import checked_names
+from meanfield.law.community import checked_names
 
 from .cells import Sheet, is_header, read_cells, tidy_text
 from .columns import Body, as_name, match_columns, name_column, plain_titles, spellings

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ..console import print_json, print_relations, print_table
-from ..options import Json, takes_scenario
+from syneco.console import print_json, print_relations, print_table
+from syneco.options import Json, takes_scenario
 
 if TYPE_CHECKING:
-    from meanfield.states import Equilibrium
-    from meanfield.tables import Survey
+    from meanfield.stability.equilibrium_states import Equilibrium
+    from meanfield.stability.survey import Survey
     from scenarios import Scenario
 
 
@@ -29,7 +29,7 @@ def equilibria(
     as_json: Json = False,
 ) -> None:
     """List every state, with its stability."""
-    from meanfield.tables import survey
+    from meanfield.stability.survey import survey
 
     community = scenario.community
     forms: dict[str, Any] = {}
@@ -47,7 +47,7 @@ def equilibria(
 
 
 def _content(names: tuple[str, ...], found: "Survey") -> dict[str, Any]:
-    from meanfield.tables import is_certified
+    from meanfield.stability.survey import is_certified
 
     records = [
         {field: getattr(state, field) for field in _FIELDS}
@@ -66,7 +66,7 @@ def _content(names: tuple[str, ...], found: "Survey") -> dict[str, Any]:
 def _print(names: tuple[str, ...], found: "Survey") -> None:
     import pandas as pd
 
-    from meanfield.tables import least_unstable_first
+    from meanfield.stability.survey import least_unstable_first
 
     states, proof, too_many = found
     existing = [state for state in states if state.feasible]
@@ -89,7 +89,7 @@ def _print(names: tuple[str, ...], found: "Survey") -> None:
 
 
 def _row(state: "Equilibrium") -> dict[str, Any]:
-    from meanfield.tables import format_roots
+    from meanfield.stability.survey import format_roots
 
     community, roots = state.community, state.eigenvalues
     in_full = len(community.species) <= _MOST_IN_FULL

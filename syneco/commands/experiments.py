@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from .. import options
-from ..console import note, print_json, print_relations, print_table, progress_bar
-from ..options import Json, Out, takes_scenario
+from syneco import options
+from syneco.console import note, print_json, print_relations, print_table, progress_bar
+from syneco.options import Json, Out, takes_scenario
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..console import note, print_json, print_relations
-from ..options import Json, takes_scenario
+from syneco.console import note, print_json, print_relations
+from syneco.options import Json, takes_scenario
 
 if TYPE_CHECKING:
     from scenarios import Scenario
@@ -25,7 +25,7 @@ def list_scenarios(as_json: Json = False) -> None:
 @takes_scenario()
 def show(scenario: "Scenario", as_json: Json = False) -> None:
     """Print a scenario as a TOML file to start from."""
-    from meanfield.causes import relations
+    from meanfield.law.causes import relations
     from scenarios.document import to_document, to_toml
 
     if as_json:
@@ -62,7 +62,7 @@ def view(
     no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
 ) -> None:
     """Watch the individuals in the browser."""
-    from ..page.server import serve
+    from syneco.page.server import serve
 
     print_relations(scenario)
     serve(scenario, port, open_browser=not no_open)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from .. import options
-from ..console import print_json, print_relations, print_table
-from ..options import Json, Out, takes_scenario
+from syneco import options
+from syneco.console import print_json, print_relations, print_table
+from syneco.options import Json, Out, takes_scenario
 
 if TYPE_CHECKING:
     from scenarios import Scenario
@@ -32,7 +32,7 @@ def perturb(
     """Follow a small disturbance of a state."""
     import analysis
     import meanfield
-    from meanfield.perturbation import ordering_case, ordering_cases
+    from meanfield.stability.perturbations import ordering_case, ordering_cases
 
     community, run = scenario.community, scenario.run
     if cases and case is not None:

@@ -3,12 +3,12 @@
 import sys
 from typing import TYPE_CHECKING, Any
 
-from .. import options
-from ..console import ShareBar, note, print_json, print_relations, print_table
-from ..options import Json, Out, takes_scenario
+from syneco import options
+from syneco.console import ShareBar, note, print_json, print_relations, print_table
+from syneco.options import Json, Out, takes_scenario
 
 if TYPE_CHECKING:
-    from meanfield.prediction import Prediction
+    from meanfield.finite_size.prediction import Prediction
     from scenarios import Scenario
 
 
@@ -36,7 +36,7 @@ def predict(
 ) -> None:
     """Predict noise, bias and extinction at --size."""
     import analysis
-    from meanfield.prediction import PARTS, predict_in_parts
+    from meanfield.finite_size.prediction import PARTS, predict_in_parts
 
     print_relations(scenario, as_json)
     if scenario.space:

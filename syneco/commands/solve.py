@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..console import print_json, print_relations, print_table
-from ..options import Json, Out, takes_scenario
+from syneco.console import print_json, print_relations, print_table
+from syneco.options import Json, Out, takes_scenario
 
 if TYPE_CHECKING:
     from scenarios import Scenario

@@ -3,9 +3,9 @@
 from math import prod
 from typing import TYPE_CHECKING
 
-from .. import options
-from ..console import print_json, print_relations, print_table, progress_bar
-from ..options import Json, Out, takes_scenario
+from syneco import options
+from syneco.console import print_json, print_relations, print_table, progress_bar
+from syneco.options import Json, Out, takes_scenario
 
 if TYPE_CHECKING:
     from scenarios import Scenario

@@ -16,8 +16,8 @@ import scenarios
 from abm import Space
 from analysis.output import csv_bytes
 from meanfield import InputError, NotApplicableError
-from meanfield.parameters import stated_parameters
-from meanfield.tables import format_roots, is_certified, least_unstable_first, survey
+from meanfield.law.parameters import stated_parameters
+from meanfield.stability.survey import format_roots, is_certified, least_unstable_first, survey
 from scenarios import Scenario
 from scenarios.document import from_document
 

@@ -8,7 +8,7 @@ import pandas as pd
 import meanfield
 from abm import CommunityModel
 from meanfield import InputError, NotApplicableError
-from meanfield.tidy import by_time_and_species
+from meanfield.long_form import by_time_and_species
 from scenarios import Scenario
 
 MOST_FOUNDERS = 30_000  # more would not animate

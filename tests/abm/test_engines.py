@@ -14,7 +14,7 @@ from abm import Space, engines
 from abm.engines import simulate_batch
 from abm.job import MISSING
 from meanfield import Community
-from meanfield.lattice import Lattice
+from meanfield.finite_size.master_equation.lattice import Lattice
 from scenarios import Scenario
 from scenarios.jobs import make_job
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import meanfield
-from meanfield.parameters import parameter
-from meanfield.weights import dissipation
+from meanfield.law.parameters import parameter
+from meanfield.stability.certificate_weights import dissipation
 
 
 def setting(name, **changes):

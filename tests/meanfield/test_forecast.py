@@ -5,8 +5,8 @@ import pytest
 from communities import PAIR
 
 from meanfield import Community
-from meanfield.forecast import exact_forecast
-from meanfield.restart import restarted_forecast
+from meanfield.finite_size.forecasts.exact import exact_forecast
+from meanfield.finite_size.forecasts.restarted_expansion import restarted_forecast
 
 
 def both(community, starts, **setting):

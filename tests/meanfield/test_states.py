@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import meanfield
 from meanfield import Community
-from meanfield.papers import PAPERS
-from meanfield.parameters import parameter, stated_parameters
-from meanfield.tables import survey
-from meanfield.weights import dissipation
+from meanfield.law.papers import PAPERS
+from meanfield.law.parameters import parameter, stated_parameters
+from meanfield.stability.certificate_weights import dissipation
+from meanfield.stability.survey import survey
 
 SEEDS = st.integers(0, 10**6)
 

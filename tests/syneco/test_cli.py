@@ -137,5 +137,5 @@ def test_predict_prints_the_quick_parts_before_it_starts_the_slow_ones(capsys, m
     def fail(*_, **__):
         raise KeyError
 
-    monkeypatch.setattr("meanfield.prediction.master_equation", fail)
+    monkeypatch.setattr("meanfield.finite_size.prediction.master_equation", fail)
     assert "first extinction: 7.8877" in call(capsys, "predict", "stochastic-extinction")[1]

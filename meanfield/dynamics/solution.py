@@ -1,0 +1,101 @@
+"""The mean-field solution at the output times."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from meanfield import limits
+from meanfield.errors import InputError, NotApplicableError, positive, unknown, whole
+from meanfield.law.community import Community, Floats
+from meanfield.long_form import by_time_and_species
+
+from .integrators import Path, adaptive_path, rk4_path
+from .reversals import find_reversals
+
+_LOG_NOISE = 1e-9  # a thousand times the adaptive method's tolerance
+_SUDDEN = 100  # growth by this factor in the last thousandth of the time is a singularity
+_LOG_ZERO = -1e300  # stands for log 0 where logs are subtracted
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Densities at the output times. After a blow-up only the times before it are kept."""
+
+    community: Community
+    time: Floats
+    density: Floats  # (time, species)
+    status: Literal["ok", "blow-up"]
+    blow_up_time: float | None
+    path: Path = field(repr=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        return by_time_and_species(self.time, self.community.species, density=self.density)
+
+    @property
+    def ending(self) -> str | None:
+        """How a solution that grows without bound ends, as a phrase; None for any other."""
+        if self.blow_up_time is None:
+            return None
+        shortly_before, at_end = self.path(self.blow_up_time * np.array([0.999, 1])).sum(axis=1)
+        if at_end > _SUDDEN * shortly_before:
+            return f"blow-up at t = {self.blow_up_time:.6g}"
+        return f"growth that cannot be followed beyond t = {self.blow_up_time:.6g}"
+
+    @cached_property
+    def reversals(self) -> pd.DataFrame:
+        """Every time that one species overtakes another, whatever the output times are."""
+        steps = self.path.grid
+        grid = np.interp(np.arange(3 * len(steps) - 2) / 3, np.arange(len(steps)), steps)
+
+        def logs(times: Floats | float) -> Floats:
+            return np.maximum(self.path.log_density(times), _LOG_ZERO)
+
+        values = logs(grid)
+        noise = _LOG_NOISE * np.maximum(1, np.abs(values))
+        return find_reversals(self.community.species, grid, values, noise, logs)
+
+
+def output_times(until: float, samples: int, species: int = 1) -> Floats:
+    if not limits.SMALLEST_VALUE <= positive("until", until) <= limits.LARGEST_VALUE:
+        raise InputError(f"until must lie between {limits.SMALLEST_VALUE:g} and {limits.LARGEST_VALUE:g}")
+    samples = whole("samples", samples, 2, limits.SAMPLES)
+    whole("samples × species", samples * species, 1, limits.REPLICATE_ROWS)
+    # Multiplying first gives 0.3 where stepping would give 0.30000000000000004.
+    return np.append(np.arange(samples - 1) * float(until) / (samples - 1), until)
+
+
+def solve(
+    community: Community,
+    *,
+    until: float,
+    samples: int = 101,
+    method: str = "adaptive",
+    step: float | None = None,
+) -> Solution:
+    """Integrate the equations from `community.initial`.
+
+    `method` is "adaptive" (LSODA on log densities, tolerance 1e-12) or "rk4" (classical, order 4, with the
+    fixed `step`, 0.01 if left out). Growth without bound ends the solution with status "blow-up".
+    """
+    times = output_times(until, samples, len(community.species))
+    if method not in ("adaptive", "rk4"):
+        raise unknown("method", method, ("adaptive", "rk4"))
+    if method == "adaptive" and step is not None:
+        raise InputError("step applies to method 'rk4' only; the adaptive method chooses its own")
+    path = adaptive_path(community, until)
+    end = float(path.grid[-1])
+    if path.stopped == "out of steps":
+        raise NotApplicableError(f"the solver ran out of steps at t = {end:g}; choose a smaller until")
+    blew_up = path.stopped == "runaway"
+    if blew_up:
+        times = times[times < end]
+    if method == "rk4":
+        # A fixed step walks through a singularity unawares, so the adaptive path says where to stop.
+        step = positive("step", 0.01 if step is None else step)
+        path = rk4_path(community, max(times[-1], end / 2), step)
+    density = path(times)
+    density[0] = community.initial
+    return Solution(community, times, density, "blow-up" if blew_up else "ok", end if blew_up else None, path)

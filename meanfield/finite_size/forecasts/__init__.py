@@ -1,0 +1,1 @@
+"""What the law predicts one output interval ahead, from each of many observed counts."""

@@ -1,0 +1,167 @@
+"""Mean time to the first extinction and the quasi-stationary distribution, from the master equation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from meanfield.errors import NotApplicableError
+from meanfield.law.causes import can_die_out
+from meanfield.law.community import Community, Floats, Ints
+from meanfield.stability.attractors import BLOW_UP, attractor
+
+from .boxes import box_around, peak_counts
+from .lattice import MAX_STATES, TO_SIMULATION, Lattice, too_large
+
+_MAX_FRONT = 2000  # states in a cut across the box; the factorisation's work goes as its cube
+_ITERATION_WORK = 2e9  # entries of the factors × inverse iterations: a few seconds
+_CONVERGED = 5e-5  # this is the smaller box's error; that of the larger, which is reported, is far less
+_ACCEPTABLE = 1e-3  # the same, once no larger box can be solved
+_CHEAP_STATES, _CHEAP_FRONT = 100_000, 750  # larger boxes are solved only if they promise an answer
+
+
+@dataclass(frozen=True)
+class FirstExtinction:
+    """`truncation_error` is the relative change of `mean_time` at the last enlargement of the box.
+
+    The quasi-stationary distribution is that of the counts long after the start, given that no species has
+    been lost; from it the first loss comes at `decay_rate`. Both are None if it was not reached.
+    """
+
+    mean_time: float
+    truncation_error: float
+    states: int
+    decay_rate: float | None
+    quasi_stationary: pd.DataFrame | None  # a row per state: n[species]..., probability
+
+
+def first_extinction(
+    community: Community, *, size: float, progress: Callable[[float], None] | None = None
+) -> FirstExtinction:
+    """The time until one of the starting species is lost, exactly; for one to three species and small counts.
+
+    `progress` is told what share of the largest box that may be needed has been solved.
+    """
+    community = community.rounded(size)
+    peaks = peak_counts(community, size)
+    if not can_die_out(community):
+        raise NotApplicableError(
+            "extinction cannot happen: with no turnover, mortality or enemy, no species can lose its last member"
+        )
+    fate = attractor(community)
+    if fate.label == BLOW_UP:
+        raise NotApplicableError(
+            "the equations grow without bound, so the mean time to extinction may be infinite"
+        )
+    centre = size * (fate.equilibrium.density if fate.equilibrium else community.initial)
+    boxes = _growing_boxes(peaks)
+    chain = _SurvivingChain(Lattice(community, size, 1, boxes[0]), centre)
+    changes: list[float] = []
+    # About a stable state the time converges abruptly, once the box holds the likeliest way to extinction.
+    cheap_states = MAX_STATES if fate.kind == "equilibrium" else _CHEAP_STATES
+    for k, top in enumerate(boxes[1:], start=1):
+        if not _within(top, cheap_states, _CHEAP_FRONT) and _hopeless(changes, len(boxes) - k):
+            break
+        smaller, chain = chain.mean_time, _SurvivingChain(Lattice(community, size, 1, top), centre)
+        changes.append(abs(chain.mean_time / smaller - 1))
+        if progress:
+            progress(float(np.prod(top / boxes[-1])))
+        if k > 2 and changes[-1] <= _CONVERGED:
+            break
+    change = changes[-1]
+    if change > _ACCEPTABLE:
+        raise NotApplicableError(
+            f"the mean time changes by {change:.2g} of itself as the state space grows, and would not settle on "
+            f"one that can be solved (it is infinite if a population can escape upwards); {TO_SIMULATION}"
+        )
+    decay_rate, chances = chain.quasi_stationary()
+    table = None
+    if chances is not None:
+        table = pd.DataFrame(
+            chain.lattice.counts.astype(int), columns=[f"n[{name}]" for name in community.species]
+        )
+        table["probability"] = chances
+    return FirstExtinction(chain.mean_time, change, len(chain.lattice.counts), decay_rate, table)
+
+
+def _growing_boxes(peaks: Floats) -> list[Ints]:
+    """Every box that can be solved. The first two are too small to trust, and only show how the time converges."""
+    boxes = [box_around(peaks, spreads) for spreads in (1, 2.5, 4)]
+    while _within(top := _enlarged(boxes[-1]), MAX_STATES, _MAX_FRONT):
+        boxes.append(top)
+    if len(boxes) == 3:
+        raise too_large(top)
+    return boxes
+
+
+def _enlarged(top: Ints) -> Ints:
+    return top + np.ceil(np.maximum(1.5 * np.sqrt(top), top / 8)).astype(np.int64)
+
+
+def _within(top: Ints, states: int, front: int) -> bool:
+    log_states = np.log(top).sum()
+    return bool(log_states <= np.log(states) and log_states - np.log(top.max()) <= np.log(front))
+
+
+def _hopeless(changes: list[float], boxes_left: int) -> bool:
+    """Whether the change would stay too large even if it fell half as fast again, in logarithms, as it last did."""
+    if len(changes) < 2 or changes[-1] <= _ACCEPTABLE:
+        return False
+    fall = changes[-1] / max(changes[-2], changes[-1])
+    return changes[-1] * fall ** (1.5 * boxes_left) > _ACCEPTABLE
+
+
+class _SurvivingChain:
+    """Solves with -Q on the states where every species lives; births past the box are left out.
+
+    When extinction is rare, -Q is singular to working precision and a plain solve returns noise. So one
+    much-visited state, the hub, is set aside. What remains is well conditioned, and the hub's own pivot is
+    a sum of positive terms: its rate of leaving for extinction without coming back.
+    """
+
+    def __init__(self, lattice: Lattice, centre: Floats) -> None:
+        self.lattice = lattice
+        self.hub = hub = int(np.argmin(((lattice.counts - centre) ** 2).sum(axis=1)))
+        self.rest = rest = np.arange(len(lattice.counts)) != hub
+        moves = lattice.moves
+        self.from_hub, self.to_hub = moves[[hub]].toarray()[0, rest], moves[:, [hub]].toarray()[rest, 0]
+        leaving = moves.sum(axis=1) + lattice.below
+        inner = (sparse.diags_array(leaving) - moves).tocsr()[rest][:, rest].tocsc()
+        self.factors = splu(
+            inner, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+        waits = self.factors.solve(np.ones(inner.shape[0]))
+        if not (waits.min() > 0 and (waits * leaving[rest]).max() < 1e10):
+            raise NotApplicableError(
+                "the counts can linger far from the equations' attractor (in a second stable state, or growing "
+                f"without bound), so the mean time is infinite or cannot be computed accurately; {TO_SIMULATION}"
+            )
+        self.pivot = lattice.below[hub] + self.from_hub @ self.factors.solve(lattice.below[rest])
+        if self.pivot < 1e-280:
+            raise NotApplicableError("the mean time to extinction is beyond 1e280: in effect, never")
+        self.after_hub = self.factors.solve(self.from_hub, trans="T")
+        start = np.zeros(len(rest))
+        start[lattice.start] = 1
+        self.occupation = self._time_spent(start)
+        self.mean_time = float(self.occupation.sum())
+
+    def quasi_stationary(self) -> tuple[float | None, Floats | None]:
+        """Inverse iteration for the slowest left eigenvector."""
+        chances = self.occupation / self.mean_time
+        for _ in range(int(np.clip(_ITERATION_WORK / self.factors.nnz, 30, 500))):
+            spent = self._time_spent(chances)
+            previous, chances = chances, spent / spent.sum()
+            if np.abs(chances - previous).sum() < 1e-10:
+                return float(1 / spent.sum()), chances
+        return None, None
+
+    def _time_spent(self, start: Floats) -> Floats:
+        """Expected time in each state before the first extinction, from the distribution `start`."""
+        spent = np.empty(len(start))
+        before_hub = self.factors.solve(start[self.rest], trans="T")
+        spent[self.hub] = (start[self.hub] + before_hub @ self.to_hub) / self.pivot
+        spent[self.rest] = before_hub + spent[self.hub] * self.after_hub
+        return spent

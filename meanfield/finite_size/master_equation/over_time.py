@@ -1,0 +1,174 @@
+"""The distribution of counts over time, by finite state projection (Munsky and Khammash 2006)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.integrate import BDF
+
+from meanfield.dynamics.solution import output_times
+from meanfield.errors import NotApplicableError
+from meanfield.law.community import Community, Floats, Ints
+from meanfield.long_form import by_time_and_species
+
+from .boxes import (
+    box_around,
+    busiest_rate,
+    likely_box,
+    peak_counts,
+    product_cost,
+    propagation_cost,
+    states_in,
+)
+from .lattice import MAX_JUMPS, MAX_STATES, TO_SIMULATION, Lattice, propagator, too_large
+
+_TOLERANCE = 1e-8
+_GROWTH = 1.2  # of a side of the box through which too much has left
+# Work is counted in matrix entries visited, about a billion a second.
+_AFFORDABLE = 2e10
+_OVERDRAFT = 3  # work that was begun as affordable is finished, up to this many times as much
+_QUICK_TRY = 1e9  # for work that was not, since its box may have been guessed too large
+_MAX_FACTORED, _MAX_FRONT, _MAX_STEPS = 15_000, 130, 4000  # the implicit method's states, cut and steps
+_IMPLICIT_PRODUCTS = 100_000  # what following a distribution implicitly until it settles costs, in products
+
+
+@dataclass(frozen=True)
+class Transient:
+    """Moments and extinction chances by time. `truncation_error` is the probability that left the box."""
+
+    community: Community
+    time: Floats
+    mean_count: Floats
+    sd_count: Floats
+    extinct: Floats  # by species
+    any_extinct: Floats  # among the species present at the start
+    truncation_error: float
+
+    def to_frame(self) -> pd.DataFrame:
+        return by_time_and_species(
+            self.time,
+            self.community.species,
+            mean_count=self.mean_count,
+            sd_count=self.sd_count,
+            extinct=self.extinct,
+        )
+
+
+def master_equation(
+    community: Community,
+    *,
+    size: float,
+    until: float,
+    samples: int = 101,
+    progress: Callable[[float], None] | None = None,
+) -> Transient:
+    """Solve on a box of counts that grows so that less than 1e-8 of the probability leaves it.
+
+    Whether that is affordable is decided first. `progress` is told what share of the time is covered.
+    """
+    times = output_times(until, samples, len(community.species))
+    top = box_around(peak_counts(community, size, until))
+    if _cost(community, size, top, times) > _AFFORDABLE:
+        raise _refusal(top, until)
+    expected_top = np.maximum(top, likely_box(community, size, until))
+    stepping, implicit = _costs(community, size, expected_top, times)
+    allowed = _OVERDRAFT * _AFFORDABLE if min(stepping, implicit) <= _AFFORDABLE else _QUICK_TRY
+    if implicit < stepping:
+        top = expected_top  # this method starts afresh whenever the box grows
+    lattice = Lattice(community, size, 0, top)
+    chance: np.ndarray = np.zeros(len(lattice.counts))
+    chance[lattice.start] = 1
+    moments, lost = [chance @ _observables(lattice)], 0.0
+    while True:
+        remaining = times[len(moments) - 1 :]
+        cost = _cost(community, size, top, remaining)
+        if cost > allowed:
+            raise _refusal(np.maximum(top, expected_top), until)
+        observables, faces = _observables(lattice), len(top)
+        for following in _evolve(community, size, lattice, chance, remaining - remaining[0], lost):
+            escaped = following[-faces:]
+            if escaped.sum() > _TOLERANCE * len(moments) / (len(times) - 1):
+                break
+            chance, lost = following[:-faces], float(escaped.sum())
+            moments.append(chance @ observables)
+            if progress:
+                progress(len(moments) / len(times))
+        else:
+            break
+        attempted = len(remaining) - (len(times) - len(moments))
+        allowed -= cost * attempted / (len(remaining) - 1)
+        leaks = escaped - lost / faces
+        top = np.where(leaks >= leaks.max() / 100, np.ceil(top * _GROWTH), top).astype(np.int64)
+        if states_in(top) > MAX_STATES:
+            raise too_large(top)
+        smaller, lattice = lattice, Lattice(community, size, 0, top)
+        chance = np.bincount(lattice.index(smaller.counts), chance, len(lattice.counts))
+    table = np.array(moments)
+    mean, square, extinct = np.split(table[:, :-1], 3, axis=1)
+    sd = np.sqrt(np.maximum(square - mean**2, 0))
+    return Transient(community, times, mean, sd, extinct.clip(0, 1), table[:, -1].clip(0, 1), lost)
+
+
+def _observables(lattice: Lattice) -> Floats:
+    counts = lattice.counts
+    return np.column_stack([counts, counts**2, counts == 0, (counts[:, lattice.present] == 0).any(axis=1)])
+
+
+def _costs(community: Community, size: float, top: Ints, times: Floats) -> tuple[float, float]:
+    """By uniformisation and by the implicit method; infinite where one cannot be used."""
+    states = states_in(top)
+    stepping = propagation_cost(community, size, top, times[1] - times[0], repeats=len(times) - 1)
+    jumps = busiest_rate(community, size, top) * (times[-1] - times[0])
+    if states > _MAX_FACTORED or states / (top.max() + 1) > _MAX_FRONT or jumps > MAX_JUMPS:
+        return stepping, np.inf
+    return stepping, product_cost(top) * (_IMPLICIT_PRODUCTS + 10 * len(times))
+
+
+def _cost(community: Community, size: float, top: Ints, times: Floats) -> float:
+    return min(_costs(community, size, top, times))
+
+
+def _refusal(top: Ints, until: float) -> NotApplicableError:
+    states = states_in(top)
+    return too_large(top) if states > MAX_STATES else _too_long(int(states), until)
+
+
+def _evolve(
+    community: Community, size: float, lattice: Lattice, chance: Floats, times: Floats, lost: float
+) -> Iterator[Floats]:
+    """At each later time, the chance of each state and then of having left through each face of the box."""
+    faces = len(lattice.above)
+    forward = sparse.block_array(
+        [[lattice.generator.T, None], [sparse.csr_array(lattice.above), sparse.csr_array((faces, faces))]]
+    ).tocsr()
+    chance = np.append(chance, np.full(faces, lost / faces))
+    stepping, implicit = _costs(community, size, np.array(lattice.shape) - 1, times)
+    if implicit < stepping:
+        yield from _implicitly(forward, chance, times)
+        return
+    propagate = propagator(forward, times[1])
+    for _ in times[1:]:
+        chance = propagate(chance)
+        yield chance
+
+
+def _implicitly(forward: sparse.sparray, chance: Floats, times: Floats) -> Iterator[Floats]:
+    """Backward differentiation of order up to 5, whose steps lengthen once the distribution has settled."""
+    matrix = forward.tocsc()
+    solver = BDF(lambda _, state: matrix @ state, 0, chance, times[-1], jac=matrix, rtol=1e-9, atol=1e-14)
+    steps = 0
+    for time in times[1:]:
+        while solver.t < time:
+            solver.step()
+            steps += 1
+            if solver.status == "failed" or steps > _MAX_STEPS:
+                raise _too_long(len(chance), times[-1])
+        yield solver.dense_output()(time)
+
+
+def _too_long(states: int, until: float) -> NotApplicableError:
+    return NotApplicableError(
+        f"following some {float(f'{states:.2g}'):,.0f} states to t = {until:g} would take too long; {TO_SIMULATION}"
+    )

@@ -1,0 +1,1 @@
+"""The system-size expansion: noise and bias while counts are large."""

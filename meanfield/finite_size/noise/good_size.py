@@ -1,0 +1,53 @@
+"""The size from which a single replicate stays within a tolerance of the ODE."""
+
+import math
+
+import numpy as np
+
+from meanfield import limits
+from meanfield.errors import NotApplicableError
+from meanfield.law.community import Community
+from meanfield.stability.attractors import Fate
+
+from .along_trajectory import Fluctuations, fluctuations
+
+_LARGEST_TOLERANCE = 0.25  # with more noise than this, rare extinctions add to the distance
+_LARGEST_CORRECTION = 0.3  # of the squared tolerance, by the expansion's next terms
+_SAME_START = 0.01  # relative difference between the stated start and that of whole individuals
+
+
+def good_size(
+    community: Community, fate: Fate, theory: Fluctuations, size: float, tolerance: float
+) -> float | None:
+    """The root mean square distance at the worst time and species, by linear noise, solved for the size.
+
+    `theory` was computed at `size`, to second order. A species that the ODE washes out is measured against its
+    peak. None if the ODE keeps no species, or the expansion cannot be trusted at the size that it gives.
+    """
+    kept = community.initial > 0
+    kept[list(fate.washed_out)] = False
+    if not kept.any() or tolerance > _LARGEST_TOLERANCE:
+        return None
+    rarest = community.initial[community.initial > 0].min()
+    if not np.allclose(theory.community.initial, community.initial, rtol=_SAME_START, atol=0):
+        size = 1 / (_SAME_START * rarest)  # whole individuals moved the start, which a larger size would not
+        if size * community.initial.sum() > limits.POPULATION:
+            return None
+        try:
+            theory = fluctuations(community, size=size, until=theory.time[-1], samples=2, second_order=True)
+        except NotApplicableError:
+            return None
+    course = theory.course
+    yardstick = np.maximum(np.where(kept, course.ode, course.ode.max(axis=0)), 1e-100)
+    found = max(size * (course.variance / yardstick**2).max() / tolerance**2, 1 / rarest)
+    if found * community.initial.sum() > limits.POPULATION:
+        return None
+    next_terms = (np.abs(course.next_variance) + course.shift**2) / yardstick**2
+    correction = next_terms.max() * (size / found) ** 2 / tolerance**2
+    return _rounded_up(found * (1 + correction)) if correction <= _LARGEST_CORRECTION else None
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    exponent = math.floor(math.log10(value)) - 1
+    return float(f"{math.ceil(value / 10.0**exponent)}e{exponent}")

@@ -1,0 +1,132 @@
+"""All the finite-size theory for one community at one size."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from meanfield.dynamics.solution import output_times
+from meanfield.errors import NotApplicableError, whole
+from meanfield.finite_size.master_equation.extinction_time import FirstExtinction, first_extinction
+from meanfield.finite_size.master_equation.over_time import Transient, master_equation
+from meanfield.finite_size.noise.along_trajectory import Fluctuations, fluctuations
+from meanfield.finite_size.noise.at_equilibrium import StationaryNoise, stationary_noise
+from meanfield.law.causes import can_die_out
+from meanfield.law.community import Community
+from meanfield.stability.attractors import Fate, attractor
+from meanfield.stability.survey import least_unstable_first, survey
+
+from .establishment import MOST_INVADERS, establishment
+
+_Part = TypeVar("_Part")
+PARTS = ("noise", "establishment", "extinction", "transient")  # the quickest first
+LARGEST_RELATIVE_NOISE = 1 / 3  # beyond it a Gaussian puts noticeable weight on negative counts
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A part that does not apply is None, with the reason under its name in `reasons`."""
+
+    community: Community
+    size: float
+    fate: Fate
+    stationary: StationaryNoise | None = None
+    trajectory: Fluctuations | None = None
+    extinction: FirstExtinction | None = None
+    transient: Transient | None = None
+    establishment: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reasons: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def predict(
+    community: Community, *, size: float, until: float = 10.0, samples: int = 101, invaders: int = 1
+) -> Prediction:
+    """Noise at the attractor and on the way there, extinction, and the establishment of `invaders` individuals."""
+    stages = dict(predict_in_parts(community, size=size, until=until, samples=samples, invaders=invaders))
+    return stages[PARTS[-1]]
+
+
+def predict_in_parts(
+    community: Community,
+    *,
+    size: float,
+    until: float,
+    samples: int,
+    invaders: int,
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[tuple[str, Prediction]]:
+    """The name of each of PARTS once it is ready, with the prediction so far. `progress` is that of a slow part."""
+    whole("invaders", invaders, 1, MOST_INVADERS)
+    output_times(until, samples)  # bad input is refused before any part is given
+    community = community.rounded(size)
+    result = Prediction(community, size, attractor(community))
+
+    def attempt(name: str, compute: Callable[[], _Part]) -> _Part | None:
+        try:
+            return compute()
+        except NotApplicableError as reason:
+            result.reasons[name] = str(reason)
+            return None
+
+    stationary = attempt("stationary", lambda: _at_attractor(result.fate, size))
+    if stationary is None:
+        result.reasons["mean"] = result.reasons["stationary"]
+    elif stationary.mean is None:
+        result.reasons["mean"] = (
+            "at this size its shift would exceed a species' density, so the expansion in 1/size fails"
+        )
+    trajectory = attempt(
+        "trajectory", lambda: fluctuations(community, size=size, until=until, samples=samples)
+    )
+    result = replace(
+        result, stationary=stationary, trajectory=trajectory, warnings=_warnings(stationary, trajectory)
+    )
+    yield "noise", result
+
+    states = least_unstable_first(survey(community).states)
+    chances = [establishment(state, invaders=invaders) for state in states if state.absent]
+    result = replace(result, establishment=pd.concat(chances or [pd.DataFrame()], ignore_index=True))
+    yield "establishment", result
+
+    extinction = attempt("extinction", lambda: first_extinction(community, size=size, progress=progress))
+    result = replace(result, extinction=extinction)
+    yield "extinction", result
+
+    transient = attempt(
+        "transient",
+        lambda: master_equation(community, size=size, until=until, samples=samples, progress=progress),
+    )
+    if transient is None and not can_die_out(community):
+        result.reasons["transient"] = result.reasons["extinction"]
+    yield "transient", replace(result, transient=transient)
+
+
+def _at_attractor(fate: Fate, size: float) -> StationaryNoise:
+    if fate.equilibrium is None:
+        raise NotApplicableError("the equations are not known to reach a stable state to fluctuate about")
+    return stationary_noise(fate.equilibrium, size=size)
+
+
+def _warnings(stationary: StationaryNoise | None, trajectory: Fluctuations | None) -> list[str]:
+    if not stationary:
+        caveat = (
+            "Without a stable state, the predicted mean and spread hold only while the spread stays small."
+        )
+        return [caveat] if trajectory else []
+    state, found = stationary.equilibrium, []
+    for i in state.present:
+        name, noise = state.community.species[i], np.sqrt(stationary.covariance[i, i]) / state.density[i]
+        if noise > LARGEST_RELATIVE_NOISE:
+            guide = "only a rough" if noise < 1 else "no"
+            found.append(
+                f"{name} fluctuates by {noise:.0%} of its density, so linear noise is {guide} guide at this size."
+            )
+        elif trajectory and trajectory.course.relative_noise[:, i].max() > LARGEST_RELATIVE_NOISE:
+            found.append(
+                f"On the way to {state.label}, {name} fluctuates by over a third of its density, so a population "
+                "may arrive much earlier or later, or not at all."
+            )
+    return found

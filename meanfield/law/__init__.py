@@ -1,0 +1,1 @@
+"""What a community is: its rates, their causes, its parameters and the five papers' equations."""

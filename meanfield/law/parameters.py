@@ -1,0 +1,159 @@
+"""Reading and changing a community's numbers by name, in the papers' notation or by species."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from meanfield.errors import InputError, finite, non_negative, positive, unknown
+
+from .community import Community
+from .papers import PAPERS, Paper
+
+
+class _Slot(NamedTuple):
+    field: str
+    position: Any  # an index, or (row, column)
+    sign: int = 0  # set for the papers' notation, where the number itself is never negative
+
+
+def model(name: str, /, **changes: float) -> Community:
+    """One of the five published models, with `changes` in its paper's notation."""
+    if name not in PAPERS:
+        raise unknown("model", name, PAPERS)
+    paper = PAPERS[name]
+    n = len(paper.species)
+    blank = Community(paper.species, np.zeros(n), np.zeros((n, n)), paper=paper)
+    return with_parameters(with_parameters(blank, paper.defaults()), changes)
+
+
+def with_parameters(community: Community, changes: Mapping[str, float]) -> Community:
+    """A copy with named numbers changed: `a12`, `hare.growth`, `hare.effects.lynx` and so on.
+
+    When a growth rate changes, whichever of self-limitation and capacity was stated stays. A ratio such
+    as `e1` = d1 / a11 moves its numerator.
+    """
+    ratios = community.paper.ratios if community.paper else {}
+    changed = _assign(community, {name: value for name, value in changes.items() if name not in ratios})
+    scaled = {}
+    for name in ratios.keys() & changes.keys():
+        numerator, denominator = ratios[name]
+        if numerator in changes:
+            raise InputError(f"{name} = {numerator} / {denominator}: give {name} or {numerator}, not both")
+        scaled[denominator] = parameter(changed, denominator)
+        scaled[numerator] = non_negative(name, changes[name]) * scaled[denominator]
+    return _assign(changed, scaled)
+
+
+def parameter(community: Community, name: str) -> float:
+    """The present value of a named number."""
+    if community.paper and name in community.paper.ratios:
+        numerator, denominator = (parameter(community, part) for part in community.paper.ratios[name])
+        return numerator / denominator if denominator else np.inf
+    slot = _slot(community, name)
+    if slot.field != "capacity":
+        return float(getattr(community, slot.field)[slot.position]) * (slot.sign or 1) + 0.0
+    i = slot.position
+    own = float(community.effects[i, i])
+    return community.capacity[i] or (-float(community.growth[i]) / own if own else np.inf)
+
+
+def parameter_names(community: Community) -> list[str]:
+    paper = community.paper
+    return [
+        *([*_paper_slots(paper.name), *paper.ratios] if paper else []),
+        *_species_slots(community.species),
+    ]
+
+
+def stated_parameters(community: Community) -> dict[str, float]:
+    """The numbers that define the community, each under the one name that states it."""
+    species, paper = community.species, community.paper
+    if paper:
+        numbers = range(1, len(species) + 1)
+        names = [paper.growth_name(i - 1) for i in numbers]
+        names += [f"K{i}" if community.capacity[i - 1] else f"a{i}{i}" for i in numbers]
+        names += [*sorted(paper.interactions), *(f"N{i}" for i in numbers)]
+    else:
+        names = []
+        for i, name in enumerate(species):
+            names += [f"{name}.growth", f"{name}.initial"]
+            partners = [
+                j for j in np.flatnonzero(community.effects[i]) if j != i or not community.capacity[i]
+            ]
+            names += [f"{name}.capacity"] if community.capacity[i] else []
+            names += [f"{name}.effects.{species[j]}" for j in partners]
+    names += [f"{species[i]}.turnover" for i in np.flatnonzero(community.turnover)]
+    return {name: parameter(community, name) for name in names}
+
+
+def _assign(community: Community, changes: Mapping[str, float]) -> Community:
+    if not changes:
+        return community
+    fields = {name: getattr(community, name).copy() for name in ("growth", "effects", "initial", "turnover")}
+    capacity = list(community.capacity)
+    set_by: dict[tuple[str, Any], str] = {}
+    for name, given in changes.items():
+        field, position, sign = _slot(community, name)
+        target = ("effects", (position, position)) if field == "capacity" else (field, position)
+        if set_by.setdefault(target, name) != name:
+            raise InputError(f"{set_by[target]} and {name} set the same number; give only one of them")
+        if field == "capacity":
+            capacity[position] = positive(name, given)
+            continue
+        fields[field][position] = sign * non_negative(name, given) if sign else finite(name, given)
+        if field == "effects" and position[0] == position[1]:
+            capacity[position[0]] = None
+    paper = community.paper if community.paper and _fits(community.paper, fields) else None
+    return Community(community.species, **fields, capacity=capacity, paper=paper)
+
+
+def _fits(paper: Paper, fields: dict[str, Any]) -> bool:
+    """Whether the numbers still have the paper's signs, so that its notation and labels apply."""
+    signs = {name: np.zeros_like(fields[name]) for name in ("growth", "effects")}
+    for slot in _paper_slots(paper.name).values():
+        if slot.field in signs:
+            signs[slot.field][slot.position] = slot.sign
+    return all(((fields[name] == 0) | (np.sign(fields[name]) == sign)).all() for name, sign in signs.items())
+
+
+def _slot(community: Community, name: str) -> _Slot:
+    printed = _paper_slots(community.paper.name) if community.paper else {}
+    if name in printed:
+        return printed[name]
+    by_species = _species_slots(community.species)
+    if name not in by_species:
+        raise unknown("parameter", name, parameter_names(community))
+    if len(by_species[name]) > 1:
+        raise InputError(f"parameter {name!r} can be read in two ways; rename the species with dots in it")
+    return by_species[name][0]
+
+
+@lru_cache
+def _paper_slots(name: str) -> dict[str, _Slot]:
+    paper = PAPERS[name]
+    slots = {
+        key: _Slot("effects", (int(key[1]) - 1, int(key[2]) - 1), sign)
+        for key, sign in paper.interactions.items()
+    }
+    for i in range(len(paper.species)):
+        dying = i + 1 in paper.dying
+        slots[paper.growth_name(i)] = _Slot("growth", i, -1 if dying else 1)
+        slots[f"a{i + 1}{i + 1}"] = _Slot("effects", (i, i), -1)
+        slots[f"N{i + 1}"] = _Slot("initial", i, 1)
+        if not dying:
+            slots[f"K{i + 1}"] = _Slot("capacity", i, 1)
+    return slots
+
+
+@lru_cache(maxsize=8)
+def _species_slots(species: tuple[str, ...]) -> dict[str, list[_Slot]]:
+    # Names are looked up whole, never split, because a species name may hold dots.
+    slots: dict[str, list[_Slot]] = {}
+    for i, name in enumerate(species):
+        for field in ("growth", "capacity", "initial", "turnover"):
+            slots.setdefault(f"{name}.{field}", []).append(_Slot(field, i))
+        for j, partner in enumerate(species):
+            slots.setdefault(f"{name}.effects.{partner}", []).append(_Slot("effects", (i, j)))
+    return slots

@@ -1,0 +1,13 @@
+"""Arrays over time and species as long-form tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from meanfield.law.community import Floats
+
+
+def by_time_and_species(times: Floats, species: Sequence[str], /, **columns: Floats) -> pd.DataFrame:
+    keys = {"time": np.repeat(times, len(species)), "species": list(species) * len(times)}
+    return pd.DataFrame(keys | {name: values.ravel() for name, values in columns.items()})

@@ -1,0 +1,1 @@
+"""What the equations do in the long run."""

@@ -1,0 +1,71 @@
+"""Equilibria as they are shown: surveyed, ordered and tabulated."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from meanfield.errors import NotApplicableError
+from meanfield.law.community import Community
+
+from .attractors import attractor
+from .certificates import Certificate, certificate
+from .equilibrium_states import Equilibrium, equilibria
+
+
+class Survey(NamedTuple):
+    states: list[Equilibrium]
+    proof: Certificate | None
+    note: str | None  # set if there are too many states to list
+
+
+@lru_cache(maxsize=1)  # a report asks several times, and 16 species take seconds
+def survey(community: Community) -> Survey:
+    proof = certificate(community)
+    try:
+        return Survey(equilibria(community), proof, None)
+    except NotApplicableError as limit:
+        reached = proof.equilibrium if proof else attractor(community).equilibrium
+        return Survey([reached] if reached else [], proof, f"{limit}. Only the attractor is given.")
+
+
+def least_unstable_first(states: list[Equilibrium]) -> list[Equilibrium]:
+    """Those that exist, by their leading eigenvalue."""
+    return sorted(
+        (state for state in states if state.feasible), key=lambda state: state.eigenvalues.real.max()
+    )
+
+
+def is_certified(state: Equilibrium, proof: Certificate | None) -> bool:
+    return proof is not None and proof.equilibrium.present == state.present
+
+
+def format_roots(roots: np.ndarray) -> str:
+    """Eigenvalues in short, with each complex pair once."""
+    return ", ".join(
+        f"{root.real:.4g}" + (f" ± {root.imag:.4g}i" if root.imag else "") for root in roots if root.imag >= 0
+    )
+
+
+def equilibrium_table(community: Community) -> pd.DataFrame:
+    """A row per candidate state, with the density of each species in the column `N[name]`."""
+    states, proof, _ = survey(community)
+    columns = [
+        "label",
+        "feasible",
+        "stability",
+        "internal_stability",
+        "invasion_stability",
+        "kind",
+        "continuum",
+        "reason",
+    ]
+    table = pd.DataFrame({name: [getattr(state, name) for state in states] for name in columns})
+    table["global"] = [is_certified(state, proof) for state in states]
+    table["eigenvalues"] = [state.eigenvalues.copy() for state in states]
+    densities = pd.DataFrame(
+        [np.full(len(community.species), np.nan) if state.state is None else state.state for state in states],
+        columns=[f"N[{name}]" for name in community.species],
+    )
+    return pd.concat([table[["label"]], densities, table.drop(columns="label")], axis=1)
