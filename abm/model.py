@@ -15,8 +15,8 @@ from meanfield import Cause, Community, InputError, limits, with_parameters
 from meanfield.errors import positive, whole
 from meanfield.law.causes import causes
 
-from .ceiling import population_cap
-from .individual import RULES, Individual
+from .individual_rules import RULES, Individual
+from .max_population import population_cap
 from .population import Population
 from .space import Space
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from mesa.discrete_space import Cell
 
-from .individual import Individual
+from .individual_rules import Individual
 
 
 class Population:

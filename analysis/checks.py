@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from abm.leap import TOLERANCE as LEAP_TOLERANCE
+from abm.engines.leap.loop import TOLERANCE as LEAP_TOLERANCE
 
 from .intervals import Interval
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.job import MISSING, Batch
+from abm.engines.job import MISSING, Batch
 from meanfield import Community, InputError
 from meanfield.errors import instance
 from meanfield.law.community import Floats, Ints

@@ -14,7 +14,7 @@ from process import measure
 import meanfield
 import scenarios
 from abm import CommunityModel, Space
-from abm.engines import simulate_batch
+from abm.engines.catalogue import simulate_batch
 from scenarios.jobs import make_job
 
 dense = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/communities.py"))["dense"]

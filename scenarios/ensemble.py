@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.engines import side_by_side, simulate_batch
-from abm.job import Job
+from abm.engines.catalogue import side_by_side, simulate_batch
+from abm.engines.job import Job
 from meanfield import InputError
 from meanfield.errors import instance
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from abm.job import MISSING, Batch
+from abm.engines.job import MISSING, Batch
 
 from .scenario import Scenario
 

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from abm.ceiling import population_cap
-from abm.job import Job
-from abm.workload import workload
+from abm.engines.job import Job
+from abm.engines.workload import workload
+from abm.max_population import population_cap
 from meanfield import InputError, limits
 from meanfield.dynamics.solution import output_times
 

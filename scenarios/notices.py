@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.engines import ENGINES, expected_seconds, side_by_side, simulate_batch
-from abm.job import Job
-from abm.workload import event_rates, workload
+from abm.engines.catalogue import ENGINES, expected_seconds, side_by_side, simulate_batch
+from abm.engines.job import Job
+from abm.engines.workload import event_rates, workload
 from meanfield import InputError
 from meanfield.law.causes import can_die_out
 

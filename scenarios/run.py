@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from abm.job import Batch
+from abm.engines.job import Batch
 from meanfield import InputError
 
 from .frames import to_batch

@@ -8,7 +8,7 @@ from math import prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abm import Space
-from abm.engines import ENGINES
+from abm.engines.catalogue import ENGINES
 from meanfield import Community, InputError, limits, with_parameters
 from meanfield.dynamics.solution import output_times
 from meanfield.errors import finite, instance, positive, unknown, whole

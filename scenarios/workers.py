@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from abm.engines import simulate_batch
-from abm.job import Batch, Job
+from abm.engines.catalogue import simulate_batch
+from abm.engines.job import Batch, Job
 from meanfield import InputError, limits
 from meanfield.errors import import_extra, whole
 

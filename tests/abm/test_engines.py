@@ -10,9 +10,10 @@ from scipy.sparse import diags_array
 from scipy.sparse.linalg import expm_multiply
 
 import meanfield
-from abm import Space, engines
-from abm.engines import simulate_batch
-from abm.job import MISSING
+from abm import Space
+from abm.engines import catalogue as engines
+from abm.engines.catalogue import simulate_batch
+from abm.engines.job import MISSING
 from meanfield import Community
 from meanfield.finite_size.master_equation.lattice import Lattice
 from scenarios import Scenario

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from abm.engines import simulate_batch
+from abm.engines.catalogue import simulate_batch
 from meanfield import Community
 from scenarios import load
 from scenarios.jobs import make_job

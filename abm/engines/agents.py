@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .individual import Individual
+from abm.individual_rules import Individual
+from abm.model import CommunityModel
+
 from .job import Batch, Job
-from .model import CommunityModel
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:

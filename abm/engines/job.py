@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from abm.space import Space
 from meanfield import Community
 from meanfield.law.community import Floats, Ints
 
-from .space import Space
-
 if TYPE_CHECKING:
-    from .individual import Individual
+    from abm.individual_rules import Individual
 
 MISSING = -1  # the count at output times after an overflow
 LANES = 8  # replicates that `exact` runs side by side: one AVX-512 register; wider is slower

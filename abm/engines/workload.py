@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from abm.max_population import rough_path
 from meanfield.law.causes import rate_table
 from meanfield.law.community import Floats
 
-from .ceiling import rough_path
 from .job import Job
 
 

@@ -16,10 +16,10 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
+from abm.engines.job import LANES, Batch, Job
 from meanfield.law.causes import causes
 
-from .job import LANES, Batch, Job
-from .vectors import WORDS, Value, Vectors, doubles
+from .vector_arithmetic import WORDS, Value, Vectors, doubles
 
 # Rows of the lanes' state: these, then n rows each of counts, counts before the last event, and floors.
 _TIME, _NEXT_SAMPLE, _COUNTS = 0, 1, 2

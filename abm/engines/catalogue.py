@@ -10,13 +10,20 @@ from .job import LANES, Batch, Job
 from .workload import Workload, event_rates, workload
 
 ENGINES = ("agents", "exact", "leap")
+_MODULES = {
+    "agents": "agents",
+    "lanes": "exact.vector_loop",
+    "dense": "exact.many_species_loop",
+    "grid": "exact.grid_loop",
+    "leap": "leap.loop",
+}
 _MOST_WRITTEN_OUT = 500  # non-zero effects; beyond it, compiling takes long and gains little
 
 
 def simulate_batch(job: Job, replicates: range, stop: threading.Event | None = None) -> Batch:
     """Replicate k depends on the job and k alone. Setting `stop` ends the work within moments."""
     batch = Batch.blank(job, replicates)
-    for _ in import_module(f"abm.{implementation(job)}").fill(job, batch):
+    for _ in import_module(f"abm.engines.{_MODULES[implementation(job)]}").fill(job, batch):
         if stop and stop.is_set():
             raise CancelledError
     return batch
@@ -56,7 +63,7 @@ def _agents_cost(load: Workload) -> float:
 
 
 def _leap_cost(load: Workload) -> float:
-    from .leap import RARE, TOLERANCE
+    from abm.engines.leap.loop import RARE, TOLERANCE
 
     community, n = load.job.community, load.density.shape[1]
     pace = np.abs(community.per_capita(load.density)) + load.density @ np.abs(community.effects).T

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from .job import Batch, Job
-from .stepwise import (
+from abm.engines.job import Batch, Job
+from abm.engines.scalar_loops import (
     EVENTS,
     FINISHED,
     OVERFLOW,

@@ -1,0 +1,1 @@
+"""The ways of sampling the law, and what they are asked for."""

@@ -1,0 +1,1 @@
+"""The engine `exact`: Gillespie's direct method, compiled."""

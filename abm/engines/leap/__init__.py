@@ -1,0 +1,1 @@
+"""The engine `leap`: many events at a time."""
