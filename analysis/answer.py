@@ -6,7 +6,7 @@ from typing import Literal
 from meanfield.dynamics.solution import Solution, output_times
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario
-from scenarios.jobs import population_ceiling
+from scenarios.runs.jobs import population_ceiling
 
 from .agreement import FEW, Agreement, Way, measure_agreement
 from .digest import Digest

@@ -17,7 +17,7 @@ from meanfield.finite_size.noise.good_size import good_size
 from meanfield.long_form import by_time_and_species
 from meanfield.stability.attractors import Fate
 from scenarios import Run
-from scenarios.run import batches
+from scenarios.runs.run import batches
 
 from .answer import Answer, answer
 from .digest import Digest, digest, end_states, refuse_sweep

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from meanfield import InputError
-from scenarios.stores import write_atomically
+from scenarios.runs.stores import write_atomically
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -10,8 +10,8 @@ import pandas as pd
 from meanfield.errors import instance
 from meanfield.law.causes import relations
 from scenarios import Run, to_toml
-from scenarios.manifest import identity, read_manifest
-from scenarios.stores import write_atomically
+from scenarios.runs.manifest import identity, read_manifest
+from scenarios.runs.stores import write_atomically
 
 from .comparison import Comparison, compare
 from .findings import findings, headlines, sweep_findings

@@ -12,7 +12,7 @@ from meanfield.errors import whole
 from meanfield.law.community import Floats, Ints
 from meanfield.stability.equilibrium_states import Equilibrium
 from scenarios import Scenario, simulate
-from scenarios.run import batches
+from scenarios.runs.run import batches
 
 from .intervals import Interval, mean_interval, share_interval
 

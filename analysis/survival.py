@@ -13,7 +13,7 @@ from meanfield.dynamics.solution import output_times
 from meanfield.law.causes import can_die_out
 from meanfield.law.community import Floats
 from scenarios import Run
-from scenarios.run import batches
+from scenarios.runs.run import batches
 
 from .constant_risk import mean_under_constant_risk, why_risk_may_change
 from .digest import Digest, digest, refuse_sweep

@@ -10,7 +10,7 @@ from meanfield.errors import positive
 from meanfield.stability.attractors import Fate
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run, Scenario
-from scenarios.run import batches
+from scenarios.runs.run import batches
 
 from .answer import answer
 from .digest import Digest, digest, end_states

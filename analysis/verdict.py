@@ -9,7 +9,7 @@ from meanfield import Community, NotApplicableError
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario
-from scenarios.jobs import population_ceiling
+from scenarios.runs.jobs import population_ceiling
 
 from .checks import Check, judge
 from .digest import Digest

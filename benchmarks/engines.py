@@ -15,7 +15,7 @@ import meanfield
 import scenarios
 from abm import CommunityModel, Space
 from abm.engines.catalogue import simulate_batch
-from scenarios.jobs import make_job
+from scenarios.runs.jobs import make_job
 
 dense = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/communities.py"))["dense"]
 STANDARD = scenarios.load("predatory-hosts-fig2", size=1000, engine="exact", seed=1)

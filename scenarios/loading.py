@@ -13,13 +13,13 @@ import pandas as pd
 from meanfield import Community, InputError
 from meanfield.errors import unknown
 from meanfield.law.papers import PAPERS
+from scenarios.files.scenario_file import from_document
+from scenarios.files.tables.community_table import TABLE_SUFFIXES, from_dataframe, read_table
+from scenarios.files.text_encoding import decode, read_bytes
+from scenarios.files.toml_syntax import parse_toml
 
-from .document import from_document
 from .published import published_models, published_runs
 from .scenario import Scenario
-from .syntax import parse_toml
-from .tables import TABLE_SUFFIXES, from_dataframe, read_table
-from .text import decode, read_bytes
 
 _EXAMPLES = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}
 _OTHER_FORMATS = (

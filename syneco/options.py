@@ -109,7 +109,7 @@ def number(name: str, text: str) -> float:
 def grid(scenario: "Scenario", vary: list[str] | None) -> dict[str, list[float]]:
     """The --vary flags, or else the scenario's own [sweep]."""
     from meanfield import InputError
-    from scenarios.document import grid_values
+    from scenarios.files.scenario_file import grid_values
 
     axes = {name: grid_values(f"--vary {name}", text) for name, text in assignments("--vary", vary).items()}
     if not (axes or scenario.sweep):

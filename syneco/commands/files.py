@@ -26,7 +26,7 @@ def list_scenarios(as_json: Json = False) -> None:
 def show(scenario: "Scenario", as_json: Json = False) -> None:
     """Print a scenario as a TOML file to start from."""
     from meanfield.law.causes import relations
-    from scenarios.document import to_document, to_toml
+    from scenarios.files.scenario_file import to_document, to_toml
 
     if as_json:
         return print_json(to_document(scenario))

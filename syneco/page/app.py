@@ -19,7 +19,7 @@ from meanfield import InputError, NotApplicableError
 from meanfield.law.parameters import stated_parameters
 from meanfield.stability.survey import format_roots, is_certified, least_unstable_first, survey
 from scenarios import Scenario
-from scenarios.document import from_document
+from scenarios.files.scenario_file import from_document
 
 from .picture import Picture
 from .server import SCENARIO_VARIABLE

@@ -9,7 +9,7 @@ import sys
 from meanfield import InputError
 from meanfield.errors import import_extra
 from scenarios import Scenario
-from scenarios.document import to_document
+from scenarios.files.scenario_file import to_document
 
 HOST = "127.0.0.1"
 SCENARIO_VARIABLE = "SYNECO_VIEW_SCENARIO"

@@ -17,7 +17,7 @@ from abm.engines.job import MISSING
 from meanfield import Community
 from meanfield.finite_size.master_equation.lattice import Lattice
 from scenarios import Scenario
-from scenarios.jobs import make_job
+from scenarios.runs.jobs import make_job
 
 Z = stats.norm.isf(0.5e-4)
 

@@ -4,7 +4,7 @@ import pytest
 from abm.engines.catalogue import simulate_batch
 from meanfield import Community
 from scenarios import load
-from scenarios.jobs import make_job
+from scenarios.runs.jobs import make_job
 
 
 def test_waiting_times_are_logarithms_of_xoshiro256plusplus():

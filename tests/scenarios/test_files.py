@@ -10,8 +10,8 @@ import meanfield
 import scenarios
 from abm import Space
 from meanfield import Community, InputError
-from scenarios.document import from_document, to_document
-from scenarios.manifest import identity
+from scenarios.files.scenario_file import from_document, to_document
+from scenarios.runs.manifest import identity
 
 MODEL = 'model = "host-of-prey"\n'
 FULL = scenarios.load(

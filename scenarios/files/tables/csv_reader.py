@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from meanfield import InputError, limits
-
-from .text import decode, read_bytes
+from scenarios.files.text_encoding import decode, read_bytes
 
 _MOST_ROWS, _MOST_COLUMNS = 5000, 1000
 

@@ -7,7 +7,7 @@ from typing import Any
 from meanfield import InputError
 from meanfield.errors import finite
 
-from .cells import tidy_text
+from .csv_reader import tidy_text
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")

@@ -14,13 +14,13 @@ from abm.engines.catalogue import side_by_side, simulate_batch
 from abm.engines.job import Job
 from meanfield import InputError
 from meanfield.errors import instance
+from scenarios.scenario import Scenario, seeded
 
-from .folder import claim_folder, stored_seed
-from .frames import to_tables
+from .batch_tables import to_tables
 from .jobs import make_job, worth_recording
 from .notices import Planned, announce_duration, warn_of_overflow
+from .output_folder import claim_folder, stored_seed
 from .run import Run, stored_batch
-from .scenario import Scenario, seeded
 from .stores import FolderStore, MemoryStore, Part
 from .workers import cluster_workers, local_workers, worker_count
 

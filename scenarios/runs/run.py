@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from abm.engines.job import Batch
 from meanfield import InputError
+from scenarios.scenario import Scenario
 
-from .frames import to_batch
+from .batch_tables import to_batch
 from .manifest import fingerprint, read_manifest
-from .scenario import Scenario
 from .stores import FolderStore, MemoryStore, Part
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from meanfield import InputError
+from scenarios.scenario import Scenario
 
 from .manifest import fingerprint, identity, read_manifest, write_manifest
-from .scenario import Scenario
 from .stores import FolderStore
 
 _log = logging.getLogger("syneco")

@@ -11,11 +11,11 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from meanfield import InputError
+from scenarios.files.scenario_file import from_document, to_document
+from scenarios.files.text_encoding import decode, read_bytes
+from scenarios.scenario import Assumptions, Scenario
 
-from .document import from_document, to_document
-from .scenario import Assumptions, Scenario
 from .stores import write_atomically
-from .text import decode, read_bytes
 
 FORMAT = 1
 _LIBRARIES = ("syneco", "mesa", "numpy", "scipy", "numba", "pandas", "pyarrow")

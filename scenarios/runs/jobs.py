@@ -7,8 +7,7 @@ from abm.engines.workload import workload
 from abm.max_population import population_cap
 from meanfield import InputError, limits
 from meanfield.dynamics.solution import output_times
-
-from .scenario import Scenario
+from scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from abm import Individual

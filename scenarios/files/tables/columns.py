@@ -7,7 +7,7 @@ from typing import Any
 from meanfield import InputError
 from meanfield.errors import unknown
 
-from .cells import tidy_text
+from .csv_reader import tidy_text
 from .numerals import is_number
 
 FIELDS = ("growth", "initial", "turnover")

@@ -8,11 +8,11 @@ import pandas as pd
 
 from meanfield import Community, InputError, limits
 from meanfield.law.community import checked_names
+from scenarios.scenario import Assumptions, Scenario
 
-from .cells import Sheet, is_header, read_cells, tidy_text
 from .columns import Body, as_name, match_columns, name_column, plain_titles, spellings
+from .csv_reader import Sheet, is_header, read_cells, tidy_text
 from .numerals import is_number, read_numbers
-from .scenario import Assumptions, Scenario
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 _LAYOUT = "a table has a row for each affected species, and the columns 'growth' and one for each species"

@@ -5,8 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from abm.engines.job import MISSING, Batch
-
-from .scenario import Scenario
+from scenarios.scenario import Scenario
 
 
 def to_tables(

@@ -13,8 +13,7 @@ from meanfield import Community, InputError, limits, model, with_parameters
 from meanfield.errors import finite, unknown, whole
 from meanfield.law.community import ASSUMED_DENSITY, checked_names
 from meanfield.law.parameters import stated_parameters
-
-from .scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
+from scenarios.scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 
 _SPACE_KEYS = ("width", "height", "movement")
 _HOMES = (

@@ -14,9 +14,9 @@ from abm.engines.job import Job
 from abm.engines.workload import event_rates, workload
 from meanfield import InputError
 from meanfield.law.causes import can_die_out
+from scenarios.scenario import Scenario
 
 from .jobs import make_job
-from .scenario import Scenario
 
 _log = logging.getLogger("syneco")
 _LONG_SECONDS = 120

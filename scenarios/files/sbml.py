@@ -4,8 +4,7 @@ from typing import Any
 
 from meanfield.errors import import_extra
 from meanfield.law.causes import causes
-
-from .scenario import Scenario
+from scenarios.scenario import Scenario
 
 
 def to_sbml(scenario: Scenario) -> str:

@@ -1,0 +1,1 @@
+"""A community from a spreadsheet or a DataFrame."""

@@ -1,0 +1,1 @@
+"""Simulating ensembles and keeping them."""
