@@ -6,19 +6,20 @@ from meanfield.lazy_exports import lazy_exports
 
 if TYPE_CHECKING:
     from .comparison import Comparison, compare
-    from .output import save
-    from .plotting import plot
-    from .report import write_report
-    from .spatial import clustering
-    from .stability import stability_experiment
-    from .states import state_results
-    from .survival import extinction_summary
-    from .sweeps import sweep_table
+    from .figures.plotting import plot
+    from .measures.clustering import clustering
+    from .measures.extinction_times import extinction_summary
+    from .measures.stability_experiment import stability_experiment
+    from .measures.sweeps import sweep_table
+    from .reports.report import write_report
+    from .reports.saving import save
+    from .reports.state_results import state_results
 else:
     __getattr__, __dir__ = lazy_exports(
-        __name__, Comparison="comparison", compare="comparison", save="output", plot="plotting",
-        write_report="report", clustering="spatial", stability_experiment="stability", state_results="states",
-        extinction_summary="survival", sweep_table="sweeps",
+        __name__, Comparison="comparison", compare="comparison", save="reports.saving", plot="figures.plotting",
+        write_report="reports.report", clustering="measures.clustering", state_results="reports.state_results",
+        stability_experiment="measures.stability_experiment", extinction_summary="measures.extinction_times",
+        sweep_table="measures.sweeps",
     )  # fmt: skip
 
 __all__ = [

@@ -9,6 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from analysis.answer.sentence import Answer, answer
+from analysis.measures.extinction_times import summarise_extinctions, survival_curves
+from analysis.verdict.judgement import reach_verdict
 from meanfield import Community, NotApplicableError, attractor, fluctuations, solve, with_parameters
 from meanfield.dynamics.solution import Solution, output_times
 from meanfield.errors import positive
@@ -19,10 +22,7 @@ from meanfield.stability.attractors import Fate
 from scenarios import Run
 from scenarios.runs.run import batches
 
-from .answer import Answer, answer
-from .digest import Digest, digest, end_states, refuse_sweep
-from .survival import summarise_extinctions, survival_curves
-from .verdict import reach_verdict
+from .ensemble_summary import Digest, digest, end_states, refuse_sweep
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
 
 def print_table(frame: "pd.DataFrame", most_rows: int = 64, *, if_empty: str = "") -> None:
     """Numbers are never broken over lines; text gives way."""
-    from analysis.output import cell_text
+    from analysis.reports.saving import cell_text
 
     if if_empty and frame.empty:
         return print(if_empty)

@@ -34,7 +34,7 @@ def equilibria(
     community = scenario.community
     forms: dict[str, Any] = {}
     if symbolic or latex:
-        from analysis import formulas
+        from analysis.findings import closed_forms as formulas
 
         if not as_json:
             return print(formulas.as_latex(community) if latex else formulas.as_text(community))

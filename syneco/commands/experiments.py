@@ -132,8 +132,8 @@ def _present_stored(result: "Run", out: Path, as_json: bool) -> None:
 
 def _present_sweep(result: "Run", out: Path, tolerance: float, as_json: bool) -> None:
     from analysis import sweep_table
-    from analysis.findings import sweep_findings
-    from analysis.report import write_sweep_report
+    from analysis.findings.of_comparison import sweep_findings
+    from analysis.reports.report import write_sweep_report
 
     table = sweep_table(result, tolerance=tolerance)
     report, sentences = write_sweep_report(result, table, out), sweep_findings(result, table)
@@ -151,7 +151,7 @@ def _present_comparison(
     result: "Run", out: Path | None, changes: dict[str, float], tolerance: float, as_json: bool
 ) -> None:
     import analysis
-    from analysis.findings import findings, headlines
+    from analysis.findings.of_comparison import findings, headlines
 
     comparison = analysis.compare(result, changes=changes, tolerance=tolerance)
     equations = comparison.equations
@@ -179,7 +179,7 @@ def _provenance(result: "Run") -> dict[str, Any]:
 def _warn_of_overflow(endings: "pd.Series") -> int:
     overflowed = int((endings == "overflow").sum())
     if overflowed:
-        from analysis.findings import overflow_warning
+        from analysis.findings.of_comparison import overflow_warning
 
         note(overflow_warning(overflowed))
     return overflowed

@@ -14,7 +14,7 @@ from mesa.visualization.utils import update_counter
 
 import scenarios
 from abm import Space
-from analysis.output import csv_bytes
+from analysis.reports.saving import csv_bytes
 from meanfield import InputError, NotApplicableError
 from meanfield.law.parameters import stated_parameters
 from meanfield.stability.survey import format_roots, is_certified, least_unstable_first, survey

@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from analysis.style import INK, colour, key, species_key, styled, wrapped
+from analysis.figures.style import INK, colour, key, species_key, styled, wrapped
 
 from .watched import WatchedModel
 

@@ -5,7 +5,7 @@ from ensembles import ensemble
 
 import analysis
 from abm import Space
-from analysis.findings import findings
+from analysis.findings.of_comparison import findings
 from meanfield import Community
 from scenarios import Scenario, load, simulate
 

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from analysis.intervals import Interval, scaled_chi_square_interval
 from meanfield.law.community import Floats
-
-from .intervals import Interval, scaled_chi_square_interval
 
 _FEWEST_LOSSES = 10  # late in the run
 _FEWEST_SURVIVORS = 30  # to compare their counts at two times

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.intervals import count_interval, normal_interval, scaled_chi_square_interval
 from meanfield import Community, NotApplicableError
 from meanfield.finite_size.forecasts.exact import MOSTLY, Forecast, exact_forecast
 from meanfield.finite_size.forecasts.restarted_expansion import restarted_forecast, steps_needed
 from meanfield.law.community import Floats, Ints
 
 from .checks import LEAP_MEAN_ERROR, LEAP_VARIANCE_ERROR, SAFETY, Check
-from .intervals import count_interval, normal_interval, scaled_chi_square_interval
 
 _QUICK_WORK, _PATIENT_WORK = 2e8, 5e9  # for the master equation, in matrix entries: a moment; a few seconds
 _RESTART_WORK = 3e6  # steps × Runge-Kutta steps × entries of the moments: a fifth of a second

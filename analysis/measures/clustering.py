@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from analysis.ensemble_summary import refuse_sweep
 from meanfield import InputError
 from scenarios import Run
-
-from .digest import refuse_sweep
 
 
 def clustering(run: Run) -> pd.DataFrame:

@@ -6,14 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
+from analysis.ensemble_summary import Digest, windows
+from analysis.intervals import correlation_interval, mean_interval, share_interval, variance_interval
 from meanfield.finite_size.forecasts.restarted_expansion import BRANCHING_PROCESS
 from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
 from meanfield.law.community import Floats
 
 from .checks import Check
-from .digest import Digest, windows
-from .expectation import Expectation
-from .intervals import correlation_interval, mean_interval, share_interval, variance_interval
+from .trajectory_expectation import Expectation
 
 TRAJECTORY_EXPANSION = "expansion along the trajectory"
 _FEWEST_INTACT = 10  # replicates that kept every persisting species

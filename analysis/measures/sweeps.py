@@ -5,16 +5,15 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from analysis.answer.sentence import answer
+from analysis.ensemble_summary import Digest, digest, end_states
+from analysis.intervals import share_interval
 from meanfield import Community, InputError, NotApplicableError, attractor, solve, threshold
 from meanfield.errors import positive
 from meanfield.stability.attractors import Fate
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run, Scenario
 from scenarios.runs.run import batches
-
-from .answer import answer
-from .digest import Digest, digest, end_states
-from .intervals import share_interval
 
 
 def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import eig
 
+from analysis.intervals import Interval, mean_interval, share_interval
 from meanfield import InputError, equilibria, establishment
 from meanfield.errors import whole
 from meanfield.law.community import Floats, Ints
 from meanfield.stability.equilibrium_states import Equilibrium
 from scenarios import Scenario, simulate
 from scenarios.runs.run import batches
-
-from .intervals import Interval, mean_interval, share_interval
 
 _DISPLACEMENT = 0.15  # of the most displaced survivor's density
 _SETTLING = 8  # e-foldings, after which under 1 in 2,000 doomed lineages is still alive

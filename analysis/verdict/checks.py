@@ -6,8 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from abm.engines.leap.loop import TOLERANCE as LEAP_TOLERANCE
-
-from .intervals import Interval
+from analysis.intervals import Interval
 
 # The promise is 5%. The rest is room for tails that are not quite normal when replicates are few.
 NOMINAL_FALSE_ALARM = 0.02

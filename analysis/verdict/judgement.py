@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from analysis.ensemble_summary import Digest
+from analysis.intervals import Interval
+from analysis.phrases import listed
 from meanfield import Community, NotApplicableError
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
 from meanfield.stability.attractors import Fate
@@ -12,12 +15,9 @@ from scenarios import Scenario
 from scenarios.runs.jobs import population_ceiling
 
 from .checks import Check, judge
-from .digest import Digest
-from .expectation import expect
-from .intervals import Interval
-from .phrases import listed
 from .step_checks import step_checks
 from .trajectory_checks import trajectory_checks
+from .trajectory_expectation import expect
 
 FEWEST_REPLICATES = 20
 

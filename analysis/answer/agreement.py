@@ -9,11 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from analysis.ensemble_summary import Digest
 from meanfield.dynamics.solution import Solution
 from meanfield.law.community import Floats
 from meanfield.stability.attractors import Fate
-
-from .digest import Digest
 
 FEW = 0.05  # of the replicates; all the others are "nearly all"
 _STILL_THERE = 0.5  # of its peak: a species that ends the run above this has not been washed out yet

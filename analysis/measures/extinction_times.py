@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
+from analysis.ensemble_summary import Digest, digest, refuse_sweep
+from analysis.intervals import Interval, mean_interval, scaled_chi_square_interval
 from meanfield import Community
 from meanfield.dynamics.solution import output_times
 from meanfield.law.causes import can_die_out
@@ -16,8 +18,6 @@ from scenarios import Run
 from scenarios.runs.run import batches
 
 from .constant_risk import mean_under_constant_risk, why_risk_may_change
-from .digest import Digest, digest, refuse_sweep
-from .intervals import Interval, mean_interval, scaled_chi_square_interval
 
 FIRST_LOSS = "(first loss)"
 _MOST_STEPS = 500

@@ -7,17 +7,17 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
+from analysis.comparison import Comparison, compare
+from analysis.findings.of_comparison import findings, headlines, sweep_findings
+from analysis.measures.sweeps import sweep_table
 from meanfield.errors import instance
 from meanfield.law.causes import relations
 from scenarios import Run, to_toml
 from scenarios.runs.manifest import identity, read_manifest
 from scenarios.runs.stores import write_atomically
 
-from .comparison import Comparison, compare
-from .findings import findings, headlines, sweep_findings
-from .output import as_files, cell_text, save
+from .saving import as_files, cell_text, save
 from .sections import Section, ensemble_sections, sweep_sections
-from .sweeps import sweep_table
 
 _MOST_ROWS = 80
 
@@ -46,7 +46,7 @@ def write_sweep_report(run: Run, table: pd.DataFrame, folder: Path) -> Path:
 def _render(run: Run, styles: str, opening: list[str], sections: list[Section]) -> dict[str, bytes]:
     files = as_files({section.name: section.figure for section in sections if section.figure})
     files |= as_files({section.name: section.table for section in sections if section.table is not None})
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("analysis", "."), autoescape=True)
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("analysis.reports", "."), autoescape=True)
     environment.filters |= {
         "cell": cell_text,
         "png": lambda name: base64.b64encode(files[f"figures/{name}.png"]).decode(),

@@ -9,12 +9,12 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from analysis.answer.agreement import FEW
+from analysis.comparison import Comparison
+from analysis.measures.extinction_times import FIRST_LOSS
 from meanfield import NotApplicableError, certificate
 
-from .agreement import FEW
-from .comparison import Comparison
 from .style import FAINT, INK, MOST_PANELS, colour, key, panels, species_key, species_panels, styled, wrapped
-from .survival import FIRST_LOSS
 
 _ODE = {"color": INK, "ls": "--", "lw": 1.1}
 _LARGEST_SHOWN = 1.5  # relative distance; larger ones would flatten the part near the line

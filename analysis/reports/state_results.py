@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from analysis.figures import theory_figures
+from analysis.findings import closed_forms as formulas
 from meanfield import Community, NotApplicableError, equilibrium, equilibrium_table, perturb
 from meanfield.stability.perturbations import MAX_CASE_SPECIES, ordering_cases
 from meanfield.stability.survey import format_roots
-
-from . import formulas, theory_figures
 
 
 def state_results(community: Community, *, disturbed: Sequence[str] = (), until: float = 5) -> dict[str, Any]:

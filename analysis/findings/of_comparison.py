@@ -5,15 +5,14 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from analysis.comparison import Comparison
+from analysis.ensemble_summary import IN_TRANSIT, OVERFLOWED
+from analysis.measures.clustering import clustering
+from analysis.phrases import counted, listed, percent, rounded_time, two_digits
 from meanfield import certificate
 from meanfield.stability.attractors import in_short
 from meanfield.stability.survey import is_certified
 from scenarios import Run
-
-from .comparison import Comparison
-from .digest import IN_TRANSIT, OVERFLOWED
-from .phrases import counted, listed, percent, rounded_time, two_digits
-from .spatial import clustering
 
 APPROXIMATE = "These results are approximate: the leap engine takes many events at a time."
 _MOST_OUTCOMES = 4

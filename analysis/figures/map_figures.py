@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from analysis.measures.sweeps import sweep_diagram, varied_names
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
 
 from .style import FAINT, INK, colour, key, panels, species_key, styled, wrapped
-from .sweeps import sweep_diagram, varied_names
 
 # Paul Tol's light colours; states do not borrow the species' colours.
 _STATE_COLOURS = (

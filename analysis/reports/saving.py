@@ -33,7 +33,7 @@ def cell_text(value: Any) -> str:
 
 
 def _figure_bytes(figure: Any, kind: str) -> bytes:
-    from .style import styled
+    from analysis.figures.style import styled
 
     buffer = io.BytesIO()
     with styled(parse_math=True):  # a label that was made as plain text stays so

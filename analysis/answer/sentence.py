@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from analysis.ensemble_summary import Digest
+from analysis.intervals import share_interval
+from analysis.phrases import counted, listed, percent, rounded_time
 from meanfield.dynamics.solution import Solution, output_times
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario
 from scenarios.runs.jobs import population_ceiling
 
 from .agreement import FEW, Agreement, Way, measure_agreement
-from .digest import Digest
-from .intervals import share_interval
 from .lines import Distance, Lines, held_until, judge_lines, replicates_to_decide
-from .phrases import counted, listed, percent, rounded_time
 
 _MOST_NAMED = 3
 _LEAST_SHOWN = 1e-5

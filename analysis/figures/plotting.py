@@ -5,6 +5,8 @@ from collections.abc import Callable
 import pandas as pd
 from matplotlib.figure import Figure
 
+from analysis.comparison import Comparison
+from analysis.measures.sweeps import sweep_table
 from meanfield import Community, InputError, NotApplicableError
 from meanfield.dynamics.solution import Solution
 from meanfield.errors import unknown
@@ -14,8 +16,6 @@ from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
 
 from . import map_figures, run_figures, theory_figures
-from .comparison import Comparison
-from .sweeps import sweep_table
 
 # Named as their files in a report. Each raises NotApplicableError if the run has nothing to show in it.
 _OF_COMPARISON: dict[str, Callable[[Comparison], Figure]] = {

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from analysis.comparison import Comparison
+from analysis.figures import map_figures
+from analysis.figures.plotting import plot
+from analysis.measures.clustering import clustering
 from meanfield import NotApplicableError
 from meanfield.stability.survey import survey
 from scenarios import Run
 
-from . import map_figures
-from .comparison import Comparison
-from .plotting import plot
-from .spatial import clustering
-from .states import readable_equilibria
+from .state_results import readable_equilibria
 
 
 class Section(NamedTuple):

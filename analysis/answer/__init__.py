@@ -1,0 +1,1 @@
+"""Whether the individuals do what the plain ODE says."""

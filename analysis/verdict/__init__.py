@@ -1,0 +1,1 @@
+"""Whether the individuals match the theory of finite size."""
