@@ -1,14 +1,23 @@
 """The Mesa agent and its rules."""
 
 from operator import attrgetter
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from mesa.discrete_space import Cell, CellAgent
 
 from meanfield import Cause
 
-if TYPE_CHECKING:
-    from .model import CommunityModel
+
+class Keeper(Protocol):
+    """What an individual needs of its model, which is a `CommunityModel`."""
+
+    now: float
+    grid: Any
+
+    def admit(self, newcomer: "Individual", cell: Cell | None) -> None: ...
+    def bury(self, dead: "Individual") -> None: ...
+    def relocate(self, mover: "Individual", cell: Cell) -> None: ...
+    def deregister_agent(self, agent: "Individual") -> None: ...
 
 
 class Individual(CellAgent):
@@ -27,14 +36,14 @@ class Individual(CellAgent):
 
     _datasets: ClassVar[set[str]] = set()  # Mesa 3.5 tracks agents in these; 3.3 has none
 
-    model: "CommunityModel"
+    model: Keeper
     birth_cause = "founder"
     death_time: float | None = None
     death_cause: str | None = None
     killer_id: int | None = None
     killer_species: str | None = None
 
-    def __init__(self, model: "CommunityModel", species: str, parent: "Individual | None" = None) -> None:
+    def __init__(self, model: Keeper, species: str, parent: "Individual | None" = None) -> None:
         """A subclass sets its traits here, from `parent` if there is one; founders have none."""
         super().__init__(model)
         self.species = species
@@ -93,7 +102,7 @@ class Individual(CellAgent):
     def give_birth(self, cause: str) -> None:
         child = type(self)(self.model, self.species, self)
         child.birth_cause = cause
-        self.model.admit(child, self.model.grid and self.cell)
+        self.model.admit(child, self.cell if self.model.grid else None)
 
     def die(self, cause: str, killer: "Individual | None" = None) -> None:
         if self.death_time is not None:

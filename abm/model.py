@@ -16,10 +16,11 @@ from meanfield.errors import positive, whole
 from meanfield.law.causes import causes
 
 from .individual_rules import RULES, Individual
-from .max_population import population_cap
+from .max_population import AGENT_CEILING, automatic_max_population
 from .population import Population
 from .space import Space
 
+_STEPS_FORESEEN = 1000  # in a model without an end time, to choose its max_population
 _DIRECTIONS = ((-1, 0), (1, 0), (0, -1), (0, 1))
 _LIFE = {
     "unique_id": "int64",
@@ -73,7 +74,8 @@ class CommunityModel(mesa.Model):
         self.size, self.interval = positive("size", size), positive("interval", interval)
         self.until = math.inf if until is None else positive("until", until)
         if max_population is None:
-            max_population = population_cap(community, size, until or 1000 * interval, "agents")
+            horizon = until or _STEPS_FORESEEN * interval
+            max_population = automatic_max_population(community, size, horizon, AGENT_CEILING)
         self.max_population = whole("max_population", max_population, 1, limits.POPULATION)
         founders = community.initial_counts(size).tolist()
         whole(f"the number of agents that size {size:g} starts", sum(founders), 0, limits.AGENTS)

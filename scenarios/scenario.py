@@ -42,6 +42,10 @@ class RunSettings:
         if self.max_population is not None:
             checked["max_population"] = whole("max_population", self.max_population, 1, limits.POPULATION)
 
+    @property
+    def approximate(self) -> bool:
+        return ENGINES[self.engine].approximate
+
 
 RUN_KEYS = tuple(setting.name for setting in fields(RunSettings))
 
@@ -105,7 +109,7 @@ class Scenario:
         def __getattr__(self, name: str) -> Any:
             """Says what is wrong when a scenario is passed where its community is wanted."""
             of_community = not name.startswith("_") and name in (*dir(Community), *Community.__annotations__)
-            hint = "; pass scenario.community where a community is wanted" * of_community
+            hint = "; pass scenario.community where a community is wanted" if of_community else ""
             raise AttributeError(f"a Scenario has no attribute {name!r}{hint}")
 
     @property

@@ -33,7 +33,7 @@ Invaders = Annotated[int, Option(help="How many individuals of an absent species
 
 _Source = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file or a table.")]
 _RUN_FLAGS = {
-    "engine": Annotated[str | None, Option(help="agents (Mesa), exact (compiled) or leap (approximate).")],
+    "engine": Annotated[str | None, Option(help="agents (Mesa), or a compiled one such as exact or leap.")],
     "size": Annotated[float | None, Option(help="Individuals per unit of density.")],
     "replicates": Annotated[int | None, Option(help="Independent runs.")],
     "until": Annotated[float | None, Option(help="End time.")],

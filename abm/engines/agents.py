@@ -1,16 +1,27 @@
 """The `agents` engine: one Mesa model for each replicate."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.individual_rules import Individual
-from abm.model import CommunityModel
+from abm.max_population import AGENT_CEILING
+from meanfield import limits
 
+from .engine import Engine
 from .job import Batch, Job
+from .workload import Workload
+
+if TYPE_CHECKING:
+    from abm.model import CommunityModel
+
+_CACHED_AGENTS = 10_000  # with more, each event slows as the agents outgrow the processor's cache
 
 
-def fill(job: Job, batch: Batch) -> Iterator[None]:
+def _fill(job: Job, batch: Batch) -> Iterator[None]:
+    from abm.individual_rules import Individual
+    from abm.model import CommunityModel
+
     for row, stream in enumerate(job.streams(batch.replicates)):
         recorded = job.record and row == 0
         model = CommunityModel(
@@ -20,7 +31,7 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
             agent=job.agent or Individual,
             max_population=job.max_population,
             record=recorded,
-            rng=sum(word << 64 * k for k, word in enumerate(stream.tolist())),
+            rng=int.from_bytes(stream.astype("<u8").tobytes(), "little"),
         )
         for sample, time in enumerate(job.times.tolist()):
             model.advance_to(time)
@@ -28,16 +39,35 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
                 break
             batch.counts[row, sample] = list(model.counts.values())
             yield
-        batch.overflow[row], batch.end_time[row], batch.events[row] = (
-            model.status != "ok",
-            model.now,
-            model.events,
-        )
-        batch.extinction_time[row] = [
-            model.extinction_times.get(name, np.nan) for name in job.community.species
-        ]
-        if batch.grids is not None and row < len(batch.grids):
-            for agent in model.agents:
-                batch.grids[(row, *agent.cell.coordinate, job.community.index(agent.species))] += 1
+        _copy_ending(model, batch, row)
         if recorded:
             batch.individuals = model.individuals()
+
+
+def _copy_ending(model: "CommunityModel", batch: Batch, row: int) -> None:
+    community = model.community
+    batch.overflow[row] = model.status != "ok"
+    batch.end_time[row], batch.events[row] = model.now, model.events
+    batch.extinction_time[row] = [model.extinction_times.get(name, np.nan) for name in community.species]
+    if batch.grids is not None and row < len(batch.grids):
+        for agent in model.agents:
+            x, y = agent.cell.coordinate
+            batch.grids[row, x, y, community.index(agent.species)] += 1
+
+
+def _nanoseconds(load: Workload) -> float:
+    """Fitted to timings of up to a million agents. Making a founder costs as much as an event."""
+    most_agents = load.counts.sum(axis=1).max()
+    per_event = 4500 + 2500 * np.log10(max(most_agents / _CACHED_AGENTS, 1))
+    cells = load.job.space.cells if load.job.space else 0
+    return per_event * (load.events + load.founders) + 2e4 * cells + 1e6
+
+
+AGENTS = Engine(
+    name="agents",
+    fill=_fill,
+    nanoseconds=_nanoseconds,
+    ceiling=AGENT_CEILING,
+    most_founders=limits.AGENTS,
+    has_agents=True,
+)

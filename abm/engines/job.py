@@ -15,8 +15,7 @@ if TYPE_CHECKING:
     from abm.individual_rules import Individual
 
 MISSING = -1  # the count at output times after an overflow
-LANES = 8  # replicates that `exact` runs side by side: one AVX-512 register; wider is slower
-_GRID_ROWS, _MOST_GRIDS = 1_000_000, 100
+_GRID_ROWS, _MOST_GRIDS = 1_000_000, 100  # that a run stores; enough to measure clustering
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

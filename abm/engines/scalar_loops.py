@@ -57,7 +57,8 @@ def record_before(when: float, times: Any, state: Any, tally: Any, counts: Any) 
 def per_capita(own: Any, paired: Any, state: Any, side: int, i: int) -> float:
     rate = own[side, i]
     for j in range(len(state)):
-        rate += paired[side, i, j] * (state[j] - (i == j))
+        others = state[j] - 1 if i == j else state[j]
+        rate += paired[side, i, j] * others
     return max(rate, 0.0)
 
 

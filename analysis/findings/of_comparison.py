@@ -55,7 +55,7 @@ def sweep_findings(run: Run, table: pd.DataFrame) -> list[str]:
         f"point, {percent(shares.min())} did.",
         *_unfinished(total, wanted),
     ]
-    if run.scenario.run.engine == "leap":
+    if run.scenario.run.approximate:
         sentences.append(APPROXIMATE)
     return sentences
 
@@ -140,7 +140,7 @@ def _caveats(comparison: Comparison) -> list[str]:
     if comparison.changes:
         changed = ", ".join(f"{name} = {value:g}" for name, value in comparison.changes.items())
         notes.append(f"On the theory's side only: {changed}.")
-    if scenario.run.engine == "leap":
+    if scenario.run.approximate:
         notes.append(APPROXIMATE)
     if run.rules:
         notes.append(

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from abm.engines.leap.loop import TOLERANCE as LEAP_TOLERANCE
 from analysis.intervals import Interval
 
 # The promise is 5%. The rest is room for tails that are not quite normal when replicates are few.
 NOMINAL_FALSE_ALARM = 0.02
 SAFETY = 2  # the terms after an approximation's next one are taken to add up to no more than it
-LEAP_MEAN_ERROR, LEAP_VARIANCE_ERROR = 2 * LEAP_TOLERANCE**2, 0.03
 _COLUMNS = [
     "check", "species", "when", "replicates", "prediction", "allowance", "estimate", "low", "high",
     "effect_size", "passed", "theory",

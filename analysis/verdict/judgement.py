@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from abm.engines.catalogue import ENGINES
 from analysis.ensemble_summary import Digest
 from analysis.intervals import Interval
 from analysis.phrases import listed
@@ -36,16 +37,16 @@ def reach_verdict(
     if replicates < FEWEST_REPLICATES:
         reason = f"too few replicates: a verdict needs {FEWEST_REPLICATES}, not {replicates}"
         return Verdict("inconclusive", reason, judge([]))
-    approximate = settings.engine == "leap"
+    bias = ENGINES[settings.engine].bias
     checks = _of_the_start(community, ensemble, settings.size)
     # After an overflow the replicates that are left are no fair sample of the whole trajectory.
     if theory and not ensemble.overflow.any():
-        expected = expect(theory, fate, settings.size, approximate=approximate)
+        expected = expect(theory, fate, settings.size, bias=bias)
         checks += trajectory_checks(expected, ensemble, settings.size) if expected else []
     try:
         checks += step_checks(
             community, ensemble.sample, size=settings.size, duration=settings.until / (settings.samples - 1),
-            ceiling=population_ceiling(scenario), approximate=approximate,
+            ceiling=population_ceiling(scenario), bias=bias,
         )  # fmt: skip
     except NotApplicableError as obstacle:
         if not checks:

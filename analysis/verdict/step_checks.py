@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.engines.engine import Bias
 from analysis.intervals import count_interval, normal_interval, scaled_chi_square_interval
 from meanfield import Community, NotApplicableError
 from meanfield.finite_size.forecasts.exact import MOSTLY, Forecast, exact_forecast
 from meanfield.finite_size.forecasts.restarted_expansion import restarted_forecast, steps_needed
 from meanfield.law.community import Floats, Ints
 
-from .checks import LEAP_MEAN_ERROR, LEAP_VARIANCE_ERROR, SAFETY, Check
+from .checks import SAFETY, Check
 
 _QUICK_WORK, _PATIENT_WORK = 2e8, 5e9  # for the master equation, in matrix entries: a moment; a few seconds
 _RESTART_WORK = 3e6  # steps × Runge-Kutta steps × entries of the moments: a fifth of a second
@@ -35,7 +36,7 @@ class _Steps(NamedTuple):
 
 
 def step_checks(
-    community: Community, sample: Floats, *, size: float, duration: float, ceiling: int, approximate: bool
+    community: Community, sample: Floats, *, size: float, duration: float, ceiling: int, bias: Bias | None
 ) -> list[Check]:
     """`sample` holds counts by replicate, time and species. Raises NotApplicableError if no step can be checked."""
     replicate, time = np.nonzero(sample[:, :-1].sum(axis=2) > 0)
@@ -52,7 +53,7 @@ def step_checks(
     checks: list[Check] = []
     for i, name in enumerate(community.species):
         chosen = forecast.usable & ~overflowed & (steps.start[:, i] > 0)
-        checks += _of_moments(name, i, chosen, steps, forecast, approximate)
+        checks += _of_moments(name, i, chosen, steps, forecast, bias)
         checks += _of_losses(name, i, chosen & ~np.isnan(forecast.loss[:, i]), steps, forecast)
     if overflowed.any():
         checks.append(
@@ -98,7 +99,7 @@ def _extent(steps: _Steps, chosen: np.ndarray) -> tuple[str, int]:
 
 
 def _of_moments(
-    name: str, i: int, chosen: np.ndarray, steps: _Steps, forecast: Forecast, approximate: bool
+    name: str, i: int, chosen: np.ndarray, steps: _Steps, forecast: Forecast, bias: Bias | None
 ) -> Iterator[Check]:
     """Residuals are in units of a step's spread. Adding 1 to its variance keeps rare events from dominating."""
     mean, variance = forecast.mean[chosen, i], forecast.variance[chosen, i]
@@ -110,9 +111,9 @@ def _of_moments(
         SAFETY * forecast.mean_error[chosen, i],
         SAFETY * forecast.variance_error[chosen, i],
     )
-    if approximate:
-        mean_error = mean_error + LEAP_MEAN_ERROR * np.minimum(mean, variance)
-        variance_error = variance_error + LEAP_VARIANCE_ERROR * variance
+    if bias:
+        mean_error = mean_error + bias.mean * np.minimum(mean, variance)
+        variance_error = variance_error + bias.variance * variance
     mean_error = mean_error / spread
     check = partial(Check, species=name, theory=forecast.theory)
     when, replicates = _extent(steps, chosen)

@@ -4,16 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meanfield.finite_size.noise.along_trajectory import Fluctuations
+from abm.engines.engine import Bias
+from meanfield.finite_size.noise.along_trajectory import Course, Fluctuations
 from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
 from meanfield.law.causes import can_die_out, rate_table
 from meanfield.law.community import Floats
 from meanfield.stability.attractors import Fate
+from meanfield.stability.equilibrium_states import Equilibrium
 
-from .checks import LEAP_MEAN_ERROR, LEAP_VARIANCE_ERROR, SAFETY
+from .checks import SAFETY
 
 _LARGEST_CORRECTION = 0.3  # of a variance; beyond it the expansion is not converging
-_LARGEST_LOSS = 0.1
+_LARGEST_LOSS = 0.1  # the bound on the chance of losing a persisting species
+_SOLVER_ERROR = Bias(mean=1e-7, variance=1e-5)  # of integrating the moment equations
+# Replicates on their way to a loss stay in the moments, about so many standard deviations out.
+_SPREADS_TO_A_LOSS = 3
+# A lone survivor's lineage is not quite a linear process; this share of its chance covers that in calibration.
+_BRANCHING_ERROR, _LEAST_BRANCHING_ERROR = 0.25, 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,51 +36,56 @@ class Expectation:
     fading_extinct: dict[int, tuple[float, float]]  # the chance of being gone by the end, and its allowance
 
 
-def expect(theory: Fluctuations, fate: Fate, size: float, *, approximate: bool) -> Expectation | None:
+def expect(theory: Fluctuations, fate: Fate, size: float, *, bias: Bias | None) -> Expectation | None:
     """None without a stable state, and where counts are too small for the expansion along the trajectory."""
-    community, state = theory.community, fate.equilibrium
+    state, bias = fate.equilibrium, bias or _SOLVER_ERROR
     assert theory.next_mean is not None and theory.next_covariance is not None  # noqa: PT018
-    if state is None or state.stability_from_start != "stable" or not community.initial.any():
+    if state is None or state.stability_from_start != "stable" or not theory.community.initial.any():
         return None
     persisting, fading = list(state.present), list(fate.washed_out)
-    variance, next_variance = theory.variance, np.einsum("tii->ti", theory.next_covariance)
-    course = theory.course
-    relative = course.relative_noise
-    mortal, activity = can_die_out(community), rate_table(community).per_capita(state.density).sum(axis=0)
-    loss = 0.0
-    for i in persisting:
-        diverges = (
-            np.abs(course.next_variance[:, i]) > _LARGEST_CORRECTION * course.variance[:, i] + 1e-6 / size**2
-        )
-        if relative[:, i].max() > LARGEST_RELATIVE_NOISE or diverges.any():
-            return None
-        if i in mortal:  # a Gaussian's weight at zero, tried once in each lifetime: a generous bound
-            at_zero = np.exp(-0.5 / np.maximum(relative[:, i], 0.01) ** 2)
-            loss += at_zero.max() + activity[i] * float(np.trapezoid(at_zero, course.time))
+    if not _converges(theory.course, persisting, size):
+        return None
+    loss = _bound_on_loss(theory.course, state)
     if loss > _LARGEST_LOSS:
         return None
+    sd = np.sqrt(theory.variance)
     # A term that changes sign is zero where the ones after it are not, so the largest so far is used.
-    mean_error = np.maximum.accumulate(np.abs(theory.next_mean) / np.maximum(theory.ode, 1e-100)) * theory.ode
-    sd = np.sqrt(variance)
-    mean_allowance = (
-        SAFETY * mean_error + 3 * loss * sd + (LEAP_MEAN_ERROR if approximate else 1e-7) * theory.ode
+    next_share = np.maximum.accumulate(np.abs(theory.next_mean) / np.maximum(theory.ode, 1e-100))
+    mean_allowance = (SAFETY * next_share + bias.mean) * theory.ode + _SPREADS_TO_A_LOSS * loss * sd
+    variance_share = (1 + _SPREADS_TO_A_LOSS**2) * loss + bias.variance
+    covariance_allowance = SAFETY * np.abs(theory.next_covariance[-1]) + variance_share * np.outer(
+        sd[-1], sd[-1]
     )
-    share = 10 * loss + (LEAP_VARIANCE_ERROR if approximate else 1e-5)
-    covariance_allowance = SAFETY * np.abs(theory.next_covariance[-1]) + share * np.outer(sd[-1], sd[-1])
-    extinct = {}
-    for i in fading:
-        mean, spread, start = (
-            size * theory.mean[-1, i],
-            size**2 * variance[-1, i],
-            size * community.initial[i],
-        )
-        chance = _extinct_chance(mean, spread, start)
-        refined = _extinct_chance(
-            mean + size * theory.next_mean[-1, i], spread + size**2 * next_variance[-1, i], start
-        )
-        # A lone survivor's lineage is not quite a linear process; a quarter covers that in calibration.
-        extinct[i] = (chance, SAFETY * abs(refined - chance) + min(chance, 1 - chance) / 4 + 1e-3)
+    extinct = {i: _gone_by_the_end(theory, i, size) for i in fading}
     return Expectation(theory, persisting, fading, mean_allowance, covariance_allowance, loss, extinct)
+
+
+def _converges(course: Course, persisting: list[int], size: float) -> bool:
+    negligible = (1e-3 / size) ** 2  # a thousandth of an individual
+    diverges = np.abs(course.next_variance) > _LARGEST_CORRECTION * course.variance + negligible
+    too_noisy = course.relative_noise > LARGEST_RELATIVE_NOISE
+    return not (diverges | too_noisy)[:, persisting].any()
+
+
+def _bound_on_loss(course: Course, state: Equilibrium) -> float:
+    """A Gaussian's weight at zero, tried once in each lifetime: a generous bound."""
+    activity = rate_table(state.community).per_capita(state.density).sum(axis=0)
+    loss = 0.0
+    for i in set(state.present) & set(can_die_out(state.community)):
+        at_zero = np.exp(-0.5 / np.maximum(course.relative_noise[:, i], 0.01) ** 2)
+        loss += at_zero.max() + activity[i] * float(np.trapezoid(at_zero, course.time))
+    return loss
+
+
+def _gone_by_the_end(theory: Fluctuations, i: int, size: float) -> tuple[float, float]:
+    assert theory.next_mean is not None and theory.next_covariance is not None  # noqa: PT018
+    mean, variance = size * theory.mean[-1, i], size**2 * theory.variance[-1, i]
+    next_mean, next_variance = size * theory.next_mean[-1, i], size**2 * theory.next_covariance[-1, i, i]
+    founders = size * theory.community.initial[i]
+    chance = _extinct_chance(mean, variance, founders)
+    refined = _extinct_chance(mean + next_mean, variance + next_variance, founders)
+    branching_error = _BRANCHING_ERROR * min(chance, 1 - chance) + _LEAST_BRANCHING_ERROR
+    return chance, SAFETY * abs(refined - chance) + branching_error
 
 
 def _extinct_chance(mean: float, variance: float, founders: float) -> float:

@@ -1,11 +1,14 @@
 """From a scenario to what the engines are asked to do."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from abm.engines.catalogue import ENGINES
+from abm.engines.engine import Engine
 from abm.engines.job import Job
 from abm.engines.workload import workload
-from abm.max_population import population_cap
-from meanfield import InputError, limits
+from abm.max_population import automatic_max_population
+from meanfield import InputError
 from meanfield.dynamics.solution import output_times
 from scenarios.scenario import Scenario
 
@@ -19,18 +22,19 @@ def make_job(scenario: Scenario, point: int = 0, agent: "type[Individual] | None
     """The job for a scenario with a seed and without a sweep; refuses what no engine can run."""
     run, community = scenario.run, scenario.community.rounded(scenario.run.size)
     assert run.seed is not None
-    if scenario.space and run.engine == "leap":
-        raise InputError(
-            "engine 'leap' cannot run a [space]: cells hold too few individuals to leap; use 'exact'"
-        )
-    if agent and run.engine != "agents":
-        raise InputError(f"an agent class of your own needs engine 'agents', not {run.engine!r}")
+    engine = ENGINES[run.engine]
+    if scenario.space and engine.why_no_grid:
+        others = _names(lambda other: not other.why_no_grid)
+        raise InputError(f"engine {engine.name!r} cannot run a [space]: {engine.why_no_grid}; use {others}")
+    if agent and not engine.has_agents:
+        others = _names(lambda other: other.has_agents)
+        raise InputError(f"an agent class of your own needs engine {others}, not {engine.name!r}")
     cap = population_ceiling(scenario)
     founders = int(community.initial_counts(run.size).sum())
-    if run.engine == "agents" and founders > limits.AGENTS:
+    if founders > engine.most_founders:
         raise InputError(
-            f"size {run.size:g} starts {founders:,} agents, above the limit of {limits.AGENTS:,}; "
-            "use engine 'exact' or 'leap'"
+            f"size {run.size:g} starts {founders:,} individuals, above the limit of {engine.most_founders:,} for "
+            f"engine {engine.name!r}; use {_names(lambda other: founders <= other.most_founders)}"
         )
     if founders > cap:
         raise InputError(
@@ -47,13 +51,18 @@ def make_job(scenario: Scenario, point: int = 0, agent: "type[Individual] | None
 def population_ceiling(scenario: Scenario) -> int:
     """The max_population in force: the stated one, or else the automatic one."""
     run = scenario.run
-    return run.max_population or population_cap(
-        scenario.community.rounded(run.size), run.size, run.until, run.engine
-    )
+    if run.max_population:
+        return run.max_population
+    community = scenario.community.rounded(run.size)
+    return automatic_max_population(community, run.size, run.until, ENGINES[run.engine].ceiling)
 
 
 def worth_recording(job: Job) -> bool:
-    if job.engine != "agents":
+    if not ENGINES[job.engine].has_agents:
         return False
     load = workload(job)
     return load.founders + load.events <= _MOST_RECORDED_EVENTS
+
+
+def _names(suitable: Callable[[Engine], bool]) -> str:
+    return " or ".join(repr(name) for name, engine in ENGINES.items() if suitable(engine))

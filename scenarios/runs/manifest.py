@@ -42,7 +42,7 @@ def write_manifest(folder: Path, scenario: Scenario, rules: str | None, caps: li
         "format": FORMAT,
         "name": scenario.name,
         "seed": scenario.run.seed,
-        "approximate": scenario.run.engine == "leap",
+        "approximate": scenario.run.approximate,
         "rules": rules,
         "scenario": to_document(scenario),
         "order": {"species": scenario.community.species, "sweep": list(scenario.sweep)},

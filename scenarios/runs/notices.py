@@ -63,7 +63,10 @@ def announce_duration(
     mortal_counts = first.community.initial_counts(first.size)[can_die_out(first.community)]
     proviso = ", or less if species die out" if (mortal_counts <= _FEW_INDIVIDUALS).any() else ""
     _log.warning(f"This will take roughly {_duration(seconds)}{proviso}.")
-    for engine in [] if first.agent else ENGINES[ENGINES.index(first.engine) + 1 :]:
+    if first.agent:
+        return
+    names = list(ENGINES)
+    for engine in names[names.index(first.engine) + 1 :]:
         # Another engine has its own automatic max_population, and may go on where this one stops.
         try:
             others = [
@@ -73,7 +76,7 @@ def announce_duration(
             continue
         other_seconds = estimated_seconds(others, wanted, workers)
         if other_seconds < seconds / _WORTH_NAMING:
-            caveat = " (approximate)" if engine == "leap" else ""
+            caveat = " (approximate)" if ENGINES[engine].approximate else ""
             _log.warning(f"Engine {engine!r}{caveat} would take {_duration(other_seconds)}.")
 
 

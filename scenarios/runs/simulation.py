@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.engines.catalogue import side_by_side, simulate_batch
+from abm.engines.catalogue import ENGINES, side_by_side, simulate_batch
 from abm.engines.job import Job
 from meanfield import InputError
 from meanfield.errors import instance
@@ -58,7 +58,8 @@ def simulate(
     costs = [plan.seconds for plan in plans]
     with ExitStack() as stack:
         if scheduler is None:
-            slow = scenario.run.engine == "agents" and sum(costs) * scenario.run.replicates > _WORTH_PROCESSES
+            holds_the_gil = ENGINES[scenario.run.engine].has_agents
+            slow = holds_the_gil and sum(costs) * scenario.run.replicates > _WORTH_PROCESSES
             pool = stack.enter_context(local_workers(count, processes=slow and count > 1))
         else:
             pool = stack.enter_context(cluster_workers(scheduler))

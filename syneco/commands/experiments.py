@@ -173,7 +173,7 @@ def _present_comparison(
 
 
 def _provenance(result: "Run") -> dict[str, Any]:
-    return {"seed": result.scenario.run.seed, "approximate": result.scenario.run.engine == "leap"}
+    return {"seed": result.scenario.run.seed, "approximate": result.scenario.run.approximate}
 
 
 def _warn_of_overflow(endings: "pd.Series") -> int:

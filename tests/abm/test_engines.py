@@ -11,8 +11,8 @@ from scipy.sparse.linalg import expm_multiply
 
 import meanfield
 from abm import Space
-from abm.engines import catalogue as engines
-from abm.engines.catalogue import simulate_batch
+from abm.engines.catalogue import ENGINES, simulate_batch
+from abm.engines.exact import declaration
 from abm.engines.job import MISSING
 from meanfield import Community
 from meanfield.finite_size.master_equation.lattice import Lattice
@@ -26,10 +26,10 @@ Z = stats.norm.isf(0.5e-4)
 def engine(request, monkeypatch):
     """Settings that select each implementation; a grid of one cell is well mixed."""
     if request.param == "dense":
-        monkeypatch.setattr(engines, "_MOST_WRITTEN_OUT", -1)
+        monkeypatch.setattr(declaration, "_MOST_WRITTEN_OUT", -1)
     name = request.param.split()[0]
     space = Space(width=1, height=1, movement=0.1) if "grid" in request.param else None
-    return {"engine": name if name in engines.ENGINES else "exact", "space": space}
+    return {"engine": name if name in ENGINES else "exact", "space": space}
 
 
 def run(community, replicates, space=None, first=0, **settings):

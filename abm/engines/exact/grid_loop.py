@@ -1,11 +1,13 @@
 """The `exact` engine on a grid. A binary tree of the cells' rates finds the next event in O(log cells)."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import njit
 
+from abm.engines.compiling import compiled
 from abm.engines.job import Batch, Job
 from abm.engines.scalar_loops import (
     EVENTS,
@@ -19,8 +21,10 @@ from abm.engines.scalar_loops import (
     record_before,
     run_replicate,
 )
+from meanfield.law.causes import BIRTH, DEATH
 
-_WORK_PER_CALL = 5_000_000  # events × species²
+_HOP = 2  # follows BIRTH and DEATH among the events of a cell
+_WORK_PER_CALL = 5_000_000  # events × species²: a few hundredths of a second
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:
@@ -28,12 +32,13 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
     width, height, cells = job.space.width, job.space.height, job.space.cells
     own, paired = count_rates(job, cells)
     hop_rates = job.space.hop_rates(job.community)
+    leaves = 2 ** (cells - 1).bit_length()  # the cells, padded to a power of two
     for row, generator in enumerate(generators(job, batch)):
         totals = job.community.initial_counts(job.size)
         state = np.ascontiguousarray(generator.multinomial(totals, np.full(cells, 1 / cells)).T, dtype=float)
         # Each cell's rates: births of every species, then deaths, then hops.
         weights = np.zeros((cells, 3 * len(totals)))
-        tree = np.zeros(2 << (cells - 1).bit_length())
+        tree = np.zeros(2 * leaves)
         fixed = (own, paired, hop_rates, width, height)
         yield from run_replicate(job, batch, row, _advance, generator, *fixed, state, totals, weights, tree)
         if batch.grids is not None and row < len(batch.grids):
@@ -44,8 +49,8 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
 def _update(cell: int, own: Any, paired: Any, hop_rates: Any, state: Any, weights: Any, tree: Any) -> None:
     n, here, total = len(hop_rates), state[cell], 0.0
     for i in range(n):
-        births = here[i] * per_capita(own, paired, here, 0, i)
-        deaths = here[i] * per_capita(own, paired, here, 1, i)
+        births = here[i] * per_capita(own, paired, here, BIRTH, i)
+        deaths = here[i] * per_capita(own, paired, here, DEATH, i)
         hops = here[i] * hop_rates[i]
         weights[cell, i], weights[cell, n + i], weights[cell, 2 * n + i] = births, deaths, hops
         total += births + deaths + hops
@@ -57,7 +62,17 @@ def _update(cell: int, own: Any, paired: Any, hop_rates: Any, state: Any, weight
         tree[node] = total
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@njit(inline="always")
+def _neighbour(cell: int, direction: int, width: int, height: int) -> int:
+    """The directions are left, right, down and up."""
+    x, y = divmod(cell, height)
+    shift = 1 if direction % 2 else -1
+    if direction < 2:
+        return (x + shift) % width * height + y
+    return x * height + (y + shift) % height
+
+
+@partial(compiled, _nrt=False)  # counting references to its arrays would slow every event
 def _advance(
     generator: Any, own: Any, paired: Any, hop_rates: Any, width: int, height: int,
     state: Any, totals: Any, weights: Any, tree: Any,
@@ -75,20 +90,18 @@ def _advance(
         target, node = generator.random() * tree[1], 1
         while node < leaves:
             left = tree[2 * node]
+            # A comparison serves as 0 or 1 here, since a branch would be mispredicted half the time.
             rightwards = (target >= left) & (tree[2 * node + 1] > 0)
             target -= left * rightwards
             node = 2 * node + rightwards
         cell = node - leaves
         event, i = divmod(pick(weights[cell], generator.random() * tree[node]), n)
-        change = 1 if event == 0 else -1
+        change = 1 if event == BIRTH else -1
         state[cell, i] += change
         _update(cell, own, paired, hop_rates, state, weights, tree)
         tally[EVENTS] += 1
-        if event == 2:
-            x, y = divmod(cell, height)
-            direction = int(generator.random() * 4)
-            shift = 2 * (direction & 1) - 1
-            cell = (x + shift) % width * height + y if direction < 2 else x * height + (y + shift) % height
+        if event == _HOP:
+            cell = _neighbour(cell, int(generator.random() * 4), width, height)
             state[cell, i] += 1
             _update(cell, own, paired, hop_rates, state, weights, tree)
             continue

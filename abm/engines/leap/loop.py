@@ -1,4 +1,4 @@
-"""The `leap` engine: approximate, at a cost that hardly depends on the size.
+"""The compiled loop of `leap`.
 
 Abundant species take the two-stage weak trapezoidal leap of Anderson and Koyama (2012), of weak order 2.
 A plain Euler leap would inflate a stationary variance by half the step times the return rate. Rare species
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from abm.engines.compiling import compiled
 from abm.engines.job import Batch, Job
 from abm.engines.scalar_loops import (
     EVENTS,
@@ -25,10 +26,12 @@ from abm.engines.scalar_loops import (
     record_before,
     run_replicate,
 )
+from meanfield.law.causes import BIRTH, DEATH
 
-TOLERANCE = 0.03  # a leap lasts at most this share of any species' time scale
-RARE = 100  # below this count a species is simulated exactly
-_WORK_PER_CALL = 100_000  # leaps × species²
+from .accuracy import RARE, TOLERANCE
+
+_WORK_PER_CALL = 100_000  # leaps × species²: a few milliseconds
+_NOISE_LIMIT = 20**2  # keeps the standard deviation of a leap under a twentieth of an abundant count
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:
@@ -38,7 +41,7 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
         yield from run_replicate(job, batch, row, _advance, generator, own, paired, state)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _advance(
     generator: Any, own: Any, paired: Any, state: Any,
     times: Any, cap: int, clock: Any, tally: Any, counts: Any, extinction_time: Any,
@@ -92,11 +95,10 @@ def _longest_leap(paired: Any, state: Any, rates: Any) -> float:
     fastest = 0.0
     for i in range(len(state)):
         if state[i] > 0:
-            pace = abs(rates[0, i] - rates[1, i]) / state[i]
+            pace = abs(rates[BIRTH, i] - rates[DEATH, i]) / state[i]
             for j in range(len(state)):
-                pace += (paired[0, i, j] + paired[1, i, j]) * state[j]
-            # The last term keeps a leap's standard deviation under a twentieth of an abundant count.
-            noise = 400 * (rates[0, i] + rates[1, i]) / state[i] / max(state[i], RARE)
+                pace += (paired[BIRTH, i, j] + paired[DEATH, i, j]) * state[j]
+            noise = _NOISE_LIMIT * (rates[BIRTH, i] + rates[DEATH, i]) / state[i] / max(state[i], RARE)
             fastest = max(fastest, pace / TOLERANCE, noise)
     return 1 / fastest if fastest > 0 else np.inf
 
@@ -105,8 +107,8 @@ def _longest_leap(paired: Any, state: Any, rates: Any) -> float:
 def _leap(generator: Any, rates: Any, duration: float, rare: Any, state: Any, tally: Any) -> None:
     for i in range(len(state)):
         if not rare[i] and state[i] > 0:
-            births = generator.poisson(rates[0, i] * duration)
-            deaths = min(generator.poisson(rates[1, i] * duration), int(state[i]) + births)
+            births = generator.poisson(rates[BIRTH, i] * duration)
+            deaths = min(generator.poisson(rates[DEATH, i] * duration), int(state[i]) + births)
             state[i] += births - deaths
             tally[EVENTS] = min(tally[EVENTS] + births + deaths, 2**62)
 
@@ -126,7 +128,7 @@ def _exact(
         if now > end:
             return
         side, i = divmod(pick(weights, generator.random() * total), n)
-        state[i] += 1 - 2 * side
+        state[i] += 1 if side == BIRTH else -1
         tally[EVENTS] += 1
         if state[i] == 0:
             extinction_time[i] = now

@@ -1,0 +1,44 @@
+"""What an engine must declare about itself."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from meanfield import limits
+
+from .job import Batch, Job
+from .workload import Workload
+
+
+class Bias(NamedTuple):
+    """How far an approximate engine may be off, relative to the quantity itself. The verdict allows for it."""
+
+    mean: float
+    variance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Engine:
+    """Everything that the rest of the code knows about one way of sampling the law.
+
+    The file that declares an engine is imported by every command, so `fill` imports Mesa or Numba itself.
+    """
+
+    name: str
+    #: Simulates the batch's replicates into its arrays, yielding every few milliseconds so that it can be stopped.
+    fill: Callable[[Job, Batch], Iterator[None]]
+    #: The cost of one replicate on one core of a current processor. It need only be right to a factor of two.
+    nanoseconds: Callable[[Workload], float]
+    #: The largest automatic max_population.
+    ceiling: int
+    most_founders: int = limits.POPULATION
+    #: How many replicates run at once. Fewer take just as long.
+    side_by_side: Callable[[Job], int] = lambda _: 1
+    why_no_grid: str | None = None  # None if it can run a [space]
+    #: It makes Python objects of the individuals, so it takes an agent class, records lives and needs processes.
+    has_agents: bool = False
+    bias: Bias | None = None  # None if it samples the law exactly
+
+    @property
+    def approximate(self) -> bool:
+        return self.bias is not None

@@ -1,0 +1,46 @@
+"""The engine `exact` has three compiled loops, of which a job's grid and number of effects choose one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.engines.engine import Engine
+from abm.engines.job import Batch, Job
+from abm.engines.workload import Workload
+
+from .vector_width import LANES
+
+_MOST_WRITTEN_OUT = 500  # non-zero effects; beyond it, compiling a vector loop takes long and gains little
+_NANOSECONDS_TO_START = 5e4  # a scalar loop's replicate
+
+
+def _in_vectors(job: Job) -> bool:
+    return job.space is None and int(np.count_nonzero(job.community.effects)) <= _MOST_WRITTEN_OUT
+
+
+def _fill(job: Job, batch: Batch) -> Iterator[None]:
+    if _in_vectors(job):
+        from .vector_loop import fill
+    elif job.space:
+        from .grid_loop import fill
+    else:
+        from .many_species_loop import fill
+    return fill(job, batch)
+
+
+def _nanoseconds(load: Workload) -> float:
+    """Each loop's cost for one event was fitted to timings of 1 to 150 species."""
+    species, effects = len(load.job.community.species), np.count_nonzero(load.job.community.effects)
+    if _in_vectors(load.job):
+        return load.events * float(2.5 + 0.3 * species + 0.08 * effects)
+    per_event = 130 + 2 * species**2 if load.job.space else 30 + species
+    return load.events * per_event + _NANOSECONDS_TO_START
+
+
+EXACT = Engine(
+    name="exact",
+    fill=_fill,
+    nanoseconds=_nanoseconds,
+    ceiling=10**10,  # a replicate would take hours to pass it
+    side_by_side=lambda job: LANES if _in_vectors(job) else 1,
+)

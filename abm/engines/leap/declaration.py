@@ -1,0 +1,43 @@
+"""The engine `leap` is approximate, at a cost that hardly depends on the size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.engines.engine import Bias, Engine
+from abm.engines.job import Batch, Job
+from abm.engines.workload import Workload, event_rates
+from meanfield import limits
+
+from .accuracy import RARE, TOLERANCE
+
+_NANOSECONDS_TO_START = 5e4
+
+
+def _fill(job: Job, batch: Batch) -> Iterator[None]:
+    from .loop import fill
+
+    return fill(job, batch)
+
+
+def _nanoseconds(load: Workload) -> float:
+    """The costs of a leap and of a rare species' event were fitted to timings of 1 to 30 species."""
+    community, species = load.job.community, len(load.job.community.species)
+    pace = np.abs(community.per_capita(load.density)) + load.density @ np.abs(community.effects).T
+    fastest = np.where(load.counts >= 0.5, pace, 0).max(axis=1)
+    leaps = load.over_the_run(fastest) / TOLERANCE + len(load.job.times)
+    of_the_rare = np.where(load.counts < RARE, event_rates(load.job, load.density), 0)
+    rare_events = load.over_the_run(of_the_rare.sum(axis=1))
+    return (
+        leaps * (250 * species + 5 * species**2) + rare_events * (40 + 3 * species**2) + _NANOSECONDS_TO_START
+    )
+
+
+LEAP = Engine(
+    name="leap",
+    fill=_fill,
+    nanoseconds=_nanoseconds,
+    ceiling=limits.POPULATION,
+    why_no_grid="cells hold too few individuals to leap",
+    bias=Bias(mean=2 * TOLERANCE**2, variance=0.03),  # the method is of weak order 2
+)
