@@ -34,7 +34,7 @@ def note(text: str) -> None:
 
 def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
     """Say who affects whom, so that a transposed matrix is noticed; beside JSON, on standard error."""
-    from meanfield.law.causes import relations
+    from meanfield.law.relations import relations
 
     found = relations(scenario.community)
     text = "; ".join(found[:_MOST_RELATIONS])

@@ -15,20 +15,35 @@ from meanfield.stability.perturbations import Perturbation
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
 
-from . import map_figures, run_figures, theory_figures
+from .of_equations.eigenvalues import draw_eigenvalues
+from .of_equations.interactions import draw_interactions
+from .of_equations.noise import draw_noise
+from .of_equations.perturbation import draw_perturbation
+from .of_equations.solution import draw_solution
+from .of_equations.threshold_map import draw_threshold_map
+from .of_experiments.stability import draw_stability
+from .of_experiments.sweep import draw_sweep
+from .of_runs.distance import draw_distance
+from .of_runs.grid import draw_grid
+from .of_runs.lives import draw_lives
+from .of_runs.lyapunov_function import draw_lyapunov_function
+from .of_runs.outcomes import draw_outcomes
+from .of_runs.phase_planes import draw_phase_planes
+from .of_runs.survival import draw_survival
+from .of_runs.trajectories import draw_trajectories
 
 # Named as their files in a report. Each raises NotApplicableError if the run has nothing to show in it.
 _OF_COMPARISON: dict[str, Callable[[Comparison], Figure]] = {
-    "trajectories": run_figures.trajectories,
-    "distance": run_figures.distance,
-    "outcomes": run_figures.outcomes,
-    "extinction": run_figures.extinction,
-    "space": run_figures.space,
-    "phase_planes": run_figures.phase_planes,
-    "equilibria": lambda result: theory_figures.eigenvalues(result.community, result.fate.equilibrium),
-    "lyapunov": run_figures.lyapunov,
-    "lives": run_figures.lives,
-    "interactions": lambda result: theory_figures.interactions(result.community),
+    "trajectories": draw_trajectories,
+    "distance": draw_distance,
+    "outcomes": draw_outcomes,
+    "extinction": draw_survival,
+    "space": draw_grid,
+    "phase_planes": draw_phase_planes,
+    "equilibria": lambda result: draw_eigenvalues(result.community, result.fate.equilibrium),
+    "lyapunov": draw_lyapunov_function,
+    "lives": draw_lives,
+    "interactions": lambda result: draw_interactions(result.community),
 }
 
 
@@ -58,21 +73,21 @@ def plot(
         raise InputError(f"only a comparison has several kinds of figure, not a {type(result).__name__}")
     match result:
         case Community():
-            return theory_figures.interactions(result)
+            return draw_interactions(result)
         case Solution():
-            return theory_figures.solution(result)
+            return draw_solution(result)
         case Perturbation():
-            return theory_figures.perturbation(result)
+            return draw_perturbation(result)
         case StationaryNoise():
-            return theory_figures.noise(result)
+            return draw_noise(result)
         case ThresholdMap():
-            return map_figures.threshold(result)
+            return draw_threshold_map(result)
         case Run() if result.scenario.sweep:
-            return map_figures.sweep(result, sweep_table(result))
+            return draw_sweep(result, sweep_table(result))
         case Run():
             raise NotApplicableError("a run is drawn beside its theory: plot(compare(run))")
         case pd.DataFrame() if {"state", "quantity", "predicted", "observed"} <= set(result.columns):
-            return map_figures.stability(result)
+            return draw_stability(result)
     raise InputError(
         f"there is no figure for this {type(result).__name__}; help(analysis.plot) lists those there are"
     )

@@ -30,7 +30,11 @@ _COLOURS = (
     "#AA4499",
 )
 INK, FAINT = "#222222", "#999999"
+ODE_LINE: dict[str, Any] = {"color": INK, "ls": "--", "lw": 1.1}
+CROSSING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "white", "color": INK, "ms": 5}
 MOST_PANELS = 12
+# The legend's measures at the font size below, in inches.
+_HANDLE_WIDTH, _LETTER_WIDTH, _LINE_HEIGHT = 0.53, 0.069, 0.19
 _RC = dict(sns.axes_style("ticks")) | {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -72,7 +76,8 @@ def wrapped(name: str, width: int = 26) -> str:
 def panels(
     count: int, *, width: float = 3.0, height: float = 2.5, columns: int | None = None
 ) -> tuple[Figure, list[Axes]]:
-    columns = columns or (count if count <= 4 else 3 if count in (5, 6, 9) else 4)
+    if columns is None:
+        columns = 3 if count in (5, 6, 9) else min(count, 4)  # whichever leaves fewer gaps
     rows = ceil(count / columns)
     figure = Figure(figsize=(max(6, width * columns), height * rows + 0.5), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
@@ -92,9 +97,9 @@ def key(figure: Figure, entries: dict[str, dict[str, Any]], columns: int = 4) ->
     handles = [Line2D([], [], **{"color": INK} | look) for look in entries.values()]
     labels = [wrapped(label, 34) for label in entries]
     longest = max(len(line) for label in labels for line in label.splitlines())
-    columns = max(1, min(columns, int(figure.get_figwidth() / (0.53 + 0.069 * longest))))
+    columns = max(1, min(columns, int(figure.get_figwidth() / (_HANDLE_WIDTH + _LETTER_WIDTH * longest))))
     lines = sum(label.count("\n") + 1 for label in labels)
-    figure.set_figheight(figure.get_figheight() + 0.19 * (ceil(lines / columns) - 1))
+    figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * (ceil(lines / columns) - 1))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 

@@ -11,7 +11,7 @@ from analysis.comparison import Comparison, compare
 from analysis.findings.of_comparison import findings, headlines, sweep_findings
 from analysis.measures.sweeps import sweep_table
 from meanfield.errors import instance
-from meanfield.law.causes import relations
+from meanfield.law.relations import relations
 from scenarios import Run, to_toml
 from scenarios.runs.manifest import identity, read_manifest
 from scenarios.runs.stores import write_atomically

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.comparison import Comparison
-from analysis.figures import map_figures
+from analysis.figures.of_experiments.sweep import draw_sweep
 from analysis.figures.plotting import plot
 from analysis.measures.clustering import clustering
 from meanfield import NotApplicableError
@@ -79,7 +79,7 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
 
 def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:
     caption = "A replicate is labelled by the equilibrium that has its survivors at the end time."
-    return [Section("points", "Answers and outcomes", caption, map_figures.sweep(run, table), table)]
+    return [Section("points", "Answers and outcomes", caption, draw_sweep(run, table), table)]
 
 
 def _existing(comparison: Comparison) -> pd.DataFrame | None:

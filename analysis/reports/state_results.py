@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.figures import theory_figures
+from analysis.figures.plotting import plot
 from analysis.findings import closed_forms as formulas
 from meanfield import Community, NotApplicableError, equilibrium, equilibrium_table, perturb
-from meanfield.stability.perturbations import MAX_CASE_SPECIES, ordering_cases
+from meanfield.stability.ordering_cases import MAX_CASE_SPECIES, ordering_cases
 from meanfield.stability.survey import format_roots
 
 
@@ -20,17 +20,12 @@ def state_results(community: Community, *, disturbed: Sequence[str] = (), until:
     every ordering of growth rates and disturbances. Closed forms and orderings are left out for a community
     that has too many species for them.
     """
-    results = {
-        "equilibria": readable_equilibria(community),
-        "interactions": theory_figures.interactions(community),
-    }
+    results = {"equilibria": readable_equilibria(community), "interactions": plot(community)}
     with suppress(NotApplicableError):
         results["closed_forms.tex"] = formulas.as_latex(community)
     for label in [disturbed] if isinstance(disturbed, str) else disturbed:
         state = equilibrium(community, label)
-        results[f"{label}_disturbance"] = theory_figures.perturbation(
-            perturb(state, until=until, samples=1001)
-        )
+        results[f"{label}_disturbance"] = plot(perturb(state, until=until, samples=1001))
         if len(community.species) <= MAX_CASE_SPECIES:
             results[f"{label}_cases"] = ordering_cases(state, until=until)
     return results

@@ -1,32 +1,14 @@
 """The table of birth and death causes that every engine and the noise theory read."""
 
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from .community import Community, Floats
+from .relations import relation
 
 BIRTH, DEATH = 0, 1
-
-# Keyed by the signs of (the partner's effect on the individual, the individual's effect on the partner).
-_KINDS = {
-    (1, 1): "mutualism",
-    (1, 0): "commensalism",
-    (1, -1): "feeding",
-    (-1, 1): "predation",
-    (-1, 0): "amensalism",
-    (-1, -1): "competition",
-}
-_SENTENCES = {
-    "mutualism": "{} and {} help each other",
-    "commensalism": "{1} helps {0}",
-    "feeding": "{} eats {}",
-    "predation": "{1} eats {0}",
-    "amensalism": "{1} harms {0}",
-    "competition": "{} and {} compete",
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +53,7 @@ def causes(community: Community) -> list[Cause]:
         table.append(Cause(i, False, "natural", None, float(max(-growth, 0) + turnover)))
         for j in np.flatnonzero(community.effects[i]).tolist():
             effect = float(community.effects[i, j])
-            table.append(Cause(i, effect > 0, _kind(community, i, j), j, abs(effect)))
+            table.append(Cause(i, effect > 0, relation(community, i, j), j, abs(effect)))
     return [cause for cause in table if cause.rate > 0]
 
 
@@ -89,32 +71,9 @@ def rate_table(community: Community) -> RateTable:
 
 def can_die_out(community: Community) -> list[int]:
     """The species present at the start whose last member can die."""
-    present = community.initial > 0
-    return sorted(
-        {
-            cause.species
-            for cause in causes(community)
-            if not cause.is_birth
-            and present[cause.species]
-            and (cause.partner is None or (cause.partner != cause.species and present[cause.partner]))
-        }
-    )
-
-
-def relations(community: Community) -> list[str]:
-    """Who eats, helps or competes with whom, in words; the strongest pairs first."""
-    strength = np.abs(community.effects) + np.abs(community.effects.T)
-    sentences = []
-    for pair in sorted(combinations(range(len(community.species)), 2), key=lambda pair: -strength[pair]):
-        if strength[pair]:
-            i, j = pair if community.effects[pair] else pair[::-1]
-            sentences.append(
-                _SENTENCES[_kind(community, i, j)].format(community.species[i], community.species[j])
-            )
-    return sentences
-
-
-def _kind(community: Community, i: int, j: int) -> str:
-    if i == j:
-        return "crowding" if community.effects[i, i] < 0 else "cooperation"
-    return _KINDS[int(np.sign(community.effects[i, j])), int(np.sign(community.effects[j, i]))]
+    present, mortal = community.initial > 0, set()
+    for cause in causes(community):
+        needs_no_kin = cause.partner is None or (cause.partner != cause.species and present[cause.partner])
+        if present[cause.species] and not cause.is_birth and needs_no_kin:
+            mortal.add(cause.species)
+    return sorted(mortal)

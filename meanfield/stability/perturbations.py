@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,12 @@ from scipy.linalg import expm
 from meanfield.dynamics.integrators import adaptive_path
 from meanfield.dynamics.reversals import find_reversals
 from meanfield.dynamics.solution import output_times
-from meanfield.errors import InputError, NotApplicableError, positive, whole
-from meanfield.law.community import Community, Floats
+from meanfield.errors import InputError, positive
+from meanfield.law.community import Floats
 from meanfield.long_form import by_time_and_species
 
-from .equilibrium_states import Equilibrium, with_survivors
+from .equilibrium_states import Equilibrium
 
-MAX_CASE_SPECIES = 4
 _LARGEST_EXPONENT = 300  # e^300 is still a finite double
 
 
@@ -48,7 +46,7 @@ def perturb(
     state: Equilibrium, disturbance: ArrayLike | None = None, *, until: float, samples: int = 201
 ) -> Perturbation:
     """Follow a disturbance. The linear solution exp(Jt) u(0) holds for repeated and complex roots alike."""
-    community, start = state.community, _checked(state, disturbance)
+    community, start = state.community, checked_disturbance(state, disturbance)
     times = output_times(_finite_horizon(state, positive("until", until)), samples, len(start))
     path = adaptive_path(community.starting_at(state.density + start), times[-1])
     nonlinear = np.full((len(times), len(start)), np.nan)
@@ -79,78 +77,7 @@ def linear_reversals(state: Equilibrium, start: Floats, until: float) -> pd.Data
     return find_reversals(state.community.species, grid, values, noise, lambda t: expm(shifted * t) @ start)
 
 
-def ordering_case(
-    state: Equilibrium, case: int, disturbance: ArrayLike | None = None
-) -> tuple[Equilibrium, Floats]:
-    """The state and disturbance of one numbered row of `ordering_cases`."""
-    orders = _orders(state.community)
-    growth_order, start_order = divmod(whole("case", case, 1, len(orders) ** 2) - 1, len(orders))
-    return _reordered(state, orders[growth_order]), _dealt(_checked(state, disturbance), orders[start_order])
-
-
-def ordering_cases(state: Equilibrium, disturbance: ArrayLike | None = None, *, until: float) -> pd.DataFrame:
-    """Every ordering of the growth rates with every ordering of the disturbances: 576 for four species.
-
-    The community's own growth rates (their magnitudes) and the given disturbances are dealt out to the
-    species in each order. Whichever of self-limitation and capacity was stated stays.
-    """
-    community, sizes = state.community, _checked(state, disturbance)
-    orders = _orders(community)
-    for what, values in (("growth rates", np.abs(community.growth)), ("disturbances", sizes)):
-        if len(set(values)) < len(values):
-            raise NotApplicableError(f"two {what} are equal, so they cannot be put in every strict order")
-    rows: list[dict[str, object]] = []
-    for growth_order in orders:
-        reordered = _reordered(state, growth_order)
-        for start_order in orders:
-            found = (
-                linear_reversals(reordered, _dealt(sizes, start_order), until) if reordered.feasible else None
-            )
-            rows.append(
-                {
-                    "case": len(rows) + 1,
-                    "growth_order": " < ".join(
-                        f"{'d' if community.growth[i] < 0 else 'a'}{i + 1}" for i in growth_order
-                    ),
-                    "disturbance_order": " < ".join(f"u{i + 1}" for i in start_order),
-                    "feasible": reordered.feasible,
-                    "stability": reordered.stability,
-                    "reversals": 0 if found is None else len(found),
-                    "times": "" if found is None else _in_short(community, found),
-                }
-            )
-    return pd.DataFrame(rows)
-
-
-def _in_short(community: Community, reversals: pd.DataFrame) -> str:
-    return "; ".join(
-        f"t*{community.index(winner) + 1}{community.index(loser) + 1} = {time:.6g}"
-        for time, winner, loser in reversals.to_numpy()
-    )
-
-
-def _orders(community: Community) -> list[tuple[int, ...]]:
-    n = len(community.species)
-    if n > MAX_CASE_SPECIES:
-        raise NotApplicableError(
-            f"{n} species have {n}!² orderings; they are tabulated for up to {MAX_CASE_SPECIES} species"
-        )
-    return list(permutations(range(n)))
-
-
-def _dealt(values: Floats, order: tuple[int, ...]) -> Floats:
-    return np.sort(values)[np.argsort(order)]
-
-
-def _reordered(state: Equilibrium, order: tuple[int, ...]) -> Equilibrium:
-    growth = state.community.growth
-    community = Community(
-        **vars(state.community) | {"growth": np.copysign(_dealt(np.abs(growth), order), growth)}
-    )
-    return with_survivors(community, state.present)
-
-
-def _checked(state: Equilibrium, disturbance: ArrayLike | None) -> Floats:
+def checked_disturbance(state: Equilibrium, disturbance: ArrayLike | None) -> Floats:
     if disturbance is None:
         return default_disturbance(state)
     start, species = np.asarray(disturbance, dtype=float), state.community.species

@@ -63,9 +63,9 @@ def from_document(
     forms = [form for form in ("model", "species", "table") if getattr(file, form) is not None]
     if len(forms) != 1:
         found = " and ".join(forms) or "none"
+        hint = ". To change some of its numbers, use [parameters]" if forms else ""
         raise InputError(
-            f"give the community by exactly one of model, [species.NAME] and table; found {found}"
-            + ". To change some of its numbers, use [parameters]" * (len(forms) > 1)
+            f"give the community by exactly one of model, [species.NAME] and table; found {found}{hint}"
         )
     if file.model is not None:
         base = Scenario(model(file.model))

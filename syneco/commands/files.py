@@ -25,7 +25,7 @@ def list_scenarios(as_json: Json = False) -> None:
 @takes_scenario()
 def show(scenario: "Scenario", as_json: Json = False) -> None:
     """Print a scenario as a TOML file to start from."""
-    from meanfield.law.causes import relations
+    from meanfield.law.relations import relations
     from scenarios.files.scenario_file import to_document, to_toml
 
     if as_json:

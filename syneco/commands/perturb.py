@@ -32,7 +32,7 @@ def perturb(
     """Follow a small disturbance of a state."""
     import analysis
     import meanfield
-    from meanfield.stability.perturbations import ordering_case, ordering_cases
+    from meanfield.stability.ordering_cases import ordering_case, ordering_cases
 
     community, run = scenario.community, scenario.run
     if cases and case is not None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import meanfield
-from meanfield.stability.perturbations import ordering_case, ordering_cases
+from meanfield.stability.ordering_cases import ordering_case, ordering_cases
 
 
 def test_a_repeated_root_gives_t_times_the_exponential():

@@ -7,8 +7,8 @@ from typing import Any
 from meanfield import InputError
 from meanfield.errors import unknown
 
-from .csv_reader import tidy_text
 from .numerals import is_number
+from .sheet import tidy_text
 
 FIELDS = ("growth", "initial", "turnover")
 _UNNAMED = re.compile(r"|unnamed: \d+|x|\.\.\.\d+")  # as pandas, R and readr head a column of row numbers

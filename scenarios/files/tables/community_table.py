@@ -8,18 +8,26 @@ import pandas as pd
 
 from meanfield import Community, InputError, limits
 from meanfield.law.community import checked_names
+from scenarios.files.text_encoding import read_bytes
 from scenarios.scenario import Assumptions, Scenario
 
 from .columns import Body, as_name, match_columns, name_column, plain_titles, spellings
-from .csv_reader import Sheet, is_header, read_cells, tidy_text
+from .csv_reader import read_csv
 from .numerals import is_number, read_numbers
+from .sheet import Sheet, is_header, tidy_text
+from .workbook_reader import read_workbook
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+_ZIP, _OLD_EXCEL = b"PK", b"\xd0\xcf\x11\xe0"
 _LAYOUT = "a table has a row for each affected species, and the columns 'growth' and one for each species"
 
 
 def read_table(path: Path) -> Scenario:
-    return _from_sheet(read_cells(path))
+    """The file's first bytes say what it is, whatever it is named."""
+    data = read_bytes(path)
+    if data.startswith(_OLD_EXCEL):
+        raise InputError("is an old or password-protected Excel file; save it as plain .xlsx or CSV")
+    return _from_sheet(read_workbook(data) if data.startswith(_ZIP) else read_csv(data))
 
 
 def from_dataframe(table: pd.DataFrame) -> Scenario:
@@ -59,9 +67,9 @@ def _from_sheet(sheet: Sheet) -> Scenario:
     )
     left_out = [f"row {number}" for number in remark_rows]
     left_out += [f"column {header[at]!r}" if header[at] else f"column {at + 1}" for at in remark_columns]
-    remarks = sheet.notes + (
-        (f"Left out, as holding no numbers: {', '.join(left_out)}.",) if left_out else ()
-    )
+    remarks = sheet.notes
+    if left_out:
+        remarks += (f"Left out, as holding no numbers: {', '.join(left_out)}.",)
     return Scenario(community, assumptions=Assumptions(remarks, () if "initial" in values else names))
 
 

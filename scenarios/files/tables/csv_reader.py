@@ -1,46 +1,22 @@
-"""Spreadsheet files as rows of cells."""
+"""Delimited text as rows of cells. The delimiter is whichever one reveals a header."""
 
 import csv
 import io
-import warnings
-import zipfile
-from pathlib import Path
-from typing import Any, NamedTuple
+from itertools import islice
 
 from meanfield import InputError, limits
-from scenarios.files.text_encoding import decode, read_bytes
+from scenarios.files.text_encoding import decode
 
-_MOST_ROWS, _MOST_COLUMNS = 5000, 1000
-
-
-class Sheet(NamedTuple):
-    rows: list[list[Any]]
-    notes: tuple[str, ...] = ()  # what had to be assumed
-    points_may_group: bool = False  # saved as spreadsheets do where 1.234 means over a thousand
+from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet, is_header
 
 
-def tidy_text(cell: Any) -> str:
-    """A cell as text, without stray or invisible spaces."""
-    return "" if cell is None else " ".join(str(cell).replace("\u200b", "").replace("\ufeff", "").split())
-
-
-def is_header(row: list[Any]) -> bool:
-    names = [tidy_text(cell).casefold() for cell in row]
-    return "growth" in names and sum(map(bool, names)) > 1
-
-
-def read_cells(path: Path) -> Sheet:
-    data = read_bytes(path)
-    if data.startswith(b"PK"):
-        return Sheet(_workbook_rows(data))
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old or password-protected Excel file; save it as plain .xlsx or CSV")
+def read_csv(data: bytes) -> Sheet:
     text, notes = decode(data)
     widest: list[list[str]] = []
     for delimiter in ",;\t| ":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            rows = [row for _, row in zip(range(_MOST_ROWS + 1), reader, strict=False)]
+            rows = list(islice(reader, MOST_ROWS + 1))
         except csv.Error as error:
             raise InputError(f"row {reader.line_num} cannot be read: {error}") from None
         if any(map(is_header, rows)):
@@ -50,44 +26,17 @@ def read_cells(path: Path) -> Sheet:
     return Sheet(widest)  # without a header, but good for suggesting one
 
 
-def _bounded(rows: list[list[Any]]) -> list[list[Any]]:
-    if max(map(len, rows)) > _MOST_COLUMNS:
-        rows = [row[: max((k + 1 for k, cell in enumerate(row) if cell), default=0)] for row in rows]
-    if len(rows) > _MOST_ROWS or max(map(len, rows)) > _MOST_COLUMNS:
+def _bounded(rows: list[list[str]]) -> list[list[str]]:
+    if max(map(len, rows)) > MOST_COLUMNS:
+        rows = [_without_empty_end(row) for row in rows]
+    if len(rows) > MOST_ROWS or max(map(len, rows)) > MOST_COLUMNS:
         raise InputError(
-            f"has more than {_MOST_ROWS:,} rows or {_MOST_COLUMNS:,} columns; "
+            f"has more than {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns; "
             f"a community has at most {limits.SPECIES} species"
         )
     return rows
 
 
-def _workbook_rows(data: bytes) -> list[list[Any]]:
-    import openpyxl
-
-    def sheets(*, data_only: bool) -> dict[str, list[list[Any]]]:
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
-        found = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()
-            rows = sheet.iter_rows(max_row=_MOST_ROWS, values_only=True)
-            found[sheet.title] = [list(row[:_MOST_COLUMNS]) for row in rows]
-        return found
-
-    try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if unpacked > 5 * limits.FILE_BYTES:
-            raise ValueError(f"it unpacks to {unpacked // 10**6} MB")
-        with warnings.catch_warnings(action="ignore"):
-            values, formulas = sheets(data_only=True), sheets(data_only=False)
-    except Exception as error:  # a damaged workbook fails in many ways inside openpyxl
-        raise InputError(f"cannot be read as an Excel workbook: {error}") from None
-    titles = [title for title, rows in values.items() if any(map(is_header, rows))]
-    if len(titles) > 1:
-        raise InputError(f"the sheets {', '.join(map(repr, titles))} each hold a community; keep one")
-    if not titles:
-        return next(iter(values.values()), [])
-    # A formula that was never calculated has no value; its text then gets a clear error.
-    return [
-        [formula if value is None else value for value, formula in zip(*rows, strict=True)]
-        for rows in zip(values[titles[0]], formulas[titles[0]], strict=True)
-    ]
+def _without_empty_end(row: list[str]) -> list[str]:
+    filled = [position for position, cell in enumerate(row) if cell]
+    return row[: filled[-1] + 1] if filled else []

@@ -7,10 +7,11 @@ from typing import Any
 from meanfield import InputError
 from meanfield.errors import finite
 
-from .csv_reader import tidy_text
+from .sheet import tidy_text
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SEPARATED_THOUSANDS = re.compile(r"\d[., '’]\d{3}[., '’]|\d[ '’]\d{3}")
 _DASHES = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
 _IF_EMPTY = {
     "growth": "every species needs a growth rate",
@@ -36,9 +37,7 @@ def read_numbers(cells: dict[Place, Any], *, points_may_group: bool) -> dict[Pla
             advice = _IF_EMPTY.get(place[1], "write 0 where there is no effect")
             raise InputError(f"{_where(place)} is empty; {advice}")
         if not _NUMBER.fullmatch(text):
-            advice = "; remove thousands separators" * bool(
-                re.search(r"\d[., '’]\d{3}[., '’]|\d[ '’]\d{3}", text)
-            )
+            advice = "; remove thousands separators" if _SEPARATED_THOUSANDS.search(text) else ""
             raise InputError(f"{_where(place)} holds {text[:40]!r}, which is not a number{advice}")
     commas, points = ([place for place in texts if mark in texts[place]] for mark in ",.")
     if commas and points:

@@ -1,0 +1,1 @@
+"""Figures of an ensemble beside the theory."""

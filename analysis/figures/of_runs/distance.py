@@ -1,0 +1,45 @@
+"""The three measures behind the answer, over time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from analysis.answer.agreement import FEW
+from analysis.comparison import Comparison
+from analysis.figures.style import FAINT, INK, colour, key, panels, species_key, styled
+from meanfield import NotApplicableError
+
+_LARGEST_SHOWN = 1.5  # relative distance; larger ones would flatten the part near the line
+
+
+@styled()
+def draw_distance(comparison: Comparison) -> Figure:
+    agreement, species = comparison.equations._agreement, comparison.community.species
+    densities = [gaps for gaps in agreement.gaps if gaps.yardstick != "passage"]
+    if not densities:
+        raise NotApplicableError("no density was compared with the ODE")
+    figure, (left, mean, single) = panels(3, width=3.5, height=2.7)
+    until, times = comparison.run.scenario.run.until, np.sort(agreement.departures.time)
+    edges = np.linspace(0, until, 501)
+    left.plot(edges, np.searchsorted(times, edges, side="right") / len(times), color=INK, clip_on=False)
+    for gaps in densities:
+        shade = colour(species.index(gaps.species))
+        mean.plot(gaps.time, np.abs(gaps.mean), color=shade, lw=1.2)
+        single.plot(gaps.time, np.hypot(gaps.mean, gaps.sd), color=shade, lw=1.2)
+    line: dict[str, Any] = {"color": FAINT, "ls": "--", "lw": 1.1}
+    ended: dict[str, Any] = {"color": FAINT, "ls": ":", "lw": 1.6}
+    for ax, title, level in (
+        (left, "Lost a species or left the state", FEW),
+        (mean, "Distance of the mean", comparison.tolerance),
+        (single, "Distance of a single replicate", comparison.tolerance),
+    ):
+        ax.axhline(level, **line)
+        if comparison.equations.until is not None:
+            ax.axvline(comparison.equations.until, **ended)
+        top = min(max(ax.get_ylim()[1], 1.5 * level), max(_LARGEST_SHOWN, 1.5 * level))
+        ax.set(title=title, xlabel="time", xlim=(0, until), ylim=(0, top))
+        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    marks = {"the line": line} | ({} if comparison.equations.until is None else {"held until": ended})
+    key(figure, species_key(species) | marks, 6)
+    return figure

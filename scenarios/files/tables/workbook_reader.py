@@ -1,0 +1,47 @@
+"""An Excel workbook as rows of cells."""
+
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from meanfield import InputError, limits
+
+from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet, is_header
+
+_MOST_UNPACKED = 5 * limits.FILE_BYTES
+
+
+def read_workbook(data: bytes) -> Sheet:
+    try:
+        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if unpacked > _MOST_UNPACKED:
+            raise ValueError(f"it unpacks to {unpacked // 10**6} MB")
+        with warnings.catch_warnings(action="ignore"):
+            values, formulas = _sheets(data, data_only=True), _sheets(data, data_only=False)
+    except Exception as error:  # a damaged workbook fails in many ways inside openpyxl
+        raise InputError(f"cannot be read as an Excel workbook: {error}") from None
+    titles = [title for title, rows in values.items() if any(map(is_header, rows))]
+    if len(titles) > 1:
+        raise InputError(f"the sheets {', '.join(map(repr, titles))} each hold a community; keep one")
+    if not titles:
+        return Sheet(next(iter(values.values()), []))
+    # A formula that was never calculated has no value; its text then gets a clear error.
+    return Sheet(
+        [
+            [formula if value is None else value for value, formula in zip(*rows, strict=True)]
+            for rows in zip(values[titles[0]], formulas[titles[0]], strict=True)
+        ]
+    )
+
+
+def _sheets(data: bytes, *, data_only: bool) -> dict[str, list[list[Any]]]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
+    found = {}
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs record a wrong extent
+        rows = sheet.iter_rows(max_row=MOST_ROWS, values_only=True)
+        found[sheet.title] = [list(row[:MOST_COLUMNS]) for row in rows]
+    return found
