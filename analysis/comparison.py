@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.answer.sentence import Answer, answer
+from analysis.measures.clustering import clustering
 from analysis.measures.extinction_times import summarise_extinctions, survival_curves
 from analysis.verdict.judgement import reach_verdict
 from meanfield import Community, NotApplicableError, attractor, fluctuations, solve, with_parameters
@@ -61,6 +62,11 @@ class Comparison:
     def extinctions(self) -> pd.DataFrame:
         """The run's `extinction_summary`."""
         return summarise_extinctions(self.run, self._ensemble)
+
+    @cached_property
+    def clustering(self) -> pd.DataFrame:
+        """The run's `clustering`, if it has a grid."""
+        return clustering(self.run)
 
     @property
     def outcomes(self) -> pd.DataFrame:

@@ -1,6 +1,10 @@
-"""Numbers and lists as they stand in a sentence."""
+"""Numbers and lists as a reader sees them."""
 
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 
 def two_digits(value: float) -> str:
@@ -26,3 +30,20 @@ def listed(items: Sequence[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def format_roots(roots: np.ndarray) -> str:
+    """Eigenvalues in short, with each complex pair once."""
+    upper_half = [root for root in roots if root.imag >= 0]
+    return ", ".join(
+        f"{root.real:.4g} ± {root.imag:.4g}i" if root.imag else f"{root.real:.4g}" for root in upper_half
+    )
+
+
+def cell_text(value: Any) -> str:
+    """A value as it is shown in a table."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.isna(value):
+        return ""
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

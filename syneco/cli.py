@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from .commands import equilibria, experiments, files, perturb, predict, solve, threshold
+from .commands import scenario_files, simulation, theory, view
 
 app = typer.Typer(
     help="What does a finite population of individuals really do, where the equations say stable or washed out?",
@@ -17,11 +17,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("list")(files.list_scenarios)
+app.command("list")(scenario_files.list_scenarios)
 for command in (
-    files.show, experiments.run, experiments.compare, experiments.sweep, experiments.stability,
-    solve.solve, equilibria.equilibria, perturb.perturb, threshold.threshold, predict.predict,
-    files.view, files.export,
+    scenario_files.show, simulation.run, simulation.compare, simulation.sweep, simulation.stability,
+    theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.predict,
+    view.view, scenario_files.export,
 ):  # fmt: skip
     app.command()(command)
 
@@ -59,10 +59,9 @@ def main() -> None:
     try:
         app(prog_name="syneco")
     except _Interrupted:
-        resumable = sys.argv[1:2] in (["run"], ["sweep"])
-        _fail(
-            "interrupted." + " Finished replicates are kept, and the same command continues." * resumable, 1
-        )
+        if sys.argv[1:2] in (["run"], ["sweep"]):
+            _fail("interrupted. Finished replicates are kept, and the same command continues.", 1)
+        _fail("interrupted.", 1)
     except Exception as error:
         if os.environ.get("SYNECO_DEBUG"):
             raise

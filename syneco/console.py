@@ -3,26 +3,18 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    ProgressColumn,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
 from rich.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from analysis.findings.findings import Block, Findings
     from scenarios import Scenario
 
 _MOST_RELATIONS = 8
@@ -34,23 +26,48 @@ def note(text: str) -> None:
 
 def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
     """Say who affects whom, so that a transposed matrix is noticed; beside JSON, on standard error."""
-    from meanfield.law.relations import relations
+    from analysis.findings.of_scenario import relations_sentence
 
-    found = relations(scenario.community)
-    text = "; ".join(found[:_MOST_RELATIONS])
-    text += f"; and {len(found) - _MOST_RELATIONS} weaker pairs." if len(found) > _MOST_RELATIONS else "."
-    if found and not as_json:
-        print(text, flush=True)
-    elif found and not scenario.community.paper:
-        note(text)
+    sentence = relations_sentence(scenario.community, _MOST_RELATIONS)
+    if sentence and not as_json:
+        print(sentence, flush=True)
+    elif sentence and not scenario.community.paper:
+        note(sentence)
 
 
-def print_table(frame: "pd.DataFrame", most_rows: int = 64, *, if_empty: str = "") -> None:
+def present(findings: "Findings", out: Path | None = None, *, as_json: bool) -> None:
+    save(findings, out)
+    if as_json:
+        print_record(findings)
+    else:
+        print_blocks(findings.blocks())
+
+
+def save(findings: "Findings", out: Path | None) -> None:
+    if out:
+        import analysis
+
+        analysis.save(out, findings.files())
+
+
+def print_blocks(blocks: "Iterable[Block]") -> None:
+    for block in blocks:
+        if isinstance(block, str):
+            print(block, flush=True)
+        else:
+            _print_table(block.frame, block.most_rows)
+
+
+def print_record(findings: "Findings", **further: Any) -> None:
+    for warning in findings.warnings():
+        note(warning)
+    print_json(findings.record() | further)
+
+
+def _print_table(frame: "pd.DataFrame", most_rows: int) -> None:
     """Numbers are never broken over lines; text gives way."""
-    from analysis.reports.saving import cell_text
+    from analysis.phrases import cell_text
 
-    if if_empty and frame.empty:
-        return print(if_empty)
     console = Console(markup=False, highlight=False, emoji=False)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     columns = [list(map(cell_text, column)) for _, column in frame.head(most_rows).items()]
@@ -71,34 +88,6 @@ def print_table(frame: "pd.DataFrame", most_rows: int = 64, *, if_empty: str = "
 
 def print_json(content: dict[str, Any]) -> None:
     print(json.dumps(_plain(content), allow_nan=False))
-
-
-@contextmanager
-def progress_bar(unit: str, total: int) -> Iterator[Callable[[int], None]]:
-    with _bar(MofNCompleteColumn(), TimeRemainingColumn()) as bar:
-        task = bar.add_task(unit, total=total)
-        yield lambda done: bar.advance(task, done)
-
-
-class ShareBar:
-    """A bar for each of several steps in turn. It pulses until a step says what share of it is done."""
-
-    @contextmanager
-    def working_on(self, title: str) -> Iterator[None]:
-        with _bar(TimeElapsedColumn()) as self._bar:
-            self._task = self._bar.add_task(title, total=None)
-            yield
-
-    def show(self, share: float) -> None:
-        self._bar.update(self._task, total=1, completed=share)
-
-
-def _bar(*columns: ProgressColumn) -> Progress:
-    console = Console(stderr=True)
-    title = TextColumn("{task.description}")
-    return Progress(
-        title, BarColumn(), *columns, console=console, transient=True, disable=not console.is_terminal
-    )
 
 
 def _plain(value: Any) -> Any:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from .console import note
 
 if TYPE_CHECKING:
+    from meanfield.stability.equilibrium_states import Equilibrium
     from scenarios import Scenario
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
@@ -102,7 +103,7 @@ def number(name: str, text: str) -> float:
     try:
         return float(text.replace("−", "-"))
     except ValueError:
-        advice = "; use a decimal point" * ("," in text)
+        advice = "; use a decimal point" if "," in text else ""
         raise InputError(f"{name} must be a number, not {text!r}{advice}") from None
 
 
@@ -115,3 +116,15 @@ def grid(scenario: "Scenario", vary: list[str] | None) -> dict[str, list[float]]
     if not (axes or scenario.sweep):
         raise InputError("nothing is varied: give --vary NAME=LO:HI:COUNT, or a [sweep] table")
     return axes or dict(scenario.sweep)
+
+
+def state(scenario: "Scenario", label: str | None) -> "Equilibrium":
+    """The --state flag, or else the attractor."""
+    from meanfield import InputError, attractor, equilibrium
+
+    chosen = equilibrium(scenario.community, label) if label else attractor(scenario.community).equilibrium
+    if chosen is None:
+        raise InputError(
+            "the equations are not known to reach an equilibrium from this start; name one with --state"
+        )
+    return chosen

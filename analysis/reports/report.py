@@ -5,21 +5,23 @@ from os import PathLike
 from pathlib import Path
 
 import jinja2
-import pandas as pd
 
-from analysis.comparison import Comparison, compare
-from analysis.findings.of_comparison import findings, headlines, sweep_findings
-from analysis.measures.sweeps import sweep_table
+from analysis.comparison import Comparison
+from analysis.findings.of_runs.any_run import findings_of_run
+from analysis.findings.of_runs.comparison import ComparisonFindings
+from analysis.findings.of_runs.sweep import SweepFindings
+from analysis.findings.of_scenario import equations, legend, relations_sentence
+from analysis.phrases import cell_text
 from meanfield.errors import instance
-from meanfield.law.relations import relations
-from scenarios import Run, to_toml
+from scenarios import Run, Scenario, to_toml
 from scenarios.runs.manifest import identity, read_manifest
 from scenarios.runs.stores import write_atomically
 
-from .saving import as_files, cell_text, save
-from .sections import Section, ensemble_sections, sweep_sections
+from .saving import as_files, save
+from .sections import Section, diagram_section, ensemble_sections, sweep_sections
+from .typesetting import typeset
 
-_MOST_ROWS = 80
+_MOST_ROWS, _MOST_EQUATIONS, _MOST_RELATIONS = 80, 24, 8  # the rest is in the files, and in `syneco show`
 
 
 def write_report(result: Comparison | Run, folder: str | PathLike[str]) -> Path:
@@ -27,34 +29,48 @@ def write_report(result: Comparison | Run, folder: str | PathLike[str]) -> Path:
 
     A run's own folder may have its report renewed; anywhere else, nothing is overwritten.
     """
-    if not isinstance(result, Comparison):
-        if instance("the subject of a report", result, Run).scenario.sweep:
-            return write_sweep_report(result, sweep_table(result), Path(folder))
-        result = compare(result)
-    opening = [*headlines(result), *findings(result)]
-    files = _render(
-        result.run, f"{result.equations.answer} {result.verdict}", opening, ensemble_sections(result)
-    )
-    files |= as_files({name: getattr(result, name) for name in ("over_time", "end_states", "survival")})
-    return _store(files, Path(folder), None if result.changes else result.run)
+    if isinstance(result, Comparison):
+        return write_findings(ComparisonFindings(result), Path(folder))
+    return write_findings(findings_of_run(instance("the subject of a report", result, Run)), Path(folder))
 
 
-def write_sweep_report(run: Run, table: pd.DataFrame, folder: Path) -> Path:
-    return _store(_render(run, "", sweep_findings(run, table), sweep_sections(run, table)), folder, run)
+def write_findings(findings: ComparisonFindings | SweepFindings, folder: Path) -> Path:
+    if isinstance(findings, SweepFindings):
+        sections = sweep_sections(findings.run, findings.table)
+        return _store(
+            _render(findings.run.scenario, "", findings.sentences(), sections), folder, findings.run
+        )
+    comparison = findings.comparison
+    styles = f"{comparison.equations.answer} {comparison.verdict}"
+    files = _render(comparison.run.scenario, styles, findings.sentences(), ensemble_sections(comparison))
+    files |= as_files({name: getattr(comparison, name) for name in ("over_time", "end_states", "survival")})
+    return _store(files, folder, None if comparison.changes else comparison.run)
 
 
-def _render(run: Run, styles: str, opening: list[str], sections: list[Section]) -> dict[str, bytes]:
-    files = as_files({section.name: section.figure for section in sections if section.figure})
+def _render(scenario: Scenario, styles: str, opening: list[str], sections: list[Section]) -> dict[str, bytes]:
+    community = scenario.community
+    diagram = diagram_section(community)
+    files = as_files({section.name: section.figure for section in [*sections, diagram] if section.figure})
     files |= as_files({section.name: section.table for section in sections if section.table is not None})
     environment = jinja2.Environment(loader=jinja2.PackageLoader("analysis.reports", "."), autoescape=True)
     environment.filters |= {
         "cell": cell_text,
+        "typeset": typeset,
         "png": lambda name: base64.b64encode(files[f"figures/{name}.png"]).decode(),
     }
     page = environment.get_template("report.html.jinja").render(
-        scenario=run.scenario, styles=styles, opening=opening, sections=sections, most_rows=_MOST_ROWS,
-        relations=relations(run.scenario.community), toml=to_toml(run.scenario),
-    )  # fmt: skip
+        scenario=scenario,
+        styles=styles,
+        opening=opening,
+        legend=legend(community),
+        equations=equations(community),
+        relations=relations_sentence(community, _MOST_RELATIONS),
+        diagram=diagram,
+        sections=sections,
+        toml=to_toml(scenario),
+        most_rows=_MOST_ROWS,
+        most_equations=_MOST_EQUATIONS,
+    )
     return files | {"report.html": page.encode()}
 
 

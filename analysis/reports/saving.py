@@ -6,7 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from meanfield import InputError
@@ -23,13 +22,6 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text)
     )
     return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n").encode()
-
-
-def cell_text(value: Any) -> str:
-    """A value as it is shown to a reader."""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    return "" if pd.isna(value) else f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
 def _figure_bytes(figure: Any, kind: str) -> bytes:

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from analysis.comparison import Comparison
 from analysis.figures.of_experiments.sweep import draw_sweep
 from analysis.figures.plotting import plot
-from analysis.measures.clustering import clustering
-from meanfield import NotApplicableError
+from meanfield import Community, NotApplicableError
 from meanfield.stability.survey import survey
 from scenarios import Run
 
@@ -57,7 +56,7 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
         drawn(
             "space", "Space",
             "The first replicate at the end. A random scatter has dispersion 1 and neighbour correlation 0.",
-            clustering(run) if run.scenario.space else None,
+            comparison.clustering if run.scenario.space else None,
         ),
         Section(
             "checks", "Checks",
@@ -72,9 +71,14 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
             "V never rises along the ODE. Individuals are not bound by it: noise keeps it above zero.",
         ),
         drawn("lives", "Lives", "Everyone who died in the first replicate."),
-        drawn("interactions", "Who affects whom", "Wider lines are larger coefficients."),
     ]  # fmt: skip
     return [section for section in sections if section.figure or section.table is not None]
+
+
+def diagram_section(community: Community) -> Section:
+    return Section(
+        "interactions", "Who affects whom", "Wider lines are larger coefficients.", plot(community)
+    )
 
 
 def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from analysis.figures.plotting import plot
-from analysis.findings import closed_forms as formulas
+from analysis.findings.of_theory.closed_forms import as_latex
+from analysis.phrases import format_roots
 from meanfield import Community, NotApplicableError, equilibrium, equilibrium_table, perturb
 from meanfield.stability.ordering_cases import MAX_CASE_SPECIES, ordering_cases
-from meanfield.stability.survey import format_roots
 
 
 def state_results(community: Community, *, disturbed: Sequence[str] = (), until: float = 5) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def state_results(community: Community, *, disturbed: Sequence[str] = (), until:
     """
     results = {"equilibria": readable_equilibria(community), "interactions": plot(community)}
     with suppress(NotApplicableError):
-        results["closed_forms.tex"] = formulas.as_latex(community)
+        results["closed_forms.tex"] = as_latex(community)
     for label in [disturbed] if isinstance(disturbed, str) else disturbed:
         state = equilibrium(community, label)
         results[f"{label}_disturbance"] = plot(perturb(state, until=until, samples=1001))

@@ -21,7 +21,7 @@ from meanfield.stability.survey import least_unstable_first, survey
 from .establishment import MOST_INVADERS, establishment
 
 _Part = TypeVar("_Part")
-PARTS = ("noise", "establishment", "extinction", "transient")  # the quickest first
+PARTS = ("noise", "invasions", "time to extinction", "chance of extinction")  # the quickest first
 LARGEST_RELATIVE_NOISE = 1 / 3  # beyond it a Gaussian puts noticeable weight on negative counts
 
 
@@ -45,8 +45,8 @@ def predict(
     community: Community, *, size: float, until: float = 10.0, samples: int = 101, invaders: int = 1
 ) -> Prediction:
     """Noise at the attractor and on the way there, extinction, and the establishment of `invaders` individuals."""
-    stages = dict(predict_in_parts(community, size=size, until=until, samples=samples, invaders=invaders))
-    return stages[PARTS[-1]]
+    stages = list(predict_in_parts(community, size=size, until=until, samples=samples, invaders=invaders))
+    return stages[-1]
 
 
 def predict_in_parts(
@@ -57,8 +57,8 @@ def predict_in_parts(
     samples: int,
     invaders: int,
     progress: Callable[[float], None] | None = None,
-) -> Iterator[tuple[str, Prediction]]:
-    """The name of each of PARTS once it is ready, with the prediction so far. `progress` is that of a slow part."""
+) -> Iterator[Prediction]:
+    """The prediction so far, as each of PARTS becomes ready. `progress` is that of a slow part."""
     whole("invaders", invaders, 1, MOST_INVADERS)
     output_times(until, samples)  # bad input is refused before any part is given
     community = community.rounded(size)
@@ -84,16 +84,16 @@ def predict_in_parts(
     result = replace(
         result, stationary=stationary, trajectory=trajectory, warnings=_warnings(stationary, trajectory)
     )
-    yield "noise", result
+    yield result
 
     states = least_unstable_first(survey(community).states)
     chances = [establishment(state, invaders=invaders) for state in states if state.absent]
     result = replace(result, establishment=pd.concat(chances or [pd.DataFrame()], ignore_index=True))
-    yield "establishment", result
+    yield result
 
     extinction = attempt("extinction", lambda: first_extinction(community, size=size, progress=progress))
     result = replace(result, extinction=extinction)
-    yield "extinction", result
+    yield result
 
     transient = attempt(
         "transient",
@@ -101,7 +101,7 @@ def predict_in_parts(
     )
     if transient is None and not can_die_out(community):
         result.reasons["transient"] = result.reasons["extinction"]
-    yield "transient", replace(result, transient=transient)
+    yield replace(result, transient=transient)
 
 
 def _at_attractor(fate: Fate, size: float) -> StationaryNoise:

@@ -1,4 +1,4 @@
-"""The five published models as data: who affects whom, the default numbers and the states' labels."""
+"""The five published models: their equations, default numbers and labels for states."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 class Paper:
     name: str
     description: str
+    source: str
     species: tuple[str, ...]
+    equations: tuple[str, ...]  # in the paper's symbols, of which none is negative
     interactions: Mapping[str, int]  # coefficient -> its sign in the equations
     states: tuple[str, ...]  # the survivors of E1, E2, ..., by species number
     dying: tuple[int, ...] = ()  # species numbers whose own rate is a mortality, d_i
@@ -47,54 +49,87 @@ _USUAL_ORDER = ("", "4", "3", "2", "1", "34", "24", "23", "14", "13", "12", "234
 _SHANKER_ORDER = ("", "1", "2", "3", "4", "12", "13", "14", "23", "24", "34", "123", "124", "134", "234", "1234")
 # fmt: on
 
+HOST_OF_PREDATOR = Paper(
+    name="host-of-predator",
+    description=f"The predator's host has a mutualist (Ravindra Reddy). {_OURS}",
+    source="B. Ravindra Reddy",
+    species=_ONE_HOST,
+    equations=(
+        "dN1/dt = a1 N1 - a11 N1² - a12 N1 N2",
+        "dN2/dt = a2 N2 - a22 N2² + a21 N2 N1 + a23 N2 N3",
+        "dN3/dt = a3 N3 - a33 N3² + a34 N3 N4",
+        "dN4/dt = a4 N4 - a44 N4² + a43 N4 N3",
+    ),
+    interactions=_PREDATION | {"a23": 1} | _MUTUALISM,
+    states=_USUAL_ORDER,
+)
+MUTUAL_HOSTS = Paper(
+    name="mutual-hosts",
+    description="The hosts of prey and predator are mutualists "
+    f"(Shanker, Lakshmi Narayan and Pattabhi Ramacharyulu). {_OURS}",
+    source="N. Shanker, K. Lakshmi Narayan and N. Ch. Pattabhi Ramacharyulu",
+    species=_TWO_HOSTS,
+    equations=(
+        "dN1/dt = a1 N1 - a11 N1² - a12 N1 N2 + a13 N1 N3",
+        "dN2/dt = a2 N2 - a22 N2² + a21 N2 N1 + a24 N2 N4",
+        "dN3/dt = a3 N3 - a33 N3² + a34 N3 N4",
+        "dN4/dt = a4 N4 - a44 N4² + a43 N4 N3",
+    ),
+    interactions=_PREDATION | {"a13": 1, "a24": 1} | _MUTUALISM,
+    states=_SHANKER_ORDER,
+)
+HOST_OF_PREY = Paper(
+    name="host-of-prey",
+    description=f"The prey's host has a mutualist (Srilatha 2012). {_OURS}",
+    source="R. Srilatha (2012), Journal of Experimental Sciences 3(2):45-48",
+    species=_ONE_HOST,
+    equations=(
+        "dN1/dt = a1 N1 - a11 N1² - a12 N1 N2 + a13 N1 N3",
+        "dN2/dt = a2 N2 - a22 N2² + a21 N2 N1",
+        "dN3/dt = a3 N3 - a33 N3² + a34 N3 N4",
+        "dN4/dt = a4 N4 - a44 N4² + a43 N4 N3",
+    ),
+    interactions=_PREDATION | {"a13": 1} | _MUTUALISM,
+    states=_USUAL_ORDER,
+)
+PREDATORY_HOSTS = Paper(
+    name="predatory-hosts",
+    description="The predator's host eats the prey's host (Hari Prasad and Pattabhi Ramacharyulu 2013). "
+    "The numbers are those of the paper's figure 2.",
+    source="B. Hari Prasad and N. Ch. Pattabhi Ramacharyulu (2013)",
+    species=_TWO_HOSTS,
+    equations=(
+        "dN1/dt = a1 N1 - a11 N1² - a12 N1 N2 + a13 N1 N3",
+        "dN2/dt = a2 N2 - a22 N2² + a21 N2 N1 + a24 N2 N4",
+        "dN3/dt = a3 N3 - a33 N3² - a34 N3 N4",
+        "dN4/dt = a4 N4 - a44 N4² + a43 N4 N3",
+    ),
+    interactions=_PREDATION | {"a13": 1, "a24": 1, "a34": -1, "a43": 1},
+    states=_USUAL_ORDER,
+)
+DEPENDENT_PREY = Paper(
+    name="dependent-prey",
+    description=f"The prey dies without its host (Seshagiri Rao and Pattabhi Ramacharyulu 2010). {_OURS}",
+    source="N. Seshagiri Rao and N. Ch. Pattabhi Ramacharyulu (2010), Int. eJournal of Math. and Eng. 41:411-431",
+    species=("prey", "predator", "host"),
+    equations=(
+        "dN1/dt = -d1 N1 - a11 N1² - a12 N1 N2 + a13 N1 N3",
+        "dN2/dt = a2 N2 - a22 N2² + a21 N2 N1",
+        "dN3/dt = a3 N3 - a33 N3²",
+    ),
+    interactions=_PREDATION | {"a13": 1},
+    states=("", "3", "2", "23", "13", "123"),
+    dying=(1,),
+    ratios={
+        "e1": ("d1", "a11"),
+        "k2": ("a2", "a22"),
+        "k3": ("a3", "a33"),
+        "p": ("a12", "a11"),
+        "q": ("a21", "a22"),
+        "c": ("a13", "a11"),
+    },
+)
 PAPERS = {
     paper.name: paper
-    for paper in (
-        Paper(
-            "host-of-predator",
-            f"The predator's host has a mutualist (Ravindra Reddy). {_OURS}",
-            _ONE_HOST,
-            _PREDATION | {"a23": 1} | _MUTUALISM,
-            _USUAL_ORDER,
-        ),
-        Paper(
-            "mutual-hosts",
-            "The hosts of prey and predator are mutualists "
-            f"(Shanker, Lakshmi Narayan and Pattabhi Ramacharyulu). {_OURS}",
-            _TWO_HOSTS,
-            _PREDATION | {"a13": 1, "a24": 1} | _MUTUALISM,
-            _SHANKER_ORDER,
-        ),
-        Paper(
-            "host-of-prey",
-            f"The prey's host has a mutualist (Srilatha 2012). {_OURS}",
-            _ONE_HOST,
-            _PREDATION | {"a13": 1} | _MUTUALISM,
-            _USUAL_ORDER,
-        ),
-        Paper(
-            "predatory-hosts",
-            "The predator's host eats the prey's host (Hari Prasad and Pattabhi Ramacharyulu 2013). "
-            "The numbers are those of the paper's figure 2.",
-            _TWO_HOSTS,
-            _PREDATION | {"a13": 1, "a24": 1, "a34": -1, "a43": 1},
-            _USUAL_ORDER,
-        ),
-        Paper(
-            "dependent-prey",
-            f"The prey dies without its host (Seshagiri Rao and Pattabhi Ramacharyulu 2010). {_OURS}",
-            ("prey", "predator", "host"),
-            _PREDATION | {"a13": 1},
-            ("", "3", "2", "23", "13", "123"),
-            dying=(1,),
-            ratios={
-                "e1": ("d1", "a11"),
-                "k2": ("a2", "a22"),
-                "k3": ("a3", "a33"),
-                "p": ("a12", "a11"),
-                "q": ("a21", "a22"),
-                "c": ("a13", "a11"),
-            },
-        ),
-    )
+    for paper in (HOST_OF_PREDATOR, MUTUAL_HOSTS, HOST_OF_PREY, PREDATORY_HOSTS, DEPENDENT_PREY)
 }

@@ -41,13 +41,6 @@ def is_certified(state: Equilibrium, proof: Certificate | None) -> bool:
     return proof is not None and proof.equilibrium.present == state.present
 
 
-def format_roots(roots: np.ndarray) -> str:
-    """Eigenvalues in short, with each complex pair once."""
-    return ", ".join(
-        f"{root.real:.4g}" + (f" ± {root.imag:.4g}i" if root.imag else "") for root in roots if root.imag >= 0
-    )
-
-
 def equilibrium_table(community: Community) -> pd.DataFrame:
     """A row per candidate state, with the density of each species in the column `N[name]`."""
     states, proof, _ = survey(community)

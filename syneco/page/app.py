@@ -14,10 +14,12 @@ from mesa.visualization.utils import update_counter
 
 import scenarios
 from abm import Space
+from analysis.findings.of_theory.equilibria import stability_in_words
+from analysis.phrases import format_roots
 from analysis.reports.saving import csv_bytes
 from meanfield import InputError, NotApplicableError
 from meanfield.law.parameters import stated_parameters
-from meanfield.stability.survey import format_roots, is_certified, least_unstable_first, survey
+from meanfield.stability.survey import is_certified, least_unstable_first, survey
 from scenarios import Scenario
 from scenarios.files.scenario_file import from_document
 
@@ -25,7 +27,7 @@ from .picture import Picture
 from .server import SCENARIO_VARIABLE
 from .watched import WatchedModel
 
-_MOST_SLIDERS, _MOST_STATES = 60, 16
+_MOST_SLIDERS, _MOST_STATES, _MOST_ROOTS = 60, 16, 6
 # One full-width panel instead of Mesa's draggable tiles, and none of its cards that count steps as time.
 _STYLE = """
 .vue-grid-layout, .vue-grid-item { height: auto !important; }
@@ -72,14 +74,13 @@ def _states_html(model: WatchedModel) -> str:
     order = order if len(order) < 60 else "in the order of the legend"
     lines = [f"<tr><th>state<th>densities: {escape(order)}<th>stability<th>eigenvalues"]
     for state in least_unstable_first(states)[:_MOST_STATES]:
-        leading = np.sort(state.eigenvalues)[::-1]
-        verdict = f"{state.stability} {state.kind}" + ", attracts all" * is_certified(state, proof)
-        cells = (
-            state.label,
-            ", ".join(f"{x:.3g}" for x in state.density),
-            verdict,
-            format_roots(leading[:6]) + ", ..." * (len(leading) > 6),
-        )
+        leading, stability = np.sort(state.eigenvalues)[::-1], stability_in_words(state)
+        if is_certified(state, proof):
+            stability += ", attracts all"
+        roots = format_roots(leading[:_MOST_ROOTS])
+        if len(leading) > _MOST_ROOTS:
+            roots += ", ..."
+        cells = (state.label, ", ".join(f"{density:.3g}" for density in state.density), stability, roots)
         lines.append(f"<tr class='{state.stability}'>" + "".join(f"<td>{escape(cell)}" for cell in cells))
     return f"<table class='syneco-states'>{''.join(lines)}</table>"
 

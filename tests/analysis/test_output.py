@@ -13,7 +13,7 @@ from matplotlib.text import Text
 import analysis
 import meanfield
 from abm import Space
-from analysis.findings.closed_forms import as_latex
+from analysis.findings.of_theory.closed_forms import as_latex
 from meanfield import Community, InputError, NotApplicableError
 from scenarios import load, simulate
 

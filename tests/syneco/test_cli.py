@@ -1,4 +1,6 @@
+import html
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -139,3 +141,19 @@ def test_predict_prints_the_quick_parts_before_it_starts_the_slow_ones(capsys, m
 
     monkeypatch.setattr("meanfield.finite_size.prediction.master_equation", fail)
     assert "first extinction: 7.8877" in call(capsys, "predict", "stochastic-extinction")[1]
+
+
+def test_show_gives_the_equations_above_a_file_that_reads_back(capsys):
+    text = call(capsys, "show", "washout", "--set", "a12=0.5")[1]
+    assert "# dN1/dt = -d1 N1 - a11 N1² - a12 N1 N2 + a13 N1 N3\n" in text
+    assert "# dN1/dt = -3.5 N1 - 2.57143 N1² - 0.5 N1 N2 + 0.98 N1 N3\n" in text
+    assert tomllib.loads(text) == call_json(capsys, "show", "washout", "--set", "a12=0.5")
+
+
+def test_the_terminal_and_the_report_give_the_same_sentences(capsys, tmp_path):
+    printed = call(capsys, "run", "patchy-predation", "--until=2", "--seed=1", "--out", tmp_path)[1]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    opening = re.findall("<p>(.*?)</p>", re.search('<div class="finding.*</div>', page)[0])
+    assert len(opening) > 5
+    assert all(html.unescape(sentence) in printed.splitlines() for sentence in opening)
+    assert "− 0.333333 <i>N</i><sub>1</sub><sup>2</sup>" in page

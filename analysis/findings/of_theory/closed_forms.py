@@ -7,14 +7,14 @@ import sympy
 from meanfield import Community, closed_forms
 from meanfield.stability.closed_forms import density_symbol
 
-from . import latex
+from . import latex_text
 
 
 def as_records(community: Community) -> list[dict[str, Any]]:
     return [
         {
             "label": form.label,
-            "state": form.state and dict(zip(community.species, map(str, form.state), strict=True)),
+            "state": dict(zip(community.species, map(str, form.state), strict=True)) if form.state else None,
             "conditions": None
             if form.never_exists
             else [f"{condition} > 0" for condition in form.conditions],
@@ -54,11 +54,11 @@ def as_latex(community: Community) -> str:
         r"\usepackage[margin=2cm]{geometry}",
         r"\usepackage{iftex,amsmath,breqn}",
         r"\ifPDFTeX\usepackage[T1]{fontenc}\fi",
-        *latex.declarations(community.species),
+        *latex_text.declarations(community.species),
         r"\begin{document}",
     ]
     lines.append(
-        "; ".join(f"$N_{{{i + 1}}}$: {latex.escape(name)}" for i, name in enumerate(community.species))
+        "; ".join(f"$N_{{{i + 1}}}$: {latex_text.escape(name)}" for i, name in enumerate(community.species))
         + ". Every coefficient is positive."
     )
     for form in closed_forms(community):

@@ -1,71 +1,68 @@
-"""The comparison in plain words, for the terminal and the report alike."""
+"""The findings of a comparison: the answer, the verdict, and what a reader needs beside them."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from analysis.comparison import Comparison
 from analysis.ensemble_summary import IN_TRANSIT, OVERFLOWED
-from analysis.measures.clustering import clustering
+from analysis.findings.findings import Block, Findings, Table
 from analysis.phrases import counted, listed, percent, rounded_time, two_digits
 from meanfield import certificate
 from meanfield.stability.attractors import in_short
 from meanfield.stability.survey import is_certified
-from scenarios import Run
 
-APPROXIMATE = "These results are approximate: the leap engine takes many events at a time."
+from .stored_run import caveats, overflow_warnings, provenance
+
 _MOST_OUTCOMES = 4
 _VERDICTS = {
     "agrees": "The individuals agree with the theory for a population of this size",
     "differs": "The individuals differ from the theory for a population of this size",
     "inconclusive": "The test against the theory for a population of this size is inconclusive",
 }
-_ANSWERS = {
-    "hold": "hold",
-    "hold-on-average": "hold on average",
-    "fail": "fail",
-    "undecided": "are undecided",
-}
 
 
-def headlines(comparison: Comparison) -> list[str]:
-    """The answer, then the verdict."""
-    return [comparison.equations.reason, f"{_VERDICTS[comparison.verdict]}: {comparison.reason}."]
+@dataclass(frozen=True)
+class ComparisonFindings(Findings):
+    comparison: Comparison
 
+    def blocks(self) -> Iterator[Block]:
+        comparison = self.comparison
+        yield comparison.equations.reason
+        yield f"{_VERDICTS[comparison.verdict]}: {comparison.reason}."
+        yield Table(comparison.species)
+        yield from self._details()
 
-def findings(comparison: Comparison) -> list[str]:
-    return [
-        f"{_long_run(comparison)} {_outcomes(comparison)}",
-        *_first_loss(comparison),
-        *_good_size(comparison),
-        *_caveats(comparison),
-    ]
+    def in_brief(self) -> str:
+        return f"Equations: {self.comparison.equations.answer}. Verdict: {self.comparison.verdict}."
 
+    def record(self) -> dict[str, Any]:
+        comparison = self.comparison
+        answer_keys = ("answer", "reason", "until", "replicates_needed")
+        keys = ("verdict", "reason", "checks", "species", "outcomes", "extinctions", "good_size")
+        return {
+            "equations": {key: getattr(comparison.equations, key) for key in answer_keys},
+            **{key: getattr(comparison, key) for key in keys},
+            "attractor": comparison.fate.label,
+            "findings": list(self._details()),
+            **provenance(comparison.run),
+        }
 
-def sweep_findings(run: Run, table: pd.DataFrame) -> list[str]:
-    points = table.drop_duplicates("point")
-    tally, shares = points["equations"].value_counts(), points["as_predicted"]
-    answers = [f"{verb} at {tally[answer]:,}" for answer, verb in _ANSWERS.items() if answer in tally]
-    total, wanted = table["replicates"].sum(), run.scenario.point_count * run.scenario.run.replicates
-    sentences = [
-        f"Of {counted(len(points), 'point')}, the equations {listed(answers)}.",
-        f"At {(shares > 0.5).sum():,} of {counted(len(points), 'point')}, most replicates ended with the species "
-        f"that the equations keep in the long run, or overflowed where they grow without bound; at the worst "
-        f"point, {percent(shares.min())} did.",
-        *_unfinished(total, wanted),
-    ]
-    if run.scenario.run.approximate:
-        sentences.append(APPROXIMATE)
-    return sentences
+    def warnings(self) -> list[str]:
+        return overflow_warnings(int(self.comparison._ensemble.overflow.sum()))
 
-
-def overflow_warning(count: int) -> str:
-    return f"Warning: {counted(count, 'replicate')} passed max_population and stopped with status overflow."
-
-
-def _unfinished(stored: int, wanted: int) -> list[str]:
-    return [f"The run is unfinished: {stored:,} of {wanted:,} replicates."] if stored < wanted else []
+    def _details(self) -> Iterator[str]:
+        comparison = self.comparison
+        yield f"{_long_run(comparison)} {_outcomes(comparison)}"
+        yield from _first_loss(comparison)
+        yield from _good_size(comparison)
+        for warning in self.warnings():
+            yield f"{warning} Means over time cover only the replicates still running."
+        yield from caveats(comparison.run, len(comparison.end_states))
+        yield from _other_assumptions(comparison)
 
 
 def _long_run(comparison: Comparison) -> str:
@@ -129,26 +126,20 @@ def _good_size(comparison: Comparison) -> list[str]:
     ]
 
 
-def _caveats(comparison: Comparison) -> list[str]:
+def _other_assumptions(comparison: Comparison) -> list[str]:
+    """Where the individuals and the theory were given different things."""
     run, scenario = comparison.run, comparison.run.scenario
     notes = []
-    if overflowed := int(comparison._ensemble.overflow.sum()):
-        notes.append(
-            f"{overflow_warning(overflowed)} Means over time cover only the replicates still running."
-        )
-    notes += _unfinished(len(comparison.end_states), scenario.run.replicates)
     if comparison.changes:
         changed = ", ".join(f"{name} = {value:g}" for name, value in comparison.changes.items())
         notes.append(f"On the theory's side only: {changed}.")
-    if scenario.run.approximate:
-        notes.append(APPROXIMATE)
     if run.rules:
         notes.append(
             f"The individuals follow the rules of {run.rules}, while the theory assumes the standard ones."
         )
     if scenario.space:
         notes.append("The individuals live on a grid, while the equations assume mixing.")
-        dispersion = clustering(run).set_index("species")["dispersion"].dropna()
+        dispersion = comparison.clustering.set_index("species")["dispersion"].dropna()
         if len(dispersion):
             notes.append(
                 f"The patchiest species is {dispersion.idxmax()}: its counts per cell have {dispersion.max():.2f} "
@@ -161,9 +152,8 @@ def _caveats(comparison: Comparison) -> list[str]:
 
 def _final_densities(comparison: Comparison) -> list[str]:
     final = comparison.over_time.tail(len(comparison.species)).dropna(subset=["ode", "mean"])
-    shifts = [
-        f"{row.species} {row.mean:.3g} against {row.ode:.3g}"
-        + (f" ({row.mean / row.ode - 1:+.0%})" if row.ode > row.mean / 100 else "")
-        for row in final.itertuples()
-    ]
+    shifts = []
+    for row in final.itertuples():
+        relative = f" ({row.mean / row.ode - 1:+.0%})" if row.ode > row.mean / 100 else ""
+        shifts.append(f"{row.species} {row.mean:.3g} against {row.ode:.3g}{relative}")
     return [f"Mean final density against the ODE: {'; '.join(shifts)}."] if shifts else []

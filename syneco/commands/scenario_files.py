@@ -1,11 +1,11 @@
-"""Commands that hand a scenario on: list, show, export and view."""
+"""Commands that hand a scenario on: list, show and export."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from syneco.console import note, print_json, print_relations
+from syneco.console import note, present, print_json, print_relations
 from syneco.options import Json, takes_scenario
 
 if TYPE_CHECKING:
@@ -24,16 +24,10 @@ def list_scenarios(as_json: Json = False) -> None:
 
 @takes_scenario()
 def show(scenario: "Scenario", as_json: Json = False) -> None:
-    """Print a scenario as a TOML file to start from."""
-    from meanfield.law.relations import relations
-    from scenarios.files.scenario_file import to_document, to_toml
+    """Print a scenario's equations, and its TOML file to start from."""
+    from analysis.findings.of_scenario import ScenarioFindings
 
-    if as_json:
-        return print_json(to_document(scenario))
-    print(
-        "".join(f"# {sentence}\n" for sentence in relations(scenario.community)[:60]) + to_toml(scenario),
-        end="",
-    )
+    present(ScenarioFindings(scenario), as_json=as_json)
 
 
 @takes_scenario()
@@ -53,16 +47,3 @@ def export(
     if as_json:
         return print_json({"file": str(out)})
     print(f"Wrote {out}")
-
-
-@takes_scenario("predatory-hosts")
-def view(
-    scenario: "Scenario",
-    port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 8765,
-    no_open: Annotated[bool, Option("--no-open", help="Do not open a browser.")] = False,
-) -> None:
-    """Watch the individuals in the browser."""
-    from syneco.page.server import serve
-
-    print_relations(scenario)
-    serve(scenario, port, open_browser=not no_open)

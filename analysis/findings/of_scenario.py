@@ -1,0 +1,53 @@
+"""A scenario in words: its equations, and who affects whom."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from meanfield import Community
+from meanfield.law.equations import written_out
+from meanfield.law.relations import relations
+from scenarios import Scenario, to_toml
+from scenarios.files.scenario_file import to_document
+
+from .findings import Block, Findings
+
+_MOST_COMMENTED_RELATIONS = 60
+
+
+@dataclass(frozen=True)
+class ScenarioFindings(Findings):
+    """For a reader, the text of a scenario file under comments that say what it means."""
+
+    scenario: Scenario
+
+    def blocks(self) -> Iterator[Block]:
+        community = self.scenario.community
+        paragraphs = [
+            [legend(community)],
+            *([title, *lines] for title, lines in equations(community).items()),
+        ]
+        paragraphs.append(relations(community)[:_MOST_COMMENTED_RELATIONS])
+        yield "\n#\n".join("\n".join(f"# {line}" for line in lines) for lines in paragraphs if lines)
+        yield "\n" + to_toml(self.scenario).rstrip("\n")
+
+    def record(self) -> dict[str, Any]:
+        return to_document(self.scenario)
+
+
+def legend(community: Community) -> str:
+    return "; ".join(f"N{i + 1}: {name}" for i, name in enumerate(community.species))
+
+
+def equations(community: Community) -> dict[str, list[str]]:
+    """Each set of equations under its title. A published model also has them in its paper's symbols."""
+    paper = community.paper
+    symbolic = {f"From {paper.source}:": list(paper.equations)} if paper else {}
+    return symbolic | {"With this scenario's numbers:": written_out(community)}
+
+
+def relations_sentence(community: Community, most: int) -> str | None:
+    found = relations(community)
+    if len(found) > most:
+        found[most:] = [f"and {len(found) - most} weaker pairs"]
+    return f"{'; '.join(found)}." if found else None

@@ -1,0 +1,1 @@
+"""The findings of the commands that need no simulation."""

@@ -1,0 +1,111 @@
+"""The findings of `equilibria`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from analysis.findings.findings import Block, Findings, table_or
+from analysis.phrases import format_roots
+from meanfield import Community
+from meanfield.stability.equilibrium_states import Equilibrium
+from meanfield.stability.survey import is_certified, least_unstable_first, survey
+
+_MOST_STATES = 32
+_MOST_IN_FULL = 6  # species; with more, a row gives only the survivors and the leading root
+_FIELDS = (
+    "label", "feasible", "reason", "continuum", "eigenvalues", "stability", "internal_stability",
+    "invasion_stability", "kind", "invasion_rates",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class EquilibriumFindings(Findings):
+    """With `symbolic` or `latex`, a reader gets the closed forms alone and a program gets them as well."""
+
+    community: Community
+    symbolic: bool = False
+    latex: bool = False
+
+    def blocks(self) -> Iterator[Block]:
+        if self.symbolic or self.latex:
+            from . import closed_forms  # SymPy takes a second to import
+
+            yield (
+                closed_forms.as_latex(self.community) if self.latex else closed_forms.as_text(self.community)
+            )
+            return
+        states, _, too_many = survey(self.community)
+        existing = [state for state in states if state.feasible]
+        numbered = (f"{i + 1} {name}" for i, name in enumerate(self.community.species))
+        yield f"Species: {'; '.join(numbered)}."
+        shown = existing if len(existing) <= _MOST_STATES else least_unstable_first(existing)
+        yield table_or(pd.DataFrame(map(_row, shown)), "No state is known to be reached.", _MOST_STATES)
+        if len(states) <= _MOST_STATES:
+            yield from (
+                f"{state.label} does not exist: {state.reason}." for state in states if not state.feasible
+            )
+        stable = [state for state in states if state.stability == "stable"]
+        yield too_many or f"{len(existing):,} of {len(states):,} exist; stable: {len(stable)}."
+        yield _global_stability(self.community)
+
+    def record(self) -> dict[str, Any]:
+        (states, proof, note), names = survey(self.community), self.community.species
+        record: dict[str, Any] = {
+            "equilibria": [_record(state) | {"global": is_certified(state, proof)} for state in states],
+            "certificate": dict(zip(names, proof.weights, strict=True)) if proof else None,
+            "note": note,
+        }
+        if self.symbolic or self.latex:
+            from . import closed_forms
+
+            if self.symbolic:
+                record["symbolic"] = closed_forms.as_records(self.community)
+            if self.latex:
+                record["latex"] = closed_forms.as_latex(self.community)
+        return record
+
+
+def _global_stability(community: Community) -> str:
+    proof = survey(community).proof
+    if proof is None:
+        return "No certificate of global stability was found. That proves nothing either way."
+    weights = ", ".join(f"{weight:.4g}" for weight in proof.weights)
+    principle = "" if proof.definite else ", and LaSalle's principle"
+    return (
+        f"{proof.equilibrium.label} attracts every positive start: "
+        f"proved by a Lyapunov function with weights {weights}{principle}."
+    )
+
+
+def _record(state: Equilibrium) -> dict[str, Any]:
+    names = state.community.species
+    return {field: getattr(state, field) for field in _FIELDS} | {
+        "state": None if state.state is None else dict(zip(names, state.state.tolist(), strict=True)),
+        "jacobian": state.jacobian if state.feasible else None,
+        "characteristic_polynomial": state.characteristic_polynomial if state.feasible else None,
+    }
+
+
+def stability_in_words(state: Equilibrium) -> str:
+    words = f"{state.stability} {state.kind}"
+    return f"{words} (continuum)" if state.continuum else words
+
+
+def _row(state: Equilibrium) -> dict[str, Any]:
+    community, roots, densities = state.community, state.eigenvalues, state.density
+    invaders = [name for name, rate in state.invasion_rates.items() if rate > 0]
+    density_title, root_title = "densities", "eigenvalues"
+    if len(community.species) > _MOST_IN_FULL:
+        density_title, densities = "survivors' densities", densities[list(state.present)]
+        root_title, roots = "leading eigenvalue", roots[roots.real == roots.real.max()]
+        invaders = [str(community.index(name) + 1) for name in invaders]
+    return {
+        "state": state.label,
+        density_title: ", ".join(f"{value:.5g}" for value in densities),
+        "stability": stability_in_words(state),
+        "survivors alone": state.internal_stability,
+        "invaded by": ", ".join(invaders),
+        root_title: format_roots(roots),
+    }

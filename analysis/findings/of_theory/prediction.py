@@ -1,0 +1,125 @@
+"""The findings of `predict`, part by part."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from analysis.findings.findings import Block, Findings, Table, figure_of
+from meanfield.finite_size.prediction import PARTS, Prediction
+
+# Each JSON key that may be null, and the name under which a prediction gives the reason.
+_REASON_FOR = {
+    "covariance": "stationary",
+    "mean": "mean",
+    "trajectory": "trajectory",
+    "autocorrelation": "stationary",
+    "spectrum": "stationary",
+    "extinction_time": "extinction",
+    "extinction_chance": "transient",
+}
+_LEAST_CHANCE = 1e-6  # the master equation's own error is 1e-8
+_MOST_INVASIONS = 32
+
+
+@dataclass(frozen=True)
+class PredictionFindings(Findings):
+    result: Prediction
+    invaders: int
+
+    def blocks(self) -> Iterator[Block]:
+        for part in PARTS:
+            yield from self.blocks_of(part)
+
+    def blocks_of(self, part: str) -> Iterator[Block]:
+        return {
+            "noise": self._noise,
+            "invasions": self._invasions,
+            "time to extinction": self._extinction_time,
+            "chance of extinction": self._extinction_chance,
+        }[part]()
+
+    def record(self) -> dict[str, Any]:
+        result, noise = self.result, self.result.stationary
+        mean = None
+        if noise and noise.mean is not None:
+            mean = dict(zip(result.community.species, noise.mean, strict=True))
+        record = self._tables() | {
+            "size": result.size,
+            "attractor": result.fate.label,
+            "description": result.fate.description,
+            "covariance": noise.covariance if noise else None,
+            "mean": mean,
+            "extinction_time": result.extinction.mean_time if result.extinction else None,
+            "quasi_cycle_periods": noise.quasi_cycle_periods() if noise else {},
+            "warnings": result.warnings,
+        }
+        reasons = {
+            key: result.reasons.get(name, "nothing fluctuates where no species survives")
+            for key, name in _REASON_FOR.items()
+            if record[key] is None
+        }
+        return record | {"reasons": reasons}
+
+    def files(self) -> dict[str, Any]:
+        files = self._tables()
+        if self.result.extinction:
+            files["quasi_stationary"] = self.result.extinction.quasi_stationary
+        if files["spectrum"] is not None:
+            files["noise"] = figure_of(self.result.stationary)
+        return {name: item for name, item in files.items() if item is not None}
+
+    def _tables(self) -> dict[str, Any]:
+        result, noise = self.result, self.result.stationary
+        tables: dict[str, Any] = dict.fromkeys(
+            ("trajectory", "autocorrelation", "spectrum", "extinction_chance")
+        )
+        if result.trajectory:
+            tables["trajectory"] = result.trajectory.to_frame()
+        if noise and noise.equilibrium.present:
+            tables |= {"autocorrelation": noise.autocorrelation(), "spectrum": noise.spectrum()}
+        if transient := result.transient:
+            any_extinct = transient.any_extinct.repeat(len(result.community.species))
+            tables["extinction_chance"] = transient.to_frame().assign(any_extinct=any_extinct)
+        return tables | {"establishment": result.establishment}
+
+    def _noise(self) -> Iterator[Block]:
+        result = self.result
+        yield f"At size {result.size:g}, {result.fate.description}."
+        if noise := result.stationary:
+            table = pd.DataFrame(
+                {"species": result.community.species, "equilibrium": noise.equilibrium.density}
+            )
+            table = table.assign(mean=noise.mean, sd=noise.covariance.diagonal() ** 0.5)
+            table["quasi-cycle period"] = table["species"].map(noise.quasi_cycle_periods())
+            yield Table(table)
+        yield from result.warnings
+        yield from self._reasons("covariance", "mean", "trajectory")
+
+    def _invasions(self) -> Iterator[Block]:
+        if len(self.result.establishment):
+            yield f"The chance that {self.invaders} of an absent species establish, among many residents at rest:"
+            yield Table(self.result.establishment, _MOST_INVASIONS)
+
+    def _extinction_time(self) -> Iterator[Block]:
+        if extinction := self.result.extinction:
+            digits = 5 if extinction.truncation_error < 1e-4 else 4
+            time = f"{extinction.mean_time:.{digits}g}"
+            yield f"Mean time to the first extinction: {time} (from {extinction.states:,} states)."
+        yield from self._reasons("extinction_time")
+
+    def _extinction_chance(self) -> Iterator[Block]:
+        if transient := self.result.transient:
+            chance = transient.any_extinct[-1]
+            shown = f"{chance:.4g}" if chance > _LEAST_CHANCE else f"under {_LEAST_CHANCE:g}"
+            yield f"Chance of an extinction by t = {transient.time[-1]:g}: {shown}."
+        yield from self._reasons("extinction_chance")
+
+    def _reasons(self, *keys: str) -> Iterator[str]:
+        lacking: dict[str, list[str]] = {}
+        for key in keys:
+            if reason := self.result.reasons.get(_REASON_FOR[key]):
+                lacking.setdefault(reason, []).append(key.replace("_", " "))
+        for reason, names in lacking.items():
+            yield f"No {' or '.join(names)}: {reason}."

@@ -1,0 +1,34 @@
+"""The findings of `solve`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from analysis.findings.findings import Block, Findings, Table, figure_of, table_or
+from meanfield.dynamics.solution import Solution
+
+
+@dataclass(frozen=True)
+class SolutionFindings(Findings):
+    ode: Solution
+
+    def blocks(self) -> Iterator[Block]:
+        ode, end = self.ode, f"t = {self.ode.time[-1]:g}"
+        ends = {"species": ode.community.species, "start": ode.density[0], f"end ({end})": ode.density[-1]}
+        yield Table(pd.DataFrame(ends))
+        if ode.ending:
+            yield f"The solution ends in {ode.ending}."
+        yield table_or(ode.reversals, f"No species overtakes another by {end}.")
+
+    def record(self) -> dict[str, Any]:
+        record = {key: getattr(self.ode, key) for key in ("status", "blow_up_time", "time", "reversals")}
+        return record | {"state": dict(zip(self.ode.community.species, self.ode.density.T, strict=True))}
+
+    def files(self) -> dict[str, Any]:
+        return {
+            "solution": self.ode.to_frame(),
+            "reversals": self.ode.reversals,
+            "densities": figure_of(self.ode),
+        }

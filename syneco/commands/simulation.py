@@ -1,0 +1,125 @@
+"""The commands that simulate, or read a simulation."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from syneco import options
+from syneco.console import present, print_blocks, print_record, print_relations
+from syneco.options import Json, Out, takes_scenario
+from syneco.progress import progress_bar
+
+if TYPE_CHECKING:
+    from scenarios import Run, Scenario
+
+
+@takes_scenario()
+def run(
+    scenario: "Scenario",
+    out: options.RunFolder,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    no_report: options.NoReport = False,
+    tolerance: options.Tolerance = 0.05,
+    as_json: Json = False,
+) -> None:
+    """Simulate, say whether the equations hold, and report."""
+    _simulate(scenario, out, workers, scheduler, no_report, tolerance, as_json)
+
+
+@takes_scenario()
+def sweep(
+    scenario: "Scenario",
+    out: options.RunFolder,
+    vary: options.Vary = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    no_report: options.NoReport = False,
+    tolerance: options.Tolerance = 0.05,
+    as_json: Json = False,
+) -> None:
+    """Simulate at each point of a grid of parameters."""
+    swept = scenario.change(sweep=options.grid(scenario, vary))
+    _simulate(swept, out, workers, scheduler, no_report, tolerance, as_json)
+
+
+def compare(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
+    changes: options.Changes = None,
+    out: Out = None,
+    tolerance: options.Tolerance = 0.05,
+    as_json: Json = False,
+) -> None:
+    """Say whether the equations hold in a stored run.
+
+    With --set, which changes the theory only, DIR is left as it is.
+    """
+    from scenarios import open_run
+
+    changed = options.numbers("--set", changes)
+    if out is None and not changed:
+        out = folder
+    _present_with_report(open_run(folder), out, changed, tolerance, as_json)
+
+
+@takes_scenario(engine="exact", size=2000, replicates=400)
+def stability(
+    scenario: "Scenario",
+    invaders: options.Invaders = 3,
+    out: Out = None,
+    workers: options.Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Disturb and invade every equilibrium.
+
+    Where neither the scenario nor a flag says otherwise: engine exact, size 2000 and 400 replicates.
+    """
+    from analysis import stability_experiment
+    from analysis.findings.of_runs.stability import StabilityFindings
+    from meanfield import equilibria
+    from scenarios.scenario import seeded
+
+    print_relations(scenario, as_json)
+    scenario = seeded(scenario)
+    existing = [state for state in equilibria(scenario.community) if state.feasible]
+    with progress_bar("states", len(existing)) as advance:
+        table = stability_experiment(scenario, invaders=invaders, workers=workers, progress=advance)
+    present(StabilityFindings(scenario, table), out, as_json=as_json)
+
+
+def _simulate(
+    scenario: "Scenario", out: Path, workers: int | None, scheduler: str | None, no_report: bool,
+    tolerance: float, as_json: bool,
+) -> None:  # fmt: skip
+    from analysis.findings.of_runs.stored_run import StoredRunFindings
+    from meanfield.errors import positive
+    from scenarios import simulate
+
+    positive("--tolerance", tolerance)
+    print_relations(scenario, as_json)
+    with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
+        result = simulate(scenario, out=out, workers=workers, scheduler=scheduler, progress=advance)
+    if no_report:
+        present(StoredRunFindings(result, out), as_json=as_json)
+    else:
+        _present_with_report(result, out, {}, tolerance, as_json)
+
+
+def _present_with_report(
+    result: "Run", out: Path | None, changes: dict[str, float], tolerance: float, as_json: bool
+) -> None:
+    """A reader gets the findings before any figure is drawn."""
+    from analysis.findings.of_runs.any_run import findings_of_run
+
+    findings = findings_of_run(result, changes, tolerance)
+    if not as_json:
+        print_blocks(["", *findings.blocks()])
+    from analysis.reports.report import write_findings
+
+    report = str(write_findings(findings, out)) if out else None
+    if as_json:
+        return print_record(findings, report=report)
+    if report:
+        print(f"\nReport: {report}")
+    print(findings.in_brief())

@@ -1,0 +1,124 @@
+"""The commands that need no simulation."""
+
+from math import prod
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from syneco import options
+from syneco.console import note, present, print_blocks, print_record, print_relations, save
+from syneco.options import Json, Out, takes_scenario
+from syneco.progress import ShareBar, progress_bar
+
+if TYPE_CHECKING:
+    from scenarios import Scenario
+
+
+@takes_scenario()
+def solve(
+    scenario: "Scenario",
+    method: Annotated[str, Option(help="adaptive, or the papers' fixed-step rk4.")] = "adaptive",
+    step: Annotated[float | None, Option(help="The step of rk4; 0.01 if left out.")] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Solve the ODE and find every dominance reversal."""
+    import meanfield
+    from analysis.findings.of_theory.solution import SolutionFindings
+
+    print_relations(scenario, as_json)
+    run = scenario.run
+    ode = meanfield.solve(scenario.community, until=run.until, samples=run.samples, method=method, step=step)
+    present(SolutionFindings(ode), out, as_json=as_json)
+
+
+@takes_scenario()
+def equilibria(
+    scenario: "Scenario",
+    symbolic: Annotated[bool, Option("--symbolic", help="Derive closed forms.")] = False,
+    latex: Annotated[bool, Option("--latex", help="Print the closed forms as a LaTeX document.")] = False,
+    as_json: Json = False,
+) -> None:
+    """List every state, with its stability."""
+    from analysis.findings.of_theory.equilibria import EquilibriumFindings
+
+    if as_json or not (symbolic or latex):  # closed forms are printed alone, to be redirected into a file
+        print_relations(scenario, as_json)
+    present(EquilibriumFindings(scenario.community, symbolic, latex), as_json=as_json)
+
+
+@takes_scenario()
+def perturb(
+    scenario: "Scenario",
+    state: Annotated[
+        str | None, Option(metavar="LABEL", help="A label from `equilibria`; the attractor if left out.")
+    ] = None,
+    by: Annotated[str | None, Option(metavar="U1,U2,...", help="The disturbance of each species.")] = None,
+    cases: Annotated[
+        bool, Option("--cases", help="Tabulate every ordering of growth rates and disturbances.")
+    ] = False,
+    case: Annotated[int | None, Option(help="Follow one numbered case of that table.")] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Follow a small disturbance of a state."""
+    import meanfield
+    from analysis.findings.of_theory.perturbation import OrderingFindings, PerturbationFindings
+    from meanfield.stability.ordering_cases import ordering_case, ordering_cases
+
+    if cases and case is not None:
+        raise meanfield.InputError("--cases tabulates all cases and --case follows one; give one of them")
+    print_relations(scenario, as_json)
+    chosen, run = options.state(scenario, state), scenario.run
+    disturbance = [options.number("--by", part) for part in by.split(",")] if by else None
+    if cases:
+        table = ordering_cases(chosen, disturbance, until=run.until)
+        return present(OrderingFindings(chosen, table), out, as_json=as_json)
+    subject = (chosen, disturbance) if case is None else ordering_case(chosen, case, disturbance)
+    result = meanfield.perturb(*subject, until=run.until, samples=run.samples)
+    present(PerturbationFindings(result), out, as_json=as_json)
+
+
+@takes_scenario()
+def threshold(
+    scenario: "Scenario", vary: options.Vary = None, out: Out = None, as_json: Json = False
+) -> None:
+    """Map the attractor over one or two parameters."""
+    import meanfield
+    from analysis.findings.of_theory.thresholds import ThresholdFindings
+
+    axes = options.grid(scenario, vary)
+    print_relations(scenario, as_json)
+    with progress_bar("points", prod(map(len, axes.values()))) as advance:
+        diagram = meanfield.threshold(scenario.community, axes, progress=advance)
+    present(ThresholdFindings(diagram), out, as_json=as_json)
+
+
+@takes_scenario()
+def predict(
+    scenario: "Scenario", invaders: options.Invaders = 1, out: Out = None, as_json: Json = False
+) -> None:
+    """Predict noise, bias and extinction at --size."""
+    from analysis.findings.of_theory.prediction import PredictionFindings
+    from meanfield.finite_size.prediction import PARTS, predict_in_parts
+
+    print_relations(scenario, as_json)
+    if scenario.space:
+        note("These predictions are for a well-mixed population; the grid is not taken into account.")
+    run, bar = scenario.run, ShareBar()
+    stages = predict_in_parts(
+        scenario.community,
+        size=run.size,
+        until=run.until,
+        samples=run.samples,
+        invaders=invaders,
+        progress=bar.show,
+    )
+    for part in PARTS:
+        with bar.working_on(part):
+            findings = PredictionFindings(next(stages), invaders)
+        if not as_json:
+            print_blocks(findings.blocks_of(part))
+    save(findings, out)
+    if as_json:
+        print_record(findings)
