@@ -6,6 +6,9 @@ from mesa.discrete_space import Cell
 
 from .individual_rules import Individual
 
+# Spare slots: more of them waste offers, and fewer mean more recomputing.
+_SLACK_SHARE, _LEAST_SLACK = 64, 5
+
 
 class Population:
     """`slots` and `local_slots` are upper bounds on the members in all and in any one cell.
@@ -53,8 +56,9 @@ class Population:
     def fit_slots(self) -> None:
         count = len(self.members)
         if not self._sparse_below <= count <= self.slots:
-            slack = count // 64 + 5 if count else 0
-            self.slots, self._sparse_below = count + slack, max(count - slack, min(count, 1))
+            slack = count // _SLACK_SHARE + _LEAST_SLACK if count else 0
+            self.slots = count + slack
+            self._sparse_below = max(count - slack, 1) if count else 0  # so that the last death is noticed
 
     def fit_local_slots(self) -> None:
         self.local_slots = max(map(len, self.by_cell.values()), default=0)

@@ -23,7 +23,7 @@ from meanfield.stability.attractors import Fate
 from scenarios import Run
 from scenarios.runs.run import batches
 
-from .ensemble_summary import Digest, digest, end_states, refuse_sweep
+from .ensemble_summary import EnsembleSummary, end_states, refuse_sweep, summarise
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Comparison:
     good_size: float | None
     fate: Fate = field(repr=False)
     ode: Solution = field(repr=False)
-    _ensemble: Digest = field(repr=False)
+    _ensemble: EnsembleSummary = field(repr=False)
 
     @cached_property
     def survival(self) -> pd.DataFrame:
@@ -86,7 +86,7 @@ def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: 
     settings, size = run.scenario.run, run.scenario.run.size
     stated = with_parameters(run.scenario.community, changes or {})
     community = stated.rounded(size)
-    ensemble = digest(batch for _, batch in batches(run))
+    ensemble = summarise(batch for _, batch in batches(run))
     ode, fate = solve(community, until=settings.until, samples=settings.samples), attractor(community)
     theory = None
     with suppress(NotApplicableError):
@@ -117,7 +117,9 @@ def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: 
     )
 
 
-def _over_time(run: Run, ensemble: Digest, ode: Solution, theory: Fluctuations | None) -> pd.DataFrame:
+def _over_time(
+    run: Run, ensemble: EnsembleSummary, ode: Solution, theory: Fluctuations | None
+) -> pd.DataFrame:
     settings = run.scenario.run
     blank = np.full(ensemble.mean.shape, np.nan)
     curve = blank.copy()
@@ -139,7 +141,7 @@ def _over_time(run: Run, ensemble: Digest, ode: Solution, theory: Fluctuations |
     )
 
 
-def _by_species(run: Run, ensemble: Digest, fate: Fate, over_time: pd.DataFrame) -> pd.DataFrame:
+def _by_species(run: Run, ensemble: EnsembleSummary, fate: Fate, over_time: pd.DataFrame) -> pd.DataFrame:
     """At the end. `mean` and `sd` are over the replicates in which the species is alive."""
     names, state = run.scenario.community.species, fate.equilibrium
     lost = ~np.isnan(ensemble.extinction_time)  # also in a replicate that overflowed afterwards

@@ -17,11 +17,11 @@ from scenarios import Run
 
 OVERFLOWED, IN_TRANSIT = "overflow", "in transit"
 _WINDOW_EDGES = (0, 0.05, 0.15, 0.4, 1)  # shares of the run; the transient comes early
-_SAMPLE_REPLICATES, _SAMPLE_VALUES = 2000, 3_000_000
+_SAMPLE_REPLICATES, _SAMPLE_VALUES = 2000, 3_000_000  # enough for quantiles, in 24 MB
 
 
 @dataclass(frozen=True)
-class Digest:
+class EnsembleSummary:
     """All in counts. Over time, each replicate counts for as long as it has not overflowed."""
 
     running: Ints  # (time,)
@@ -45,38 +45,48 @@ def windows(samples: int) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
-def digest(batches: Iterable[Batch]) -> Digest:
-    kept: list[tuple] = []
+def summarise(batches: Iterable[Batch]) -> EnsembleSummary:
+    moments, by_replicate = None, []
     sample: list[Floats] = []
     for batch in batches:
-        missing = batch.counts == MISSING
-        if not kept:
-            # Sums of deviations from one replicate keep the variance exact at any size.
-            origin = np.maximum(batch.counts[0], 0)
-            running, total, squares = (
-                np.zeros(len(origin), np.int64),
-                np.zeros(origin.shape),
-                np.zeros(origin.shape),
-            )
-            room = max(1, min(_SAMPLE_REPLICATES, _SAMPLE_VALUES // origin.size))
-        deviation = np.where(missing, 0.0, batch.counts - origin)
-        running += (~missing[:, :, 0]).sum(axis=0)
-        total += deviation.sum(axis=0)
-        squares += (deviation**2).sum(axis=0)
+        if moments is None:
+            moments = _Moments(origin=np.maximum(batch.counts[0], 0))
+            room = max(1, min(_SAMPLE_REPLICATES, _SAMPLE_VALUES // batch.counts[0].size))
+        moments.add(batch.counts)
         if room > 0:
-            sample.append(np.where(missing[:room], np.nan, batch.counts[:room]))
+            sample.append(np.where(batch.counts[:room] == MISSING, np.nan, batch.counts[:room]))
             room -= len(sample[-1])
-        means = np.stack([batch.counts[:, window].mean(axis=1) for window in windows(len(origin))], axis=1)
-        kept.append(
-            (means, batch.counts[:, -1].copy(), batch.extinction_time, batch.overflow, batch.end_time)
-        )
-    count = np.where(running > 0, running, np.nan)[:, None]
-    variance = np.maximum(squares - total**2 / count, 0) / np.where(count > 1, count - 1, np.nan)
-    by_replicate = (np.concatenate(column) for column in zip(*kept, strict=True))
-    return Digest(running, origin + total / count, np.sqrt(variance), np.concatenate(sample), *by_replicate)
+        spans = windows(batch.counts.shape[1])
+        window_means = np.stack([batch.counts[:, span].mean(axis=1) for span in spans], axis=1)
+        end = batch.counts[:, -1].copy()  # a view would keep the whole batch alive
+        by_replicate.append((window_means, end, batch.extinction_time, batch.overflow, batch.end_time))
+    assert moments is not None
+    columns = (np.concatenate(column) for column in zip(*by_replicate, strict=True))
+    return EnsembleSummary(moments.running, *moments.mean_and_sd(), np.concatenate(sample), *columns)
 
 
-def end_states(community: Community, ensemble: Digest) -> pd.DataFrame:
+class _Moments:
+    """Sums of deviations from one replicate, the `origin`, which keep the variance exact at any size."""
+
+    def __init__(self, origin: Ints) -> None:
+        self.origin = origin
+        self.running = np.zeros(len(origin), np.int64)
+        self.total, self.squares = np.zeros(origin.shape), np.zeros(origin.shape)
+
+    def add(self, counts: Ints) -> None:
+        recorded = counts != MISSING
+        deviation = np.where(recorded, counts - self.origin, 0.0)
+        self.running += np.count_nonzero(recorded[:, :, 0], axis=0)
+        self.total += deviation.sum(axis=0)
+        self.squares += (deviation**2).sum(axis=0)
+
+    def mean_and_sd(self) -> tuple[Floats, Floats]:
+        count = np.where(self.running > 0, self.running, np.nan)[:, None]
+        scatter = np.maximum(self.squares - self.total**2 / count, 0)
+        return self.origin + self.total / count, np.sqrt(scatter / np.where(count > 1, count - 1, np.nan))
+
+
+def end_states(community: Community, ensemble: EnsembleSummary) -> pd.DataFrame:
     """Each replicate's `state`: the equilibrium of its survivors, "in transit" if they have none, or "overflow"."""
     patterns, which = np.unique(ensemble.end > 0, axis=0, return_inverse=True)
     states = [with_survivors(community, np.flatnonzero(pattern).tolist()) for pattern in patterns]

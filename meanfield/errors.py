@@ -8,6 +8,9 @@ from numbers import Real
 from types import ModuleType
 from typing import Any
 
+_FEW_OPTIONS, _MOST_OPTIONS = 8, 24  # listed beside a suggestion; listed without one
+_LONGEST_NAME = 300  # matching takes the square of the length
+
 
 class InputError(ValueError):
     """Something the caller gave is wrong; the message names it."""
@@ -21,10 +24,11 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """An error for a name that is not in `valid`, with the nearest spelling."""
     options = list(valid)
     by_folded = {option.casefold(): option for option in options}
-    nearest = difflib.get_close_matches(str(name).casefold()[:300], by_folded, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(name).casefold()[:_LONGEST_NAME], by_folded, n=1, cutoff=0.5)
     hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
-    if options and (len(options) <= 8 or not nearest):
-        hint += f" Choose from: {', '.join(options[:24])}{', ...' if len(options) > 24 else '.'}"
+    if options and (len(options) <= _FEW_OPTIONS or not nearest):
+        ending = ", ..." if len(options) > _MOST_OPTIONS else "."
+        hint += f" Choose from: {', '.join(options[:_MOST_OPTIONS])}{ending}"
     return InputError(f"unknown {what} {name!r}.{hint}")
 
 

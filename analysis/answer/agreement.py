@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from analysis.ensemble_summary import Digest
+from analysis.ensemble_summary import EnsembleSummary
 from meanfield.dynamics.solution import Solution
 from meanfield.law.community import Floats
 from meanfield.stability.attractors import Fate
@@ -23,6 +23,7 @@ _LONG_ENOUGH = 1.5  # times the ODE's passage of the ceiling: by then a replicat
 _SHAPE_REPLICATES = 400  # enough to tell the shape of the noise
 
 Way = Literal["lost", "other state", "ran away", "stayed behind"]
+_Events = dict[tuple[Way, str], Floats]  # the way and the species -> each replicate's time, or NaN
 
 
 class Departures(NamedTuple):
@@ -64,56 +65,73 @@ class Agreement:
 
 
 def measure_agreement(
-    ensemble: Digest, ode: Solution, fate: Fate, *, size: float, times: Floats, ceiling: int
+    ensemble: EnsembleSummary, ode: Solution, fate: Fate, *, size: float, times: Floats, ceiling: int
 ) -> Agreement:
     names, total = ode.community.species, len(ensemble.end)
-    highest = size * ode.path(ode.path.grid).sum(axis=1).max()
-    passage = _passage(ode, size, ceiling)
-    runs_away = (
-        highest * _WELL_PAST <= ceiling
-    )  # an overflow is then the replicate's doing, not the ceiling's
-    compared = ensemble.running >= (2 if runs_away else (1 - FEW) * total)
-    compared |= ensemble.running == total
-    compared &= np.arange(len(times)) < len(ode.time)
-    if passage is not None:
-        # Near a blow-up the least difference in timing is a vast one in density, so there times are compared.
-        compared &= times <= (passage / 2 if ode.status == "blow-up" else passage)
-    last = int(compared.sum())
-    counts = size * ode.density[:last]
-    peak = np.maximum(
-        size * ode.path(ode.path.grid[ode.path.grid <= times[last - 1]]).max(axis=0), counts.max(axis=0)
-    )
+    limit = _Ceiling.met_by(ode, size, ceiling)
+    compared = times[: _times_compared(ensemble, ode, limit, times)]
+    counts = size * ode.density[: len(compared)]
+    steps = ode.path.grid[ode.path.grid <= compared[-1]]
+    peak = np.maximum(size * ode.path(steps).max(axis=0), counts.max(axis=0))
     fading = np.isin(np.arange(len(names)), fate.washed_out) & (counts[-1] < _STILL_THERE * peak)
     kept = (ode.community.initial > 0) & ~fading
 
-    events: dict[tuple[Way, str], Floats] = {}
-    for i in np.flatnonzero(kept):
-        events["lost", names[i]] = ensemble.extinction_time[:, i]
-    if last == len(times):
-        for i in np.flatnonzero(fading & (counts[-1] <= _GONE * peak)):
-            thrives = ensemble.end[:, i] >= max(_STILL_THERE * peak[i], _FEWEST_THRIVING)
-            still_there = times[counts[:, i] >= _STILL_THERE * peak[i]]
-            events["other state", names[i]] = np.where(thrives, still_there.max(initial=0), np.nan)
-    if runs_away:
-        events["ran away", ""] = np.where(ensemble.overflow, ensemble.end_time, np.nan)
+    events: _Events = {("lost", names[i]): ensemble.extinction_time[:, i] for i in np.flatnonzero(kept)}
+    gone = fading & (counts[-1] <= _GONE * peak) & (len(compared) == len(times))
+    for i in np.flatnonzero(gone):
+        thrives = ensemble.end[:, i] >= max(_STILL_THERE * peak[i], _FEWEST_THRIVING)
+        decline_began = compared[counts[:, i] >= _STILL_THERE * peak[i]].max(initial=0)
+        events["other state", names[i]] = np.where(thrives, decline_began, np.nan)
+    events |= _overflow_events(ensemble, limit, times[-1])
+
     gaps = [
-        _density_gaps(ensemble, i, names[i], counts[:, i], None if kept[i] else peak[i], times[:last])
+        _density_gaps(ensemble, i, names[i], counts[:, i], None if kept[i] else peak[i], compared)
         for i in range(len(names))
-        if last > 1 and (peak[i] or ensemble.mean[0, i])
+        if len(compared) > 1 and (peak[i] or ensemble.mean[0, i])
     ]
-    if passage is not None and highest >= _WELL_PAST * ceiling:
-        if times[-1] >= _LONG_ENOUGH * passage:
-            events["stayed behind", ""] = np.where(ensemble.overflow, np.nan, times[-1])
-        if ensemble.overflow.sum() >= max(2, (1 - FEW) * total):
-            gaps.append(_passage_gaps(ensemble.end_time[ensemble.overflow], passage))
+    if limit.passage and limit.far_exceeded and ensemble.overflow.sum() >= max(2, (1 - FEW) * total):
+        gaps.append(_passage_gaps(ensemble.end_time[ensemble.overflow], limit.passage))
     return Agreement(
         replicates=total,
         kept=[names[i] for i in np.flatnonzero(kept)],
         doomed=[names[i] for i in fate.washed_out if kept[i]],
         departures=_departures(events, total),
         gaps=gaps,
-        compared_until=float(times[last - 1]),
+        compared_until=float(compared[-1]),
     )
+
+
+class _Ceiling(NamedTuple):
+    """How the ODE stands to max_population."""
+
+    passage: float | None  # when it passes it
+    far_off: bool  # an overflow is then the replicate's doing, not the ceiling's
+    far_exceeded: bool
+
+    @classmethod
+    def met_by(cls, ode: Solution, size: float, ceiling: int) -> "_Ceiling":
+        highest = size * ode.path(ode.path.grid).sum(axis=1).max()
+        return cls(
+            _passage(ode, size, ceiling), highest * _WELL_PAST <= ceiling, highest >= _WELL_PAST * ceiling
+        )
+
+
+def _times_compared(ensemble: EnsembleSummary, ode: Solution, limit: _Ceiling, times: Floats) -> int:
+    """How many of the first output times have densities worth comparing."""
+    total = len(ensemble.end)
+    compared = ensemble.running >= (min(2, total) if limit.far_off else (1 - FEW) * total)
+    if limit.passage is not None:
+        # Near a blow-up the least difference in timing is a vast one in density, so there times are compared.
+        compared &= times <= (limit.passage / 2 if ode.status == "blow-up" else limit.passage)
+    return min(int(np.count_nonzero(compared)), len(ode.time))
+
+
+def _overflow_events(ensemble: EnsembleSummary, limit: _Ceiling, until: float) -> _Events:
+    if limit.far_off:
+        return {("ran away", ""): np.where(ensemble.overflow, ensemble.end_time, np.nan)}
+    if limit.passage and limit.far_exceeded and until >= _LONG_ENOUGH * limit.passage:
+        return {("stayed behind", ""): np.where(ensemble.overflow, np.nan, limit.passage)}
+    return {}
 
 
 def _passage(ode: Solution, size: float, ceiling: int) -> float | None:
@@ -128,12 +146,12 @@ def _passage(ode: Solution, size: float, ceiling: int) -> float | None:
     return float(brentq(excess, before, after, xtol=1e-12 * after) if excess(before) < 0 else after)
 
 
-def _departures(events: dict[tuple[Way, str], Floats], total: int) -> Departures:
+def _departures(events: _Events, total: int) -> Departures:
     if not events:
         return Departures(np.full(total, np.inf), {})
     times = np.nan_to_num(np.array(list(events.values())), nan=np.inf)
-    # A loss says more than the thriving of a rival that came with it.
-    vague = np.array([way == "other state" for way, _ in events])
+    # A loss says more than what came with it: a thriving rival, or a blow-up that failed.
+    vague = np.array([way in ("other state", "stayed behind") for way, _ in events])
     ranked = np.where(vague[:, None] & np.isfinite(times), np.finfo(float).max, times)
     left = np.isfinite(times).any(axis=0)
     tally = np.bincount(ranked.argmin(axis=0)[left], minlength=len(events))
@@ -142,7 +160,7 @@ def _departures(events: dict[tuple[Way, str], Floats], total: int) -> Departures
 
 
 def _density_gaps(
-    ensemble: Digest, i: int, name: str, ode: Floats, peak: float | None, times: Floats
+    ensemble: EnsembleSummary, i: int, name: str, ode: Floats, peak: float | None, times: Floats
 ) -> Gaps:
     span = slice(1, len(times))
     yardstick = np.maximum(ode[span] if peak is None else peak, 1.0)  # never less than one individual

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from analysis.ensemble_summary import Digest
+from analysis.ensemble_summary import EnsembleSummary
 from analysis.intervals import share_interval
 from analysis.phrases import counted, listed, percent, rounded_time
 from meanfield.dynamics.solution import Solution, output_times
@@ -36,7 +36,9 @@ class Answer:
         return self.reason
 
 
-def answer(scenario: Scenario, ensemble: Digest, ode: Solution, fate: Fate, tolerance: float) -> Answer:
+def answer(
+    scenario: Scenario, ensemble: EnsembleSummary, ode: Solution, fate: Fate, tolerance: float
+) -> Answer:
     run = scenario.run
     agreement = measure_agreement(
         ensemble, ode, fate, size=run.size, times=output_times(run.until, run.samples),

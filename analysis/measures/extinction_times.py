@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from analysis.ensemble_summary import Digest, digest, refuse_sweep
+from analysis.ensemble_summary import EnsembleSummary, refuse_sweep, summarise
 from analysis.intervals import Interval, mean_interval, scaled_chi_square_interval
 from meanfield import Community
 from meanfield.dynamics.solution import output_times
@@ -44,11 +44,11 @@ def extinction_summary(run: Run) -> pd.DataFrame:
     and `reason` says why.
     """
     refuse_sweep(run)
-    ensemble = digest(batch for _, batch in batches(run))
+    ensemble = summarise(batch for _, batch in batches(run))
     return summarise_extinctions(run, ensemble)
 
 
-def summarise_extinctions(run: Run, ensemble: Digest) -> pd.DataFrame:
+def summarise_extinctions(run: Run, ensemble: EnsembleSummary) -> pd.DataFrame:
     times = output_times(run.scenario.run.until, run.scenario.run.samples)
     rows = []
     for each in _lifetimes(run.scenario.community, ensemble):
@@ -57,13 +57,13 @@ def summarise_extinctions(run: Run, ensemble: Digest) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_SUMMARY)
 
 
-def survival_curves(community: Community, ensemble: Digest) -> pd.DataFrame:
+def survival_curves(community: Community, ensemble: EnsembleSummary) -> pd.DataFrame:
     curves = [_curve(each).assign(species=each.name) for each in _lifetimes(community, ensemble)]
     columns = ["species", "time", "survival", "low", "high"]
     return pd.concat(curves, ignore_index=True)[columns] if curves else pd.DataFrame(columns=columns)
 
 
-def _lifetimes(community: Community, ensemble: Digest) -> Iterator[_Lifetimes]:
+def _lifetimes(community: Community, ensemble: EnsembleSummary) -> Iterator[_Lifetimes]:
     present = np.flatnonzero(community.initial).tolist()
     ever_lost = np.isfinite(ensemble.extinction_time).sum(axis=0)
     mortal = {i for i in present if ever_lost[i]} | set(can_die_out(community))

@@ -1,12 +1,13 @@
 """Stability tested by experiment: disturb each equilibrium, invade it, and measure what the individuals do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import eig
 
+from abm.engines.job import MISSING
 from analysis.intervals import Interval, mean_interval, share_interval
 from meanfield import InputError, equilibria, establishment
 from meanfield.errors import whole
@@ -17,7 +18,8 @@ from scenarios.runs.run import batches
 
 _DISPLACEMENT = 0.15  # of the most displaced survivor's density
 _SETTLING = 8  # e-foldings, after which under 1 in 2,000 doomed lineages is still alive
-_FEWEST_RESIDENTS = 30
+_UNSTABLE_E_FOLDINGS = 0.4  # a push that grows must stay small
+_FEWEST_RESIDENTS = 30  # with fewer, the state itself does not last
 _LONGEST = 2000  # of the fastest rate's time; slower processes are not measured
 _UNMEASURED = Interval(np.nan, np.nan, np.nan)
 _Trial = Callable[[Floats, float], Ints]
@@ -50,45 +52,45 @@ def stability_experiment(
         return np.concatenate([batch.counts[:, -1] for _, batch in batches(result)])
 
     rows = []
-    for state in (state for state in equilibria(scenario.community) if state.feasible):
-        measured = []
-        enough = (state.density[list(state.present)] * settings.size >= _FEWEST_RESIDENTS).all()
-        community = state.community
-        fastest = float((community.gross_rates(state.density) + community.turnover).max())
-        slowest = fastest / _LONGEST if enough else np.inf
-        if state.present:
-            rate = state.eigenvalues[0].real
-            measured.append(
-                (
-                    "return rate",
-                    "",
-                    rate,
-                    _return_rate(state, trial, settings.size) if abs(rate) > slowest else _UNMEASURED,
-                )
-            )
-        for i, invader in zip(
-            state.absent, establishment(state, invaders=invaders).itertuples(), strict=True
-        ):
-            growth, share, rate = _UNMEASURED, _UNMEASURED, invader.invasion_rate
-            if abs(rate) > slowest and state.internal_stability == "stable":
-                start = state.density.copy()
-                start[i] = invaders / settings.size
-                early = trial(start, 1 / abs(rate))[:, i]
-                if (early >= 0).all():
-                    growth = _log_rate(mean_interval(early / invaders), 1 / abs(rate))
-                share = share_interval(
-                    int((trial(start, _SETTLING / abs(rate))[:, i] != 0).sum()), settings.replicates
-                )
-            measured += [
-                ("invasion rate", invader.species, rate, growth),
-                ("establishment", invader.species, invader.chance, share),
-            ]
-        rows += [(state.label, state.stability, *row[:3], *row[3]) for row in measured]
-        if progress:
-            progress(1)
+    for state in equilibria(scenario.community):
+        if state.feasible:
+            for quantity, species, predicted, observed in _measure(state, trial, settings.size, invaders):
+                rows.append((state.label, state.stability, quantity, species, predicted, *observed))
+            if progress:
+                progress(1)
     return pd.DataFrame(
         rows, columns=["state", "stability", "quantity", "species", "predicted", "observed", "low", "high"]
     )
+
+
+def _measure(
+    state: Equilibrium, trial: _Trial, size: float, invaders: int
+) -> Iterator[tuple[str, str, float, Interval]]:
+    """The quantity, the species, the prediction and the observation."""
+    community = state.community
+    enough_residents = (state.density[list(state.present)] * size >= _FEWEST_RESIDENTS).all()
+    fastest = float((community.gross_rates(state.density) + community.turnover).max())
+
+    def measurable(rate: float) -> bool:
+        return bool(enough_residents and abs(rate) > fastest / _LONGEST)
+
+    if state.present:
+        rate = state.eigenvalues[0].real
+        yield "return rate", "", rate, _return_rate(state, trial, size) if measurable(rate) else _UNMEASURED
+    for i, invader in zip(state.absent, establishment(state, invaders=invaders).itertuples(), strict=True):
+        growth = share = _UNMEASURED
+        if measurable(invader.invasion_rate) and state.internal_stability == "stable":
+            start, e_folding = state.density.copy(), 1 / abs(invader.invasion_rate)
+            start[i] = invaders / size
+            early, late = (
+                trial(start, e_folding)[:, i],
+                trial(start, _SETTLING / abs(invader.invasion_rate))[:, i],
+            )
+            if (early != MISSING).all():
+                growth = _log_rate(mean_interval(early / invaders), e_folding)
+            share = share_interval(int(np.count_nonzero(late)), len(late))
+        yield "invasion rate", invader.species, invader.invasion_rate, growth
+        yield "establishment", invader.species, invader.chance, share
 
 
 def _return_rate(state: Equilibrium, trial: _Trial, size: float) -> Interval:
@@ -99,14 +101,15 @@ def _return_rate(state: Equilibrium, trial: _Trial, size: float) -> Interval:
     relative = right[:, lead] / state.density[present]
     push = np.zeros(len(state.density))
     push[present] = _DISPLACEMENT * (right[:, lead] / relative[np.argmax(np.abs(relative))]).real
-    until = (1 if roots[lead].real < 0 else 0.4) / abs(roots[lead].real)
+    until = (1 if roots[lead].real < 0 else _UNSTABLE_E_FOLDINGS) / abs(roots[lead].real)
     up, down = (trial(state.density + sign * push, until) for sign in (1, -1))
     if min(up.min(), down.min()) < 0:
         return _UNMEASURED
     first = np.rint((state.density + push) * size) - np.rint((state.density - push) * size)
     mode = left[:, lead].conj()
     ratios = (up - down)[:, present] @ mode / (first[present] @ mode)
-    return _log_rate(mean_interval((ratios * np.exp(-1j * np.angle(ratios.mean()))).real), until)
+    turned_back = ratios * np.exp(-1j * np.angle(ratios.mean()))  # a spiral's turn is no part of its growth
+    return _log_rate(mean_interval(turned_back.real), until)
 
 
 def _log_rate(factor: Interval, duration: float) -> Interval:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.answer.sentence import answer
-from analysis.ensemble_summary import Digest, digest, end_states
+from analysis.ensemble_summary import EnsembleSummary, end_states, summarise
 from analysis.intervals import share_interval
 from meanfield import Community, InputError, NotApplicableError, attractor, solve, threshold
 from meanfield.errors import positive
@@ -26,7 +26,7 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
     tolerance = positive("tolerance", tolerance)
     points, rows = run.scenario.points(), []
     for point, group in groupby(batches(run), key=lambda pair: pair[0]):
-        scenario, ensemble = run.scenario.at(points[point]), digest(batch for _, batch in group)
+        scenario, ensemble = run.scenario.at(points[point]), summarise(batch for _, batch in group)
         community = scenario.community.rounded(scenario.run.size)
         fate = attractor(community)
         equations, until, reason = _answer(scenario, community, ensemble, fate, tolerance)
@@ -40,7 +40,7 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
 
 
 def _answer(
-    scenario: Scenario, community: Community, ensemble: Digest, fate: Fate, tolerance: float
+    scenario: Scenario, community: Community, ensemble: EnsembleSummary, fate: Fate, tolerance: float
 ) -> tuple[str, float, str]:
     try:
         ode = solve(community, until=scenario.run.until, samples=scenario.run.samples)
@@ -50,7 +50,7 @@ def _answer(
     return found.answer, np.nan if found.until is None else found.until, found.reason
 
 
-def _as_predicted(community: Community, ensemble: Digest, fate: Fate) -> float:
+def _as_predicted(community: Community, ensemble: EnsembleSummary, fate: Fate) -> float:
     if fate.kind == "unbounded":
         return float(ensemble.overflow.mean())
     lasting = community.initial > 0

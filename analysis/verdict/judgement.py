@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from abm.engines.catalogue import ENGINES
-from analysis.ensemble_summary import Digest
+from analysis.ensemble_summary import EnsembleSummary
 from analysis.intervals import Interval
 from analysis.phrases import listed
 from meanfield import Community, NotApplicableError
@@ -30,7 +30,11 @@ class Verdict(NamedTuple):
 
 
 def reach_verdict(
-    scenario: Scenario, community: Community, ensemble: Digest, theory: Fluctuations | None, fate: Fate
+    scenario: Scenario,
+    community: Community,
+    ensemble: EnsembleSummary,
+    theory: Fluctuations | None,
+    fate: Fate,
 ) -> Verdict:
     """`community`, `theory` and `fate` are the theory's side, which may have other parameters than `scenario`."""
     settings, replicates = scenario.run, len(ensemble.end)
@@ -65,7 +69,7 @@ def _against(checks: pd.DataFrame) -> str:
     return "against " + listed([f"the {theory}" for theory in checks["theory"].unique()])
 
 
-def _of_the_start(community: Community, ensemble: Digest, size: float) -> list[Check]:
+def _of_the_start(community: Community, ensemble: EnsembleSummary, size: float) -> list[Check]:
     """The first counts are certain, so a theory that was given other ones fails outright."""
     predicted, observed, replicates = community.initial_counts(size), ensemble.sample[0, 0], len(ensemble.end)
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from analysis.ensemble_summary import Digest, windows
+from analysis.ensemble_summary import EnsembleSummary, windows
 from analysis.intervals import correlation_interval, mean_interval, share_interval, variance_interval
 from meanfield.finite_size.forecasts.restarted_expansion import BRANCHING_PROCESS
 from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
@@ -22,7 +22,7 @@ _FEWEST_EVENTS = (
 )
 
 
-def trajectory_checks(expected: Expectation, ensemble: Digest, size: float) -> Iterator[Check]:
+def trajectory_checks(expected: Expectation, ensemble: EnsembleSummary, size: float) -> Iterator[Check]:
     intact = (ensemble.end[:, expected.persisting] > 0).all(axis=1)
     yield from _of_survivors(expected, ensemble, int(intact.sum()))
     if intact.sum() >= _FEWEST_INTACT:
@@ -35,7 +35,7 @@ def _when(times: Floats) -> str:
     return f"t = {times[0]:g}" + (f" to {times[-1]:g}" if len(times) > 1 else "")
 
 
-def _of_survivors(expected: Expectation, ensemble: Digest, intact: int) -> Iterator[Check]:
+def _of_survivors(expected: Expectation, ensemble: EnsembleSummary, intact: int) -> Iterator[Check]:
     names, total, end = expected.theory.community.species, len(ensemble.end), _when(expected.theory.time[-1:])
     if expected.persisting:
         interval = partial(share_interval, intact, total)

@@ -7,17 +7,22 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy.integrate import LSODA, OdeSolution
+from scipy.integrate import LSODA, DenseOutput, OdeSolution
 from scipy.interpolate import CubicHermiteSpline
 
 from meanfield import limits
 from meanfield.errors import InputError
 from meanfield.law.community import Community, Floats
 
-MAX_STEPS = 500_000
+Stop = Literal["arrived", "runaway", "out of steps"]
+
+MAX_STEPS = 500_000  # about ten seconds
+_FEWEST_STEPS = 16  # so that the steps alone outline the solution
+_TIGHTEST_TOLERANCE = 1e-13  # relative; the solver accepts little less
 # Runaway growth: interaction rates this many times any rate at the start, or a density near overflow.
 _RUNAWAY_RATE = 1e10
 _RUNAWAY_LOG_DENSITY = math.log(limits.LARGEST_DENSITY)
+_LARGEST_LOG = _RUNAWAY_LOG_DENSITY + 50  # a trial step may overshoot, but must not overflow
 # Far below _RUNAWAY_RATE, rounding already forces tiny steps when huge gains and losses nearly cancel.
 _STRAINED_RATE, _STRAINED_STEPS = 1e6, 5000
 
@@ -26,7 +31,7 @@ _STRAINED_RATE, _STRAINED_STEPS = 1e6, 5000
 class Path:
     grid: Floats  # the integrator's own steps
     log_density: Callable[[Any], Floats]  # species along the last axis; -inf for the absent
-    stopped: Literal["arrived", "runaway", "out of steps"]
+    stopped: Stop
 
     def __call__(self, times: Any) -> Floats:
         return np.exp(self.log_density(times))
@@ -40,50 +45,32 @@ def fastest_rate(community: Community) -> float:
 def adaptive_path(
     community: Community, until: float, *, tolerance: float = 1e-12, max_steps: int = MAX_STEPS
 ) -> Path:
-    """LSODA (Petzold 1983; variable order, stiff or not) on log densities, which keeps them positive."""
+    """LSODA (Petzold 1983; variable order, stiff or not) on log densities, which keeps them positive.
+
+    It stops early at runaway growth, or after `max_steps`: at the default, some thousands of cycles.
+    """
     present = np.flatnonzero(community.initial)
     if not len(present):
+        nobody = len(community.species)
         return Path(
-            np.array([0, until]),
-            lambda t: np.full((*np.shape(t), len(community.species)), -np.inf),
-            "arrived",
+            np.array([0, until]), lambda times: np.full((*np.shape(times), nobody), -np.inf), "arrived"
         )
     growth, effects = community.growth[present], community.effects[np.ix_(present, present)]
-    reach = np.abs(effects).max(axis=0) / max(fastest_rate(community), 1 / until)
-
-    def densities(logs: Floats) -> Floats:
-        return np.exp(np.minimum(logs, _RUNAWAY_LOG_DENSITY + 50))
-
     # Time runs from 0 to 1 inside the solver, so that its unit does not matter.
     solver = LSODA(
-        lambda _, logs: until * (growth + effects @ densities(logs)),
+        lambda _, logs: until * (growth + effects @ _densities(logs)),
         0.0,
         np.log(community.initial[present]),
         1.0,
-        jac=lambda _, logs: until * effects * densities(logs),
-        rtol=max(tolerance / 10, 1e-13),
+        jac=lambda _, logs: until * effects * _densities(logs),
+        rtol=max(tolerance / 10, _TIGHTEST_TOLERANCE),
         atol=tolerance,
-        max_step=1 / 16,
+        max_step=1 / _FEWEST_STEPS,
     )
-    grid, pieces, strained = [0.0], [], 0
-    stopped: Literal["arrived", "runaway", "out of steps"] = "out of steps"
+    reach = np.abs(effects).max(axis=0) / max(fastest_rate(community), 1 / until)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")
-        for _ in range(max_steps):
-            solver.step()
-            if solver.status == "failed":
-                break
-            if solver.t > grid[-1]:
-                grid.append(solver.t)
-                pieces.append(solver.dense_output())
-            load = reach @ densities(solver.y)
-            strained += load > _STRAINED_RATE
-            if load > _RUNAWAY_RATE or strained > _STRAINED_STEPS or solver.y.max() > _RUNAWAY_LOG_DENSITY:
-                stopped = "runaway"
-                break
-            if solver.status == "finished":
-                stopped = "arrived"
-                break
+        grid, pieces, stopped = _follow(solver, reach, max_steps)
     if not pieces:
         raise InputError(
             f"the equations cannot be integrated to until = {until:g}: their rates are too extreme"
@@ -92,10 +79,35 @@ def adaptive_path(
 
     def log_density(times: Any) -> Floats:
         logs = np.full((*np.shape(times), len(community.species)), -np.inf)
-        logs[..., present] = np.minimum(dense(np.asarray(times) / until).T, _RUNAWAY_LOG_DENSITY + 50)
+        logs[..., present] = np.minimum(dense(np.asarray(times) / until).T, _LARGEST_LOG)
         return logs
 
     return Path(np.array(grid) * until, log_density, stopped)
+
+
+def _densities(logs: Floats) -> Floats:
+    return np.exp(np.minimum(logs, _LARGEST_LOG))
+
+
+def _follow(solver: LSODA, reach: Floats, max_steps: int) -> tuple[list[float], list[DenseOutput], Stop]:
+    """`reach` turns densities into the strongest interaction rate, as a multiple of the rates at the start."""
+    grid, strained_steps = [0.0], 0
+    pieces: list[DenseOutput] = []
+    for _ in range(max_steps):
+        solver.step()
+        if solver.status == "failed":
+            break
+        if solver.t > grid[-1]:
+            grid.append(solver.t)
+            pieces.append(solver.dense_output())
+        load = reach @ _densities(solver.y)
+        if load > _STRAINED_RATE:
+            strained_steps += 1
+        if load > _RUNAWAY_RATE or strained_steps > _STRAINED_STEPS or solver.y.max() > _RUNAWAY_LOG_DENSITY:
+            return grid, pieces, "runaway"
+        if solver.status == "finished":
+            return grid, pieces, "arrived"
+    return grid, pieces, "out of steps"
 
 
 def rk4_path(community: Community, until: float, step: float) -> Path:

@@ -53,10 +53,13 @@ def parameter(community: Community, name: str) -> float:
         return numerator / denominator if denominator else np.inf
     slot = _slot(community, name)
     if slot.field != "capacity":
-        return float(getattr(community, slot.field)[slot.position]) * (slot.sign or 1) + 0.0
+        value = float(getattr(community, slot.field)[slot.position])
+        return abs(value) if slot.sign else value
     i = slot.position
-    own = float(community.effects[i, i])
-    return community.capacity[i] or (-float(community.growth[i]) / own if own else np.inf)
+    if stated := community.capacity[i]:
+        return stated
+    limitation = -float(community.effects[i, i])
+    return float(community.growth[i]) / limitation if limitation else np.inf
 
 
 def parameter_names(community: Community) -> list[str]:
@@ -79,13 +82,17 @@ def stated_parameters(community: Community) -> dict[str, float]:
         names = []
         for i, name in enumerate(species):
             names += [f"{name}.growth", f"{name}.initial"]
-            partners = [
-                j for j in np.flatnonzero(community.effects[i]) if j != i or not community.capacity[i]
-            ]
-            names += [f"{name}.capacity"] if community.capacity[i] else []
-            names += [f"{name}.effects.{species[j]}" for j in partners]
+            if community.capacity[i]:
+                names.append(f"{name}.capacity")
+            names += [f"{name}.effects.{species[j]}" for j in stated_partners(community, i)]
     names += [f"{species[i]}.turnover" for i in np.flatnonzero(community.turnover)]
     return {name: parameter(community, name) for name in names}
+
+
+def stated_partners(community: Community, i: int) -> list[int]:
+    """Those that affect species i; itself too, unless a capacity states its self-limitation."""
+    partners = np.flatnonzero(community.effects[i]).tolist()
+    return [j for j in partners if j != i or not community.capacity[i]]
 
 
 def _assign(community: Community, changes: Mapping[str, float]) -> Community:

@@ -15,7 +15,8 @@ from .unbounded_growth import must_grow_without_bound
 
 BLOW_UP, UNSETTLED = "blow-up", "unsettled"
 _HORIZONS = (1e2, 1e3, 1e5, 1e8)  # in units of the fastest rate's time
-_STEPS = 12_000
+_STEPS = 12_000  # for each horizon: about a third of a second
+_CLEARLY = 0.01  # a change in the size of swings that sampling them cannot cause
 _AT_REST = 1e-7  # net rates as a share of the gross rates
 _NEAR_STABLE = 1e-4  # the same, where the state is known to draw its neighbours in
 _FADED = 0.01  # of a species' highest density
@@ -207,7 +208,7 @@ def _still_moving(community: Community, path: Path) -> Fate:
         late_logs = path.log_density(np.linspace(0.25, 1, 6000) * path.grid[-1])[:, lasting]
         first, second, third = np.ptp(late_logs.reshape(3, 2000, len(lasting)), axis=1).sum(axis=1)
         # On the way to a limit cycle the swings shrink too, but towards a floor above zero.
-        if third < 0.99 * second and third / second < 1.01 * second / first:
+        if third < (1 - _CLEARLY) * second and third / second < (1 + _CLEARLY) * second / first:
             return _settled(centre)
     description = f"the equations are still moving at t = {path.grid[-1]:.2g}, and where they end is unknown"
     return Fate("unknown", UNSETTLED, description, washed_out=fading)

@@ -18,8 +18,10 @@ from meanfield.law.community import Community, Floats, Ints
 
 Stability = Literal["stable", "unstable", "marginal"]
 
-MAX_ENUMERATED = 16
-_ZERO = 1e-11
+MAX_ENUMERATED = 16  # species, whose 65,536 candidates take seconds
+_ZERO = 1e-11  # of the terms that were summed
+_SOLVED_ZERO = 1e-14  # the same for a density, of the bound on its rounding error
+_RESIDUAL = 1e-9  # of an equilibrated singular system
 _SINGULAR = 1e12  # condition number of the determinant
 _SPLIT = 1e-6  # rounding splits a double root by about the square root of the machine's precision
 
@@ -130,7 +132,10 @@ def equilibria(community: Community) -> list[Equilibrium]:
         )
     ]
     if community.paper:
-        found.sort(key=lambda candidate: int(candidate.label[1:]) if candidate.label[0] == "E" else 2**n)
+        order = {f"E{k + 1}": k for k in range(len(community.paper.states))}
+        found.sort(
+            key=lambda candidate: order.get(candidate.label, len(order))
+        )  # unlabelled states come last
     return found
 
 
@@ -178,7 +183,7 @@ def _candidates(community: Community, supports: Ints) -> list[Equilibrium]:
     solved = np.linalg.solve(blocks, -growth)
     # Skeel's bound on the rounding error of each component.
     error = np.abs(inverses) @ (np.abs(growth) + np.abs(blocks) @ np.abs(solved))
-    solved[np.abs(solved) <= 1e-14 * error] = 0
+    solved[np.abs(solved) <= _SOLVED_ZERO * error] = 0
     states = np.zeros((len(supports), len(community.species)))
     np.put_along_axis(states, supports, solved[..., 0], axis=1)
     return [
@@ -201,30 +206,41 @@ def _regular(community: Community, present: tuple[int, ...], state: Floats) -> E
 
 def _singular_candidate(community: Community, present: tuple[int, ...]) -> Equilibrium:
     system = np.column_stack([community.effects[np.ix_(present, present)], -community.growth[list(present)]])
-    units = np.ones(len(present) + 1)
-    for _ in range(8):  # equilibrate, so that the rank does not depend on units
+    system, units = equilibrated(system)
+    matrix, target = system[:, :-1], system[:, -1]
+    point = np.linalg.lstsq(matrix, target, rcond=_ZERO)[0]
+    if np.abs(matrix @ point - target).max() > _RESIDUAL:
+        return Equilibrium(community, present, None, "no densities make all these growth rates zero")
+    if point.min() <= _RESIDUAL:
+        point = _most_positive_solution(matrix, target)
+    if point.min() <= _RESIDUAL:
+        return Equilibrium(community, present, None, "its continuum of solutions has no positive point")
+    state = np.zeros(len(community.species))
+    state[list(present)] = point * units[-1] / units[:-1]
+    return at_point(community, state, continuum=True)
+
+
+def equilibrated(system: Floats) -> tuple[Floats, Floats]:
+    """Rows and columns scaled to a largest entry of 1, so that units do not matter; and the columns' divisors."""
+    units = np.ones(system.shape[1])
+    for _ in range(8):  # each pass disturbs the other direction less
         columns = np.abs(system).max(axis=0)
         columns[columns == 0] = 1
         system, units = system / columns, units * columns
         rows = np.abs(system).max(axis=1, keepdims=True)
         system = system / np.where(rows == 0, 1, rows)
-    matrix, target = system[:, :-1], system[:, -1]
-    point = np.linalg.lstsq(matrix, target, rcond=1e-11)[0]
-    if np.abs(matrix @ point - target).max() > 1e-9:
-        return Equilibrium(community, present, None, "no densities make all these growth rates zero")
-    if point.min() <= 1e-9:
-        k = len(present)  # the point whose smallest component is largest, up to 1
-        best = linprog(
-            np.append(np.zeros(k), -1),
-            A_ub=np.column_stack([-np.eye(k), np.ones(k)]),
-            b_ub=np.zeros(k),
-            A_eq=np.column_stack([matrix, np.zeros(k)]),
-            b_eq=target,
-            bounds=[(0, None)] * k + [(0, 1)],
-        )
-        if not best.success or best.x[-1] <= 1e-9:
-            return Equilibrium(community, present, None, "its continuum of solutions has no positive point")
-        point = best.x[:-1]
-    state = np.zeros(len(community.species))
-    state[list(present)] = point * units[-1] / units[:-1]
-    return at_point(community, state, continuum=True)
+    return system, units
+
+
+def _most_positive_solution(matrix: Floats, target: Floats) -> Floats:
+    """The one whose smallest component is largest, up to 1, by linear programming; zeros if there is none."""
+    species = len(target)
+    best = linprog(
+        np.append(np.zeros(species), -1),
+        A_ub=np.column_stack([-np.eye(species), np.ones(species)]),
+        b_ub=np.zeros(species),
+        A_eq=np.column_stack([matrix, np.zeros(species)]),
+        b_eq=target,
+        bounds=[(0, None)] * species + [(0, 1)],
+    )
+    return best.x[:-1] if best.success else np.zeros(species)

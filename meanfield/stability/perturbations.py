@@ -17,6 +17,9 @@ from meanfield.long_form import by_time_and_species
 
 from .equilibrium_states import Equilibrium
 
+_SMALL = 0.02  # of a density: small enough to be linear, large enough to show where it is not
+_SOLVER_NOISE, _EXPONENTIAL_NOISE = 1e-9, 1e-10  # relative; a smaller lead is a tie
+_FEWEST_POINTS, _MOST_POINTS = 400, 200_000
 _LARGEST_EXPONENT = 300  # e^300 is still a finite double
 
 
@@ -39,7 +42,7 @@ def default_disturbance(state: Equilibrium) -> Floats:
     """Distinct, positive and small: up to 2% of the rarest survivor, falling with the species' number."""
     n = len(state.community.species)
     reference = state.density if state.present else state.community.initial
-    return 0.02 * min(reference[reference > 0], default=1.0) * np.arange(n, 0, -1) / n
+    return _SMALL * min(reference[reference > 0], default=1.0) * np.arange(n, 0, -1) / n
 
 
 def perturb(
@@ -58,7 +61,7 @@ def perturb(
         community.species,
         grid,
         densities - state.density,
-        1e-9 * densities,
+        _SOLVER_NOISE * densities,
         lambda t: path(t) - state.density,
     )
     found = {"linear": linear_reversals(state, start, times[-1]), "nonlinear": full}
@@ -73,7 +76,7 @@ def linear_reversals(state: Equilibrium, start: Floats, until: float) -> pd.Data
     values = _propagate(shifted, start, grid)
     # Rounding reaches a species only from those that affect it, so a tiny u_i can still be exact.
     reach = np.linalg.matrix_power((shifted != 0) | np.eye(len(start), dtype=bool), len(start))
-    noise = 1e-10 * (np.abs(values) @ reach.T) + 1e-290
+    noise = _EXPONENTIAL_NOISE * (np.abs(values) @ reach.T) + 1e-290
     return find_reversals(state.community.species, grid, values, noise, lambda t: expm(shifted * t) @ start)
 
 
@@ -94,7 +97,9 @@ def _finite_horizon(state: Equilibrium, until: float) -> float:
 
 
 def _search_grid(state: Equilibrium, until: float) -> Floats:
-    return np.linspace(0, until, min(200_000, 400 + math.ceil(30 * until * np.abs(state.eigenvalues).max())))
+    """Thirty points to the fastest eigenvalue's time, so that no pair of crossings lies between two."""
+    points = _FEWEST_POINTS + math.ceil(30 * until * np.abs(state.eigenvalues).max())
+    return np.linspace(0, until, min(points, _MOST_POINTS))
 
 
 def _propagate(matrix: Floats, start: Floats, times: Floats) -> Floats:

@@ -9,15 +9,16 @@ from scipy.optimize import linprog
 
 from meanfield.law.community import Community
 
+from .equilibrium_states import equilibrated
+
 _ROUNDING = 1e-13  # terms that cancel to this share of their size are taken to cancel exactly
 
 
 def must_grow_without_bound(community: Community, among: list[int]) -> bool:
     """Whether exponents were found and verified for the species `among`. False proves nothing."""
-    terms = np.column_stack([community.effects[np.ix_(among, among)], community.growth[among]])
-    for axis in (0, 1) * 4:  # units of density and time change nothing but the solver's accuracy
-        largest = np.abs(terms).max(axis=axis, keepdims=True)
-        terms = terms / np.where(largest > 0, largest, 1)
+    terms, _ = equilibrated(
+        np.column_stack([community.effects[np.ix_(among, among)], community.growth[among]])
+    )
     effects, growth = terms[:, :-1], terms[:, -1]
     best = linprog(-growth, A_ub=-effects.T, b_ub=np.zeros(len(among)), bounds=(0, 1), method="highs-ds")
     if not best.success:

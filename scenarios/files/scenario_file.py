@@ -12,7 +12,7 @@ from abm import Space
 from meanfield import Community, InputError, limits, model, with_parameters
 from meanfield.errors import finite, unknown, whole
 from meanfield.law.community import ASSUMED_DENSITY, checked_names
-from meanfield.law.parameters import stated_parameters
+from meanfield.law.parameters import stated_parameters, stated_partners
 from scenarios.scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 
 _SPACE_KEYS = ("width", "height", "movement")
@@ -151,7 +151,7 @@ def _species_entry(community: Community, i: int) -> dict[str, Any]:
     }
     if community.capacity[i]:
         entry["capacity"] = community.capacity[i]
-    partners = [j for j in np.flatnonzero(community.effects[i]) if j != i or not community.capacity[i]]
+    partners = stated_partners(community, i)
     return entry | {"effects": {community.species[j]: float(community.effects[i, j]) for j in partners}}
 
 

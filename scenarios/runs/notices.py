@@ -17,6 +17,7 @@ from meanfield.law.causes import can_die_out
 from scenarios.scenario import Scenario
 
 from .jobs import make_job
+from .stores import Part
 
 _log = logging.getLogger("syneco")
 _LONG_SECONDS = 120
@@ -37,7 +38,16 @@ class Planned(NamedTuple):
         return cls(job, expected_seconds(job), workload(job).passage)
 
 
-def warn_of_overflow(plans: Sequence[Planned]) -> None:
+def give_notice(scenario: Scenario, plans: Sequence[Planned], gaps: Sequence[Part], workers: int) -> None:
+    wanted = [0] * len(plans)
+    for gap in gaps:
+        wanted[gap.point] += gap.stop - gap.start
+    if gaps:
+        _warn_of_overflow(plans)
+        _announce_duration(scenario, plans, wanted, workers)
+
+
+def _warn_of_overflow(plans: Sequence[Planned]) -> None:
     passages = [(plan.job, plan.passage) for plan in plans if plan.passage is not None]
     if not passages:
         return
@@ -50,7 +60,7 @@ def warn_of_overflow(plans: Sequence[Planned]) -> None:
     )
 
 
-def announce_duration(
+def _announce_duration(
     scenario: Scenario, plans: Sequence[Planned], wanted: Sequence[int], workers: int
 ) -> None:
     """`wanted` holds the replicates that each point still lacks. Short runs are not announced."""

@@ -14,7 +14,7 @@ from scenarios.scenario import Scenario
 
 from .batch_tables import to_batch
 from .manifest import fingerprint, read_manifest
-from .stores import FolderStore, MemoryStore, Part
+from .stores import FolderStore, Part, Store
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Run:
 
     scenario: Scenario
     rules: str | None
-    _store: MemoryStore | FolderStore = field(repr=False)
+    _store: Store = field(repr=False)
 
     @property
     def trajectories(self) -> pd.DataFrame:

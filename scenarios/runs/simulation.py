@@ -11,24 +11,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.engines.catalogue import ENGINES, side_by_side, simulate_batch
-from abm.engines.job import Job
+from abm.engines.job import Batch, Job
 from meanfield import InputError
 from meanfield.errors import instance
 from scenarios.scenario import Scenario, seeded
 
 from .batch_tables import to_tables
 from .jobs import make_job, worth_recording
-from .notices import Planned, announce_duration, warn_of_overflow
+from .notices import Planned, give_notice
 from .output_folder import claim_folder, stored_seed
 from .run import Run, stored_batch
-from .stores import FolderStore, MemoryStore, Part
-from .workers import cluster_workers, local_workers, worker_count
+from .stores import MemoryStore, Part, Store
+from .workers import Workers, cluster_workers, local_workers, worker_count
 
 if TYPE_CHECKING:
     from abm import Individual
 
-_BATCH_SECONDS = 0.7
-_BATCH_ROWS = 500_000
+_BATCH_SECONDS = 0.7  # what an interruption may lose; shorter batches make many small files
+_BATCH_ROWS = 500_000  # bounds the memory of a batch
+_BATCHES_PER_WORKER = 2  # one to run, and one to start on at once
 _WORTH_PROCESSES = 3.0  # seconds of work; each process must first import Mesa
 
 
@@ -53,55 +54,63 @@ def simulate(
     if scenario.run.seed is None and out is not None:
         scenario = scenario.change(seed=stored_seed(Path(out)))
     scenario = seeded(scenario)
-    jobs = [make_job(scenario.at(point), k, agent) for k, point in enumerate(scenario.points())]
-    plans = [Planned.of(job) for job in jobs]
-    costs = [plan.seconds for plan in plans]
+    plans = [Planned.of(make_job(scenario.at(point), k, agent)) for k, point in enumerate(scenario.points())]
     with ExitStack() as stack:
         if scheduler is None:
-            holds_the_gil = ENGINES[scenario.run.engine].has_agents
-            slow = holds_the_gil and sum(costs) * scenario.run.replicates > _WORTH_PROCESSES
-            pool = stack.enter_context(local_workers(count, processes=slow and count > 1))
+            pool = stack.enter_context(
+                local_workers(count, processes=count > 1 and _needs_processes(scenario, plans))
+            )
         else:
             pool = stack.enter_context(cluster_workers(scheduler))
-        store: MemoryStore | FolderStore = MemoryStore()
+        store: Store = MemoryStore()
         if out is not None:
-            caps = [job.max_population for job in jobs]
+            caps = [plan.job.max_population for plan in plans]
             store = stack.enter_context(claim_folder(Path(out), scenario, rules, caps))
         run, stored = Run(scenario, rules, store), store.parts()
         if agent and stored:
-            _refuse_changed_rules(run, stored[0], jobs[stored[0].point])
-        gaps = _gaps(stored, len(jobs), scenario.run.replicates)
-        lacking = [0] * len(jobs)
-        for gap in gaps:
-            lacking[gap.point] += gap.stop - gap.start
-        if gaps:
-            warn_of_overflow(plans)
-            announce_duration(scenario, plans, lacking, pool.count)
+            _refuse_changed_rules(run, stored[0], plans[stored[0].point].job)
+        gaps = _gaps(stored, len(plans), scenario.run.replicates)
+        give_notice(scenario, plans, gaps, pool.count)
         report = progress or (lambda _: None)
         report(sum(part.stop - part.start for part in stored))
-        slowdown = 1.0  # measured time over expected time
-
-        def pieces() -> Iterator[tuple[Job, range]]:
-            for point, start, stop in gaps:
-                job = jobs[point]
-                share = math.ceil((stop - start) / pool.count)
-                while start < stop:
-                    length = _batch_length(job, costs[point] * slowdown, share)
-                    recorded = start == 0 and not scenario.sweep and worth_recording(job)
-                    yield replace(job, record=recorded), range(start, min(stop, start + length))
-                    start += length
-
-        waiting = pieces()
-        while True:
-            while len(pool.running) < 2 * pool.count and (piece := next(waiting, None)):
-                pool.start(*piece)
-            if not pool.running:
-                return run
-            job, batch, seconds = pool.next_finished()
+        for job, batch in _simulate_gaps(scenario, plans, gaps, pool):
             part = Part(job.point, batch.replicates.start, batch.replicates.stop)
             store.add(part, to_tables(scenario, job.size, job.times, job.point, batch))
-            slowdown = math.sqrt(slowdown * seconds / (costs[job.point] * len(batch.replicates)))
             report(len(batch.replicates))
+    return run
+
+
+def _needs_processes(scenario: Scenario, plans: list[Planned]) -> bool:
+    """Agents hold Python's global lock, so threads cannot share their work."""
+    seconds = scenario.run.replicates * sum(plan.seconds for plan in plans)
+    return ENGINES[scenario.run.engine].has_agents and seconds > _WORTH_PROCESSES
+
+
+def _simulate_gaps(
+    scenario: Scenario, plans: list[Planned], gaps: list[Part], pool: Workers
+) -> Iterator[tuple[Job, Batch]]:
+    """Each batch as it finishes. Batches are cut as they are started, to the pace of those before them."""
+    slowdown = 1.0  # measured time over expected time
+
+    def pieces() -> Iterator[tuple[Job, range]]:
+        for point, start, stop in gaps:
+            job, seconds, _ = plans[point]
+            share = math.ceil((stop - start) / pool.count)
+            while start < stop:
+                length = _batch_length(job, seconds * slowdown, share)
+                recorded = start == 0 and not scenario.sweep and worth_recording(job)
+                yield replace(job, record=recorded), range(start, min(stop, start + length))
+                start += length
+
+    waiting = pieces()
+    while True:
+        while len(pool.running) < _BATCHES_PER_WORKER * pool.count and (piece := next(waiting, None)):
+            pool.start(*piece)
+        if not pool.running:
+            return
+        job, batch, seconds = pool.next_finished()
+        slowdown = math.sqrt(slowdown * seconds / (plans[job.point].seconds * len(batch.replicates)))
+        yield job, batch
 
 
 def _batch_length(job: Job, seconds: float, share: int) -> int:
@@ -111,6 +120,7 @@ def _batch_length(job: Job, seconds: float, share: int) -> int:
 
 
 def _gaps(stored: list[Part], points: int, replicates: int) -> list[Part]:
+    """The stretches of replicates that each point lacks."""
     reached, gaps = [0] * points, []
     for point, start, stop in [*stored, *(Part(point, replicates, replicates) for point in range(points))]:
         if start > reached[point]:

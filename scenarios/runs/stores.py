@@ -155,3 +155,6 @@ class FolderStore:
                 f"{path} is from another run than manifest.json describes; move it away, or restore the manifest"
             )
         return checksums
+
+
+Store = MemoryStore | FolderStore

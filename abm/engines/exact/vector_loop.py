@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.extending import intrinsic
 
 from abm.engines.compiling import compiled
@@ -60,7 +60,6 @@ def _aligned(rows: int, dtype: type) -> np.ndarray:
 @cache
 def _kernel(structure: str) -> Callable[..., bool]:
     n = json.loads(structure)[0]
-    before, floors = COUNTS + n, COUNTS + 2 * n
 
     def advance(
         lanes: Any, generators: Any, books: Any, clock: Any,
@@ -77,44 +76,16 @@ def _kernel(structure: str) -> Callable[..., bool]:
                 flagged &= flagged - 1  # clears that bit
                 row = books[_REPLICATE, lane]
                 if row != _IDLE:
-                    now, sample = lanes[TIME, lane], books[_SAMPLE, lane]
-                    while sample < len(times) and times[sample] < now:
-                        for i in range(n):
-                            counts[row, sample, i] = lanes[before + i, lane]
-                        sample += 1
+                    sample = _record_outputs(n, lanes, lane, books[_SAMPLE, lane], times, counts, row)
                     events[row] = clock[_STEPS] - books[_FIRST_STEP, lane]
                     if sample == len(times):
                         events[row] -= 1  # the last event fell after the end
+                    elif _record_losses(n, lanes, lane, extinction_time, row) > rates[-1]:
+                        overflow[row], end_time[row] = True, lanes[TIME, lane]
                     else:
-                        total = 0.0
-                        for i in range(n):
-                            total += lanes[COUNTS + i, lane]
-                            if lanes[COUNTS + i, lane] == lanes[floors + i, lane]:
-                                extinction_time[row, i], lanes[floors + i, lane] = now, -1
-                        if total <= rates[-1]:
-                            books[_SAMPLE, lane], lanes[NEXT_SAMPLE, lane] = sample, times[sample]
-                            continue
-                        overflow[row], end_time[row] = True, now
-                # The lane is free. Left empty, it has no events and never asks for attention.
-                row = clock[_STARTED] if clock[_STARTED] < len(streams) else _IDLE
-                books[_REPLICATE, lane], books[_SAMPLE, lane], books[_FIRST_STEP, lane] = (
-                    row,
-                    0,
-                    clock[_STEPS],
-                )
-                lanes[TIME, lane], lanes[NEXT_SAMPLE, lane] = 0, np.inf if row == _IDLE else 0
-                for i in range(n):
-                    lanes[COUNTS + i, lane] = 0 if row == _IDLE else start[i]
-                    lanes[floors + i, lane] = 0 if lanes[COUNTS + i, lane] else -1
-                if row != _IDLE:
-                    clock[_STARTED] += 1
-                    for word in range(4):
-                        generators[word, lane] = streams[row, word]
-                    continue
-                busy = False
-                for other in range(LANES):
-                    busy |= books[_REPLICATE, other] != _IDLE
-                if not busy:
+                        books[_SAMPLE, lane], lanes[NEXT_SAMPLE, lane] = sample, times[sample]
+                        continue
+                if not _refill(n, lanes, lane, generators, books, clock, start, streams):
                     return False
             if clock[_STEPS] == last_step:
                 return True
@@ -123,7 +94,49 @@ def _kernel(structure: str) -> Callable[..., bool]:
             )
             clock[_STEPS] += steps
 
-    return compiled(advance, variant=structure)
+    return compiled(advance, variant=structure, _nrt=False)
+
+
+@njit(inline="always")
+def _record_outputs(n: int, lanes: Any, lane: int, sample: int, times: Any, counts: Any, row: int) -> int:
+    """Write the counts before the lane's last event at the output times that it passed; returns the next."""
+    while sample < len(times) and times[sample] < lanes[TIME, lane]:
+        for i in range(n):
+            counts[row, sample, i] = lanes[COUNTS + n + i, lane]
+        sample += 1
+    return sample
+
+
+@njit(inline="always")
+def _record_losses(n: int, lanes: Any, lane: int, extinction_time: Any, row: int) -> float:
+    """Returns the population that is left."""
+    floors, population = COUNTS + 2 * n, 0.0
+    for i in range(n):
+        population += lanes[COUNTS + i, lane]
+        if lanes[COUNTS + i, lane] == lanes[floors + i, lane]:
+            extinction_time[row, i], lanes[floors + i, lane] = lanes[TIME, lane], -1
+    return population
+
+
+@njit(inline="always")
+def _refill(
+    n: int, lanes: Any, lane: int, generators: Any, books: Any, clock: Any, start: Any, streams: Any
+) -> bool:
+    """Give a free lane the next replicate; False once all are idle. An idle lane has no events and no outputs."""
+    row = clock[_STARTED] if clock[_STARTED] < len(streams) else _IDLE
+    books[_REPLICATE, lane], books[_SAMPLE, lane], books[_FIRST_STEP, lane] = row, 0, clock[_STEPS]
+    lanes[TIME, lane], lanes[NEXT_SAMPLE, lane] = 0, np.inf if row == _IDLE else 0
+    for i in range(n):
+        lanes[COUNTS + i, lane] = 0 if row == _IDLE else start[i]
+        lanes[COUNTS + 2 * n + i, lane] = 0 if lanes[COUNTS + i, lane] else -1
+    if row != _IDLE:
+        clock[_STARTED] += 1
+        for word in range(4):
+            generators[word, lane] = streams[row, word]
+    busy = False
+    for other in range(LANES):
+        busy |= books[_REPLICATE, other] != _IDLE
+    return busy
 
 
 @intrinsic

@@ -19,6 +19,8 @@ from .lattice import MAX_STATES, TO_SIMULATION, Lattice, too_large
 _MAX_FRONT = 2000  # states in a cut across the box; the factorisation's work goes as its cube
 _ITERATION_WORK = 2e9  # entries of the factors × inverse iterations: a few seconds
 _CONVERGED = 5e-5  # this is the smaller box's error; that of the larger, which is reported, is far less
+_MOST_EVENTS_TO_HUB = 1e10  # on average; each costs the solution 1e-16 of its accuracy
+_LONGEST_TIME = 1e280  # leaves room below the largest double
 _ACCEPTABLE = 1e-3  # the same, once no larger box can be solved
 _CHEAP_STATES, _CHEAP_FRONT = 100_000, 750  # larger boxes are solved only if they promise an answer
 
@@ -134,14 +136,16 @@ class _SurvivingChain:
             inner, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
         waits = self.factors.solve(np.ones(inner.shape[0]))
-        if not (waits.min() > 0 and (waits * leaving[rest]).max() < 1e10):
+        if not (waits.min() > 0 and (waits * leaving[rest]).max() < _MOST_EVENTS_TO_HUB):
             raise NotApplicableError(
                 "the counts can linger far from the equations' attractor (in a second stable state, or growing "
                 f"without bound), so the mean time is infinite or cannot be computed accurately; {TO_SIMULATION}"
             )
         self.pivot = lattice.below[hub] + self.from_hub @ self.factors.solve(lattice.below[rest])
-        if self.pivot < 1e-280:
-            raise NotApplicableError("the mean time to extinction is beyond 1e280: in effect, never")
+        if self.pivot < 1 / _LONGEST_TIME:
+            raise NotApplicableError(
+                f"the mean time to extinction is beyond {_LONGEST_TIME:g}: in effect, never"
+            )
         self.after_hub = self.factors.solve(self.from_hub, trans="T")
         start = np.zeros(len(rest))
         start[lattice.start] = 1

@@ -12,8 +12,8 @@ from meanfield.errors import NotApplicableError
 from meanfield.law.causes import BIRTH, DEATH, rate_table
 from meanfield.law.community import Community, Floats, Ints
 
-MAX_STATES = 500_000
-MAX_DENSE = 400
+MAX_STATES = 500_000  # seconds to factorise, in two dimensions
+MAX_DENSE = 400  # states whose exponential takes a tenth of a second
 MAX_JUMPS = 1e7  # each may lose 1e-16 of the probability to rounding
 _NEGLIGIBLE = 1e-15
 TO_SIMULATION = "estimate it from simulation instead (`syneco run`, or analysis.extinction_summary)"
@@ -42,11 +42,13 @@ class Lattice:
             stride = math.prod(shape[axis + 1 :])
             at_top, at_bottom = self.counts[:, i] == top[axis], self.counts[:, i] == lowest
             births, deaths = rates[BIRTH, :, i], rates[DEATH, :, i]
-            self.above[axis] = births * at_top
-            self.below += deaths * at_bottom
-            self.moves += sparse.diags_array(
-                [(births * ~at_top)[:-stride], (deaths * ~at_bottom)[stride:]], offsets=[stride, -stride]
+            self.above[axis] = np.where(at_top, births, 0)
+            self.below += np.where(at_bottom, deaths, 0)
+            upwards, downwards = (
+                np.where(at_top, 0, births)[:-stride],
+                np.where(at_bottom, 0, deaths)[stride:],
             )
+            self.moves += sparse.diags_array([upwards, downwards], offsets=[stride, -stride])
 
     def index(self, counts: np.ndarray) -> Ints:
         """The position of each vector of counts; species run along the last axis."""

@@ -26,6 +26,7 @@ from .lattice import MAX_JUMPS, MAX_STATES, TO_SIMULATION, Lattice, propagator, 
 
 _TOLERANCE = 1e-8
 _GROWTH = 1.2  # of a side of the box through which too much has left
+_NOTABLE_LEAK = 0.01  # of the largest
 # Work is counted in matrix entries visited, about a billion a second.
 _AFFORDABLE = 2e10
 _OVERDRAFT = 3  # work that was begun as affordable is finished, up to this many times as much
@@ -69,46 +70,56 @@ def master_equation(
     Whether that is affordable is decided first. `progress` is told what share of the time is covered.
     """
     times = output_times(until, samples, len(community.species))
-    top = box_around(peak_counts(community, size, until))
-    if _cost(community, size, top, times) > _AFFORDABLE:
-        raise _refusal(top, until)
-    expected_top = np.maximum(top, likely_box(community, size, until))
-    stepping, implicit = _costs(community, size, expected_top, times)
-    allowed = _OVERDRAFT * _AFFORDABLE if min(stepping, implicit) <= _AFFORDABLE else _QUICK_TRY
-    if implicit < stepping:
-        top = expected_top  # this method starts afresh whenever the box grows
+    top, allowed = _plan(community, size, times)
     lattice = Lattice(community, size, 0, top)
     chance: np.ndarray = np.zeros(len(lattice.counts))
     chance[lattice.start] = 1
-    moments, lost = [chance @ _observables(lattice)], 0.0
-    while True:
+    observables = _observables(lattice)
+    moments, lost = [chance @ observables], 0.0
+    while len(moments) < len(times):
         remaining = times[len(moments) - 1 :]
         cost = _cost(community, size, top, remaining)
         if cost > allowed:
-            raise _refusal(np.maximum(top, expected_top), until)
-        observables, faces = _observables(lattice), len(top)
+            raise _refusal(top, until)
         for following in _evolve(community, size, lattice, chance, remaining - remaining[0], lost):
-            escaped = following[-faces:]
+            allowed -= cost / (len(remaining) - 1)
+            inside, escaped = np.split(following, [len(chance)])
             if escaped.sum() > _TOLERANCE * len(moments) / (len(times) - 1):
+                top = _grown(top, escaped - lost / len(top))
+                smaller, lattice = lattice, Lattice(community, size, 0, top)
+                chance = np.bincount(lattice.index(smaller.counts), chance, len(lattice.counts))
+                observables = _observables(lattice)
                 break
-            chance, lost = following[:-faces], float(escaped.sum())
+            chance, lost = inside, float(escaped.sum())
             moments.append(chance @ observables)
             if progress:
                 progress(len(moments) / len(times))
-        else:
-            break
-        attempted = len(remaining) - (len(times) - len(moments))
-        allowed -= cost * attempted / (len(remaining) - 1)
-        leaks = escaped - lost / faces
-        top = np.where(leaks >= leaks.max() / 100, np.ceil(top * _GROWTH), top).astype(np.int64)
-        if states_in(top) > MAX_STATES:
-            raise too_large(top)
-        smaller, lattice = lattice, Lattice(community, size, 0, top)
-        chance = np.bincount(lattice.index(smaller.counts), chance, len(lattice.counts))
     table = np.array(moments)
     mean, square, extinct = np.split(table[:, :-1], 3, axis=1)
     sd = np.sqrt(np.maximum(square - mean**2, 0))
     return Transient(community, times, mean, sd, extinct.clip(0, 1), table[:, -1].clip(0, 1), lost)
+
+
+def _plan(community: Community, size: float, times: Floats) -> tuple[Ints, float]:
+    """The box to start with, and the work that may be spent."""
+    top = box_around(peak_counts(community, size, times[-1]))
+    if _cost(community, size, top, times) > _AFFORDABLE:
+        raise _refusal(top, times[-1])
+    expected_top = np.maximum(top, likely_box(community, size, times[-1]))
+    stepping, implicit = _costs(community, size, expected_top, times)
+    if min(stepping, implicit) > _AFFORDABLE:
+        if _cost(community, size, top, times) > _QUICK_TRY:
+            raise _refusal(expected_top, times[-1])
+        return top, _QUICK_TRY
+    # The implicit method starts afresh whenever the box grows, so it begins with all that it should need.
+    return expected_top if implicit < stepping else top, _OVERDRAFT * _AFFORDABLE
+
+
+def _grown(top: Ints, leaks: Floats) -> Ints:
+    grown = np.where(leaks >= _NOTABLE_LEAK * leaks.max(), np.ceil(top * _GROWTH), top).astype(np.int64)
+    if states_in(grown) > MAX_STATES:
+        raise too_large(grown)
+    return grown
 
 
 def _observables(lattice: Lattice) -> Floats:
@@ -132,7 +143,7 @@ def _cost(community: Community, size: float, top: Ints, times: Floats) -> float:
 
 def _refusal(top: Ints, until: float) -> NotApplicableError:
     states = states_in(top)
-    return too_large(top) if states > MAX_STATES else _too_long(int(states), until)
+    return too_large(top) if states > MAX_STATES else _too_long(int(round(states, -2)), until)
 
 
 def _evolve(
@@ -170,5 +181,5 @@ def _implicitly(forward: sparse.sparray, chance: Floats, times: Floats) -> Itera
 
 def _too_long(states: int, until: float) -> NotApplicableError:
     return NotApplicableError(
-        f"following some {float(f'{states:.2g}'):,.0f} states to t = {until:g} would take too long; {TO_SIMULATION}"
+        f"following {states:,} states or so to t = {until:g} would take too long; {TO_SIMULATION}"
     )

@@ -64,30 +64,39 @@ def match_columns(
         cells = {number: row[position] for number, row in body.items() if tidy_text(row[position])}
         if position == names_at or not (title or cells):
             continue
-        fitting = [title] if title in wanted else [name for name in wanted if _plain(title) in wanted[name]]
-        if len(fitting) > 1:
-            raise InputError(
-                f"column {position + 1}, {title!r}, could be {fitting[0]!r} or {fitting[1]!r}; spell it as its row"
-            )
-        if fitting:
-            if columns.setdefault(fitting[0], position) != position:
+        if subject := _heads(position, title, wanted):
+            if columns.setdefault(subject, position) != position:
                 raise InputError(
-                    f"columns {columns[fitting[0]] + 1} and {position + 1} are both for {fitting[0]!r}"
+                    f"columns {columns[subject] + 1} and {position + 1} are both for {subject!r}"
                 )
         elif not any(map(is_number, cells.values())):
             remarks.append(position)
         elif position < names_at and _UNNAMED.fullmatch(title.casefold()) and _are_row_numbers(cells):
             continue
-        elif title:
-            titles = plain_titles(header)
-            unused = [name for name in wanted if titles.isdisjoint(wanted[name])]
-            raise unknown(f"header in column {position + 1}, matching no row:", title, unused)
         else:
-            raise InputError(f"row {min(cells)} has a value in column {position + 1}, which has no header")
+            raise _stray_column(header, position, wanted, min(cells))
     for number, name in zip(body, names, strict=True):
         if name not in columns:
             raise InputError(f"row {number} is for {name!r}, but no column has that name")
     return columns, remarks
+
+
+def _heads(position: int, title: str, wanted: dict[str, set[str]]) -> str | None:
+    """The field or species that a header stands for."""
+    fitting = [title] if title in wanted else [name for name in wanted if _plain(title) in wanted[name]]
+    if len(fitting) > 1:
+        raise InputError(
+            f"column {position + 1}, {title!r}, could be {fitting[0]!r} or {fitting[1]!r}; spell it as its row"
+        )
+    return fitting[0] if fitting else None
+
+
+def _stray_column(header: list[str], position: int, wanted: dict[str, set[str]], row: int) -> InputError:
+    if not header[position]:
+        return InputError(f"row {row} has a value in column {position + 1}, which has no header")
+    titles = plain_titles(header)
+    unused = [name for name in wanted if titles.isdisjoint(wanted[name])]
+    return unknown(f"header in column {position + 1}, matching no row:", header[position], unused)
 
 
 def _plain(name: str) -> str:
