@@ -15,9 +15,9 @@ from .law.community import Community
 from .law.parameters import model, with_parameters
 from .lazy_exports import lazy_exports
 from .stability.attractors import attractor
-from .stability.certificates import certificate
 from .stability.equilibrium_states import equilibria, equilibrium
 from .stability.perturbations import perturb
+from .stability.proofs.lyapunov_function import certificate
 from .stability.survey import equilibrium_table
 from .stability.thresholds import threshold
 

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from meanfield.law.community import Floats
 
-
-def by_time_and_species(times: Floats, species: Sequence[str], /, **columns: Floats) -> pd.DataFrame:
+def by_time_and_species(times: np.ndarray, species: Sequence[str], /, **columns: np.ndarray) -> pd.DataFrame:
     keys = {"time": np.repeat(times, len(species)), "species": list(species) * len(times)}
     return pd.DataFrame(keys | {name: values.ravel() for name, values in columns.items()})

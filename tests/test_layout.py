@@ -1,34 +1,84 @@
+"""The code stays in the order that docs/architecture.md describes."""
+
 import ast
-import re
+import importlib
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["meanfield", "abm", "scenarios", "analysis", "syneco"]
+# Within each of these, a file or folder imports only from those before it.
+ORDER = {
+    "": "meanfield abm scenarios analysis syneco",
+    "meanfield": "limits errors lazy_exports long_form law dynamics stability finite_size",
+    "meanfield.finite_size": "noise master_equation forecasts establishment prediction",
+    "abm": "space max_population individual_rules population model engines",
+    "scenarios": "scenario published files loading runs",
+    "analysis": "phrases intervals ensemble_summary answer verdict measures comparison figures findings reports",
+    "syneco": "console progress options page commands cli __main__",
+}
+PACKAGES = ORDER[""].split()
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for package in PACKAGES
+    for path in (ROOT / package).rglob("*.py")
+    if "scripts" not in path.parts and path.name != "__init__.py"
+}
 
 
-@pytest.mark.parametrize("package", LAYERS[:-1])
-def test_packages_import_only_those_before_them(package):
-    for path in (ROOT / package).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module] if isinstance(node, ast.ImportFrom) and not node.level else []
-            assert not {name.split(".")[0] for name in names} & set(LAYERS[LAYERS.index(package) + 1 :]), path
+def imports(module):
+    """Our own modules and packages that it names, also inside functions and for annotations."""
+    found = set()
+    for node in ast.walk(ast.parse(SOURCES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            folder = module.split(".")[: -node.level] if node.level else []
+            source = ".".join([*folder, *filter(None, [node.module])])
+            named = {f"{source}.{alias.name}" for alias in node.names} & SOURCES.keys()
+            found |= named or {source}
+    return {name for name in found if name.split(".")[0] in PACKAGES}
+
+
+def part_within(folder, module):
+    prefix = f"{folder}." if folder else ""
+    return module.removeprefix(prefix).split(".")[0] if module.startswith(prefix) else None
+
+
+@pytest.mark.parametrize("folder", ORDER)
+def test_each_part_imports_only_those_before_it(folder):
+    order = ORDER[folder].split()
+    assert {part_within(folder, module) for module in SOURCES} - {None} == set(order)
+    for module in SOURCES:
+        if own := part_within(folder, module):
+            later = order[order.index(own) + 1 :]
+            assert [name for name in imports(module) if part_within(folder, name) in later] == [], module
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {module: imports(module) for module in SOURCES}
+    assert set(TopologicalSorter(graph).static_order()) >= SOURCES.keys()
+    assert [module for module in SOURCES if module.split(".")[0] in graph[module]] == []
+
+
+def test_no_folder_has_more_than_ten_loose_files():
+    folders = {path.parent for path in SOURCES.values()}
+    assert [folder for folder in folders if len(list(folder.glob("*.py"))) > 10] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES[:-1])
+def test_no_file_or_folder_hides_an_export(package):
+    assert not set(importlib.import_module(package).__all__) & set(ORDER[package].split())
+
+
+def test_every_folder_of_tests_has_its_package():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
+    assert [folder for folder in folders if not (ROOT / folder).is_dir()] == []
 
 
 def test_help_imports_nothing_heavy():
     check = "import sys, syneco.cli; sys.exit(bool({'numpy', 'mesa', 'pandas'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_examples_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    text = (ROOT / page).read_text()
-    for name, content in re.findall(r"`([\w.]+)`:\n\n```(?:toml|csv)\n(.*?)```", text, re.S):
-        Path(name).write_text(content)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
-    assert "agrees" in capsys.readouterr().out

@@ -3,10 +3,11 @@
 import threading
 from concurrent.futures import CancelledError
 
+from abm.engines.exact.declaration import EXACT
+from abm.engines.leap.declaration import LEAP
+
 from .agents import AGENTS
-from .exact.declaration import EXACT
 from .job import Batch, Job
-from .leap.declaration import LEAP
 from .workload import workload
 
 # The slowest first: a long run suggests those that come after its own.

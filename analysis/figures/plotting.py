@@ -6,6 +6,22 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.comparison import Comparison
+from analysis.figures.of_equations.eigenvalues import draw_eigenvalues
+from analysis.figures.of_equations.interactions import draw_interactions
+from analysis.figures.of_equations.noise import draw_noise
+from analysis.figures.of_equations.perturbation import draw_perturbation
+from analysis.figures.of_equations.solution import draw_solution
+from analysis.figures.of_equations.threshold_map import draw_threshold_map
+from analysis.figures.of_experiments.stability import draw_stability
+from analysis.figures.of_experiments.sweep import draw_sweep
+from analysis.figures.of_runs.distance import draw_distance
+from analysis.figures.of_runs.grid import draw_grid
+from analysis.figures.of_runs.lives import draw_lives
+from analysis.figures.of_runs.lyapunov_function import draw_lyapunov_function
+from analysis.figures.of_runs.outcomes import draw_outcomes
+from analysis.figures.of_runs.phase_planes import draw_phase_planes
+from analysis.figures.of_runs.survival import draw_survival
+from analysis.figures.of_runs.trajectories import draw_trajectories
 from analysis.measures.sweeps import sweep_table
 from meanfield import Community, InputError, NotApplicableError
 from meanfield.dynamics.solution import Solution
@@ -14,23 +30,6 @@ from meanfield.finite_size.noise.at_equilibrium import StationaryNoise
 from meanfield.stability.perturbations import Perturbation
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
-
-from .of_equations.eigenvalues import draw_eigenvalues
-from .of_equations.interactions import draw_interactions
-from .of_equations.noise import draw_noise
-from .of_equations.perturbation import draw_perturbation
-from .of_equations.solution import draw_solution
-from .of_equations.threshold_map import draw_threshold_map
-from .of_experiments.stability import draw_stability
-from .of_experiments.sweep import draw_sweep
-from .of_runs.distance import draw_distance
-from .of_runs.grid import draw_grid
-from .of_runs.lives import draw_lives
-from .of_runs.lyapunov_function import draw_lyapunov_function
-from .of_runs.outcomes import draw_outcomes
-from .of_runs.phase_planes import draw_phase_planes
-from .of_runs.survival import draw_survival
-from .of_runs.trajectories import draw_trajectories
 
 # Named as their files in a report. Each raises NotApplicableError if the run has nothing to show in it.
 _OF_COMPARISON: dict[str, Callable[[Comparison], Figure]] = {

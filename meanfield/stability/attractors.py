@@ -8,10 +8,10 @@ import numpy as np
 
 from meanfield.dynamics.integrators import Path, adaptive_path, fastest_rate
 from meanfield.law.community import Community, Floats
+from meanfield.stability.proofs.lyapunov_function import volterra_function
+from meanfield.stability.proofs.unbounded_growth import must_grow_without_bound
 
-from .certificates import volterra_function
 from .equilibrium_states import Equilibrium, at_point, with_survivors
-from .unbounded_growth import must_grow_without_bound
 
 BLOW_UP, UNSETTLED = "blow-up", "unsettled"
 _HORIZONS = (1e2, 1e3, 1e5, 1e8)  # in units of the fastest rate's time

@@ -8,9 +8,9 @@ import pandas as pd
 
 from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community
+from meanfield.stability.proofs.lyapunov_function import Certificate, certificate
 
 from .attractors import attractor
-from .certificates import Certificate, certificate
 from .equilibrium_states import Equilibrium, equilibria
 
 

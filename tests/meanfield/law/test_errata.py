@@ -7,7 +7,7 @@ import pytest
 
 import meanfield
 from meanfield.law.parameters import parameter
-from meanfield.stability.certificate_weights import dissipation
+from meanfield.stability.proofs.weight_search import dissipation
 
 
 def setting(name, **changes):

@@ -11,7 +11,7 @@ import meanfield
 from meanfield import Community
 from meanfield.law.papers import PAPERS
 from meanfield.law.parameters import parameter, stated_parameters
-from meanfield.stability.certificate_weights import dissipation
+from meanfield.stability.proofs.weight_search import dissipation
 from meanfield.stability.survey import survey
 
 SEEDS = st.integers(0, 10**6)

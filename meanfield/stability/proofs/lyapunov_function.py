@@ -13,9 +13,9 @@ from scipy.linalg import null_space
 from scipy.special import xlogy
 
 from meanfield.law.community import Community, Floats
+from meanfield.stability.equilibrium_states import Equilibrium, with_survivors
 
-from .certificate_weights import dissipation, find_weights
-from .equilibrium_states import Equilibrium, with_survivors
+from .weight_search import dissipation, find_weights
 
 _ROUNDING = 1e-11  # of the terms that were summed
 _SLIGHT_LIMITATION = 1e-9  # makes a semi-definite problem definite without changing who survives

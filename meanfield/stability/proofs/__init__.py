@@ -1,0 +1,1 @@
+"""Proofs about every solution of a community's equations."""
