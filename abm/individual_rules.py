@@ -26,6 +26,13 @@ class Individual(CellAgent):
     The model offers every birth and death at the community's rates and calls the rule for its cause. A
     rule may decline by doing nothing, and `rate_factor` may scale any rate. Either may depend on age, place
     or traits: time stays exact, because dropping offers from a Poisson process leaves a Poisson process.
+
+    Examples:
+        >>> import abm
+        >>> class Armoured(abm.Individual):
+        ...     def be_hunted_by(self, predator):
+        ...         if self.age < 1:
+        ...             super().be_hunted_by(predator)
     """
 
     #: The largest value that `rate_factor` returns. Offers come this many times as often.

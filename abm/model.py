@@ -51,6 +51,15 @@ class CommunityModel(mesa.Model):
     `step()` advances `now` by one output `interval`, event by event. Further keywords change parameters
     (`a12=0.5`), so `mesa.batch_run` can vary them. The model stops running at `until`, or with the status
     "overflow" once more than `max_population` are alive. With `record`, the dead are remembered too.
+
+    Examples:
+        >>> import abm, meanfield
+        >>> model = abm.CommunityModel(meanfield.model("dependent-prey"), size=10, until=1, rng=1)
+        >>> model.counts
+        {'prey': 5, 'predator': 10, 'host': 8}
+        >>> model.run_model()
+        >>> model.now
+        1.0
     """
 
     def __init__(

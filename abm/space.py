@@ -16,6 +16,11 @@ class Space:
 
     Each individual hops to one of its four neighbouring cells at the total rate `movement`: one number, or
     one for each species by name.
+
+    Examples:
+        >>> import abm
+        >>> abm.Space(width=10, height=5, movement={"prey": 1, "predator": 2}).cells
+        50
     """
 
     width: int = 20

@@ -80,6 +80,13 @@ def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: 
     """Say whether the equations hold to within `tolerance`, and test the run against finite-size theory.
 
     `changes` alters parameters on the theory's side only.
+
+    Examples:
+        >>> import analysis, scenarios
+        >>> run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", seed=1))
+        >>> comparison = analysis.compare(run)
+        >>> comparison.equations.answer, comparison.verdict
+        ('fail', 'agrees')
     """
     refuse_sweep(run)
     tolerance = positive("tolerance", tolerance)

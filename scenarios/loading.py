@@ -38,12 +38,24 @@ _OTHER_FORMATS = (
 
 
 def bundled() -> dict[str, Scenario]:
-    """The five models, the twelve published runs and the examples, by name."""
+    """The five models, the twelve published runs and the examples, by name.
+
+    Examples:
+        >>> import scenarios
+        >>> scenarios.bundled()["washout"].community.species
+        ('prey', 'predator', 'host')
+    """
     return _published() | {name: _read_file(path, {}) for name, path in _EXAMPLES.items()}
 
 
 def load(source: str | PathLike[str] | pd.DataFrame | Community, /, **changes: Any) -> Scenario:
-    """A bundled name, a TOML file, a table (file or DataFrame) or a Community; `changes` as in `Scenario.change`."""
+    """A bundled name, a TOML file, a table (file or DataFrame) or a Community; `changes` as in `Scenario.change`.
+
+    Examples:
+        >>> import scenarios
+        >>> scenarios.load("washout", size=200, sweep={"d1": [1, 4]}).points()
+        [{'d1': 1.0}, {'d1': 4.0}]
+    """
     if isinstance(source, Community):
         return Scenario(source).change(changes)
     if isinstance(source, pd.DataFrame):

@@ -67,6 +67,11 @@ class Scenario:
     """A community, its `[run]` settings, and optionally a grid and a sweep. `load` and `change` make one.
 
     `sweep` maps parameter names (or `size`, `until`, `movement`) to the values that they take.
+
+    Examples:
+        >>> import scenarios
+        >>> scenarios.load("washout").change({"prey.turnover": 1}, size=50).run.size
+        50.0
     """
 
     community: Community

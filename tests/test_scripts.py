@@ -1,16 +1,17 @@
 import ast
 import importlib
-import runpy
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
+SCRIPTS = sorted(ROOT.glob("[as]*/scripts/[!_]*.py"))
 API = {name: importlib.import_module(name).__all__ for name in ("meanfield", "abm", "scenarios", "analysis")}
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("[as]*/scripts/[!_]*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
 def test_scripts_use_only_what_is_exported(path):
     """So that a copy keeps working in later releases."""
     used = []
@@ -24,13 +25,12 @@ def test_scripts_use_only_what_is_exported(path):
     assert [(module, name) for module, name in ours if name not in API.get(module, [])] == []
 
 
-@pytest.mark.parametrize(
-    "script", ["scenarios.scripts.host_of_prey", "scenarios.scripts.refuge", "analysis.scripts.extinction"]
-)
-def test_scripts_write_tables_and_figures(script, tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "argv", [script, str(tmp_path)])
-    runpy.run_module(script)
-    assert any(tmp_path.glob("*.csv"))
-    assert any(tmp_path.glob("figures/*.png"))
-    if script.endswith("refuge"):
-        assert ' differs">' in (tmp_path / "report.html").read_text()
+@pytest.mark.slow
+@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
+def test_scripts_write_tables_and_figures(path, tmp_path):
+    script = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+    subprocess.run([sys.executable, "-m", script, tmp_path / "out"], check=True, cwd=tmp_path)
+    assert any(tmp_path.glob("out/*.csv"))
+    assert any(tmp_path.glob("out/figures/*.png"))
+    if path.stem == "refuge":
+        assert ' differs">' in (tmp_path / "out/report.html").read_text(encoding="utf-8")

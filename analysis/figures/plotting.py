@@ -63,6 +63,11 @@ def plot(
     A comparison has several, by `kind`: "trajectories" (if left out), "distance", "outcomes",
     "extinction", "space",
     "phase_planes", "equilibria", "lyapunov", "lives" and "interactions".
+
+    Examples:
+        >>> import analysis, scenarios
+        >>> run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", seed=1))
+        >>> analysis.plot(analysis.compare(run), "phase_planes").savefig("phase_planes.png")
     """
     if isinstance(result, Comparison):
         if kind is not None and kind not in _OF_COMPARISON:

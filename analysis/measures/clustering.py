@@ -13,6 +13,12 @@ def clustering(run: Run) -> pd.DataFrame:
 
     `dispersion` is the variance of counts per cell over their mean (1 for a random scatter), and
     `neighbour_correlation` is Moran's I between adjacent cells (0 for a random scatter).
+
+    Examples:
+        >>> import analysis, scenarios
+        >>> run = scenarios.simulate(scenarios.load("patchy-predation", until=5, replicates=2, seed=1))
+        >>> (analysis.clustering(run)["dispersion"] > 1).tolist()
+        [True, True]
     """
     refuse_sweep(run)
     space, names = run.scenario.space, run.scenario.community.species

@@ -42,6 +42,13 @@ def extinction_summary(run: Run) -> pd.DataFrame:
     What the run is too short to tell is NaN. If some replicates outlast it (`censored`), the mean is given only
     where the data bear out a constant risk. Otherwise `method` is "lower bound", `mean_low` holds that bound
     and `reason` says why.
+
+    Examples:
+        >>> import analysis, scenarios
+        >>> run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", seed=1))
+        >>> first_loss = analysis.extinction_summary(run).iloc[-1]
+        >>> print(f"{first_loss['mean_low']:.2f} to {first_loss['mean_high']:.2f}")
+        6.90 to 7.95
     """
     refuse_sweep(run)
     ensemble = summarise(batch for _, batch in batches(run))

@@ -37,6 +37,12 @@ def stability_experiment(
     The `quantity` is "return rate" (the real part of the survivors' leading eigenvalue), and for each absent
     species "invasion rate" and "establishment" of `invaders` individuals. The scenario gives the engine,
     size, replicates and seed; its start, end time and grid are not used.
+
+    Examples:
+        >>> import analysis, scenarios
+        >>> table = analysis.stability_experiment(scenarios.load("stochastic-extinction", engine="exact", seed=1))
+        >>> sorted(set(table["quantity"]))
+        ['establishment', 'invasion rate', 'return rate']
     """
     invaders = whole("invaders", invaders, 1, 10**6)
     settings = scenario.run

@@ -22,6 +22,13 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
     `equations`, `holds_until` and `reason` are the point's answer, as in `Comparison.equations`. `predicted` is
     the ODE's attractor, and `as_predicted` the share of the point's replicates that ended with the species that
     it keeps; overflow counts as a blow-up.
+
+    Examples:
+        >>> import analysis, scenarios
+        >>> sweep = scenarios.load("washout", engine="exact", seed=1, sweep={"size": [100, 2000]})
+        >>> table = analysis.sweep_table(scenarios.simulate(sweep))
+        >>> list(table.drop_duplicates("point")["equations"])
+        ['hold-on-average', 'hold']
     """
     tolerance = positive("tolerance", tolerance)
     points, rows = run.scenario.points(), []

@@ -28,6 +28,12 @@ def write_report(result: Comparison | Run, folder: str | PathLike[str]) -> Path:
     """Write report.html, figures/ and CSV tables for a comparison, a run or a sweep.
 
     A run's own folder may have its report renewed; anywhere else, nothing is overwritten.
+
+    Examples:
+        >>> import analysis, scenarios
+        >>> run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", seed=1))
+        >>> analysis.write_report(run, "pond").name
+        'report.html'
     """
     if isinstance(result, Comparison):
         return write_findings(ComparisonFindings(result), Path(folder))

@@ -53,6 +53,11 @@ def save(folder: str | PathLike[str], results: Mapping[str, Any]) -> None:
     """Write DataFrames as NAME.csv, figures as figures/NAME.png and .pdf, and text under its own name.
 
     Nothing is written if any of these files is already there with other content.
+
+    Examples:
+        >>> import analysis, meanfield
+        >>> ode = meanfield.solve(meanfield.model("dependent-prey"), until=5)
+        >>> analysis.save("solved", {"solution": ode.to_frame(), "densities": analysis.plot(ode)})
     """
     files = {Path(folder) / name: data for name, data in as_files(results).items()}
     for path, data in files.items():

@@ -19,6 +19,11 @@ def state_results(community: Community, *, disturbed: Sequence[str] = (), until:
     Each state labelled in `disturbed` adds the figure "LABEL_disturbance", and the table "LABEL_cases" of
     every ordering of growth rates and disturbances. Closed forms and orderings are left out for a community
     that has too many species for them.
+
+    Examples:
+        >>> import analysis, meanfield
+        >>> list(analysis.state_results(meanfield.model("dependent-prey")))
+        ['equilibria', 'interactions', 'closed_forms.tex']
     """
     results = {"equilibria": readable_equilibria(community), "interactions": plot(community)}
     with suppress(NotApplicableError):

@@ -79,6 +79,12 @@ def solve(
 
     `method` is "adaptive" (LSODA on log densities, tolerance 1e-12) or "rk4" (classical, order 4, with the
     fixed `step`, 0.01 if left out). Growth without bound ends the solution with status "blow-up".
+
+    Examples:
+        >>> import meanfield
+        >>> ode = meanfield.solve(meanfield.model("dependent-prey"), until=10)
+        >>> ode.density[-1].round(3)
+        array([0.767, 2.596, 3.   ])
     """
     times = output_times(until, samples, len(community.species))
     if method not in ("adaptive", "rk4"):

@@ -13,6 +13,12 @@ def establishment(state: Equilibrium, *, invaders: int = 1) -> pd.DataFrame:
     """For each absent species, the chance 1 - (death / birth)^invaders that its line never dies out.
 
     The residents are taken to stay at the equilibrium, which needs them to be many and internally stable.
+
+    Examples:
+        >>> import meanfield
+        >>> without_prey = meanfield.equilibrium(meanfield.model("dependent-prey", d1=1.7), "E4")
+        >>> meanfield.establishment(without_prey, invaders=3)["chance"].round(2).tolist()
+        [0.61]
     """
     invaders = whole("invaders", invaders, 1, MOST_INVADERS)
     births, deaths = rate_table(state.community).per_capita(state.density)

@@ -44,7 +44,15 @@ class Prediction:
 def predict(
     community: Community, *, size: float, until: float = 10.0, samples: int = 101, invaders: int = 1
 ) -> Prediction:
-    """Noise at the attractor and on the way there, extinction, and the establishment of `invaders` individuals."""
+    """Noise at the attractor and on the way there, extinction, and the establishment of `invaders` individuals.
+
+    Examples:
+        >>> import meanfield
+        >>> logistic = meanfield.Community(["x"], [1], [[-1]], turnover=[1])
+        >>> prediction = meanfield.predict(logistic, size=20)
+        >>> round(prediction.extinction.mean_time)
+        594
+    """
     stages = list(predict_in_parts(community, size=size, until=until, samples=samples, invaders=invaders))
     return stages[-1]
 

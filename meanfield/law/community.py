@@ -26,6 +26,12 @@ class Community:
     `initial` holds the starting densities (1 each if left out). `turnover` adds equal birth and death
     rates, which change the noise but not the equations. A species with a stated `capacity` has the
     self-limitation -growth / capacity, whatever the diagonal of `effects` says.
+
+    Examples:
+        >>> import meanfield
+        >>> pond = meanfield.Community(["algae", "grazer"], [1, -0.5], [[-0.5, -1], [1, -0.1]], initial=[1, 0.5])
+        >>> pond.initial_counts(size=100)
+        array([100,  50])
     """
 
     species: tuple[str, ...]

@@ -19,7 +19,13 @@ class _Slot(NamedTuple):
 
 
 def model(name: str, /, **changes: float) -> Community:
-    """One of the five published models, with `changes` in its paper's notation."""
+    """One of the five published models, with `changes` in its paper's notation.
+
+    Examples:
+        >>> import meanfield
+        >>> meanfield.model("dependent-prey", d1=2).growth
+        array([-2. ,  4. ,  2.7])
+    """
     if name not in PAPERS:
         raise unknown("model", name, PAPERS)
     paper = PAPERS[name]
@@ -33,6 +39,12 @@ def with_parameters(community: Community, changes: Mapping[str, float]) -> Commu
 
     When a growth rate changes, whichever of self-limitation and capacity was stated stays. A ratio such
     as `e1` = d1 / a11 moves its numerator.
+
+    Examples:
+        >>> import meanfield
+        >>> community = meanfield.model("dependent-prey")
+        >>> meanfield.with_parameters(community, {"prey.turnover": 1, "N1": 0.1}).initial
+        array([0.1, 1. , 0.8])
     """
     ratios = community.paper.ratios if community.paper else {}
     changed = _assign(community, {name: value for name, value in changes.items() if name not in ratios})

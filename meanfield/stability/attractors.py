@@ -41,7 +41,13 @@ class Fate:
 
 
 def attractor(community: Community) -> Fate:
-    """Where the equations end up from `community.initial`."""
+    """Where the equations end up from `community.initial`.
+
+    Examples:
+        >>> import meanfield
+        >>> meanfield.attractor(meanfield.model("dependent-prey", d1=3)).description
+        'the equations settle at E4 (predator, host)'
+    """
     fate = _follow(community)
     return _on_ridge(fate.equilibrium) if fate.kind == "ridge" and fate.equilibrium else fate
 

@@ -59,7 +59,13 @@ def coefficients(community: Community) -> tuple[sympy.Matrix, sympy.Matrix]:
 
 
 def closed_forms(community: Community) -> list[ClosedForm]:
-    """Every candidate state as SymPy expressions, for any numbers with this community's signs."""
+    """Every candidate state as SymPy expressions, for any numbers with this community's signs.
+
+    Examples:
+        >>> import meanfield
+        >>> meanfield.closed_forms(meanfield.model("dependent-prey"))[3].state
+        (0, a2/a22, a3/a33)
+    """
     if len(community.species) > MAX_SPECIES or np.count_nonzero(community.effects) > MAX_COEFFICIENTS:
         raise NotApplicableError(
             f"closed forms are derived for up to {MAX_SPECIES} species and {MAX_COEFFICIENTS} non-zero effects; "

@@ -118,7 +118,14 @@ class Equilibrium:
 
 
 def equilibria(community: Community) -> list[Equilibrium]:
-    """All 2^n candidates, existing or not; a published model's come in its paper's order."""
+    """All 2^n candidates, existing or not; a published model's come in its paper's order.
+
+    Examples:
+        >>> import meanfield
+        >>> community = meanfield.model("dependent-prey")
+        >>> [state.label for state in meanfield.equilibria(community) if state.stability == "stable"]
+        ['E6']
+    """
     n = len(community.species)
     if n > MAX_ENUMERATED:
         raise NotApplicableError(
@@ -140,7 +147,14 @@ def equilibria(community: Community) -> list[Equilibrium]:
 
 
 def equilibrium(community: Community, state: str | Sequence[str]) -> Equilibrium:
-    """One candidate, named by its label ("E14", "S1+3") or by the list of its survivors."""
+    """One candidate, named by its label ("E14", "S1+3") or by the list of its survivors.
+
+    Examples:
+        >>> import meanfield
+        >>> state = meanfield.equilibrium(meanfield.model("dependent-prey"), ["predator", "host"])
+        >>> state.label, state.stability
+        ('E4', 'unstable')
+    """
     if not isinstance(state, str):
         return with_survivors(community, sorted({community.index(name) for name in state}))
     numbers = {str(i + 1): i for i in range(len(community.species))}

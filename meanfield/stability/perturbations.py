@@ -48,7 +48,14 @@ def default_disturbance(state: Equilibrium) -> Floats:
 def perturb(
     state: Equilibrium, disturbance: ArrayLike | None = None, *, until: float, samples: int = 201
 ) -> Perturbation:
-    """Follow a disturbance. The linear solution exp(Jt) u(0) holds for repeated and complex roots alike."""
+    """Follow a disturbance. The linear solution exp(Jt) u(0) holds for repeated and complex roots alike.
+
+    Examples:
+        >>> import meanfield
+        >>> state = meanfield.equilibrium(meanfield.model("dependent-prey"), "E6")
+        >>> meanfield.perturb(state, [0.01, 0, 0], until=1).linear[-1].round(4)
+        array([0.0014, 0.0003, 0.    ])
+    """
     community, start = state.community, checked_disturbance(state, disturbance)
     times = output_times(_finite_horizon(state, positive("until", until)), samples, len(start))
     path = adaptive_path(community.starting_at(state.density + start), times[-1])

@@ -42,7 +42,14 @@ def is_certified(state: Equilibrium, proof: Certificate | None) -> bool:
 
 
 def equilibrium_table(community: Community) -> pd.DataFrame:
-    """A row per candidate state, with the density of each species in the column `N[name]`."""
+    """A row per candidate state, with the density of each species in the column `N[name]`.
+
+    Examples:
+        >>> import meanfield
+        >>> table = meanfield.equilibrium_table(meanfield.model("dependent-prey"))
+        >>> list(table["label"][table["global"]])
+        ['E6']
+    """
     states, proof, _ = survey(community)
     columns = [
         "label",

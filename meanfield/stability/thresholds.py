@@ -38,6 +38,12 @@ def threshold(
     """Map the attractor on a grid, and bisect each change between neighbours to 1e-7 of the range.
 
     A region that lies wholly between the grid lines is missed.
+
+    Examples:
+        >>> import meanfield
+        >>> diagram = meanfield.threshold(meanfield.model("dependent-prey"), {"d1": [0, 4]})
+        >>> diagram.boundaries["d1"].round(4).tolist()
+        [2.49]
     """
     axes = _checked_axes(community, vary)
     labels: dict[tuple[int, ...], str] = {}

@@ -12,6 +12,11 @@ def to_sbml(scenario: Scenario) -> str:
 
     The parameter `self_excluded` is 1 for the exact law, in which nobody meets itself. Set to 0, the
     reactions' rate equations are the mean-field ODE times the size. A grid is not exported.
+
+    Examples:
+        >>> import scenarios
+        >>> scenarios.to_sbml(scenarios.load("washout")).count("<reaction ")
+        9
     """
     libsbml = import_extra("libsbml", "sbml")
     community, size = scenario.community, scenario.run.size

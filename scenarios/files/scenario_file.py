@@ -102,7 +102,13 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
 
 
 def to_toml(scenario: Scenario) -> str:
-    """The text of a scenario file that gives this scenario back."""
+    """The text of a scenario file that gives this scenario back.
+
+    Examples:
+        >>> import scenarios
+        >>> scenarios.to_toml(scenarios.load("washout")).splitlines()[1]
+        'model = "dependent-prey"'
+    """
     return tomli_w.dumps(to_document(scenario))
 
 

@@ -72,7 +72,14 @@ def stored_batch(run: Run, part: Part) -> Batch:
 
 
 def open_run(folder: str | PathLike[str]) -> Run:
-    """A stored run, finished or not, after checking its files."""
+    """A stored run, finished or not, after checking its files.
+
+    Examples:
+        >>> import scenarios
+        >>> _ = scenarios.simulate(scenarios.load("washout", engine="exact"), out="washout")
+        >>> len(scenarios.open_run("washout").replicates)
+        30
+    """
     scenario, rules = read_manifest(Path(folder))
     store = FolderStore(Path(folder), fingerprint(scenario, rules))
     for path in store.damaged().values():

@@ -47,6 +47,12 @@ def simulate(
     With `out`, replicates are stored in that folder as they finish, and the same call later finishes or
     extends the run. `scheduler` is a Dask address or client. `agent` is a subclass of `abm.Individual`.
     `progress` is told how many more replicates are done. Neither workers nor scheduler changes the result.
+
+    Examples:
+        >>> import scenarios
+        >>> run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", seed=1))
+        >>> list(run.trajectories.columns)
+        ['replicate', 'time', 'species', 'count', 'density']
     """
     instance("the scenario to simulate (see scenarios.load)", scenario, Scenario)
     rules = getattr(agent, "__name__", repr(agent)) if agent else None

@@ -12,6 +12,7 @@ from analysis.figures.style import FAINT, INK, key, panels, styled, wrapped
 from analysis.measures.sweeps import sweep_diagram, varied_names
 from scenarios import Run
 
+_MOST_TICKS = 8
 _GEOMETRIC = 0.2  # values whose median is under this share of the largest are drawn on a log scale
 _LARGEST_DISC, _AXIS_POINTS = 420, 230  # in points squared, and the length that a row of marks may fill
 # From best to worst; shapes tell them apart without colour.
@@ -82,7 +83,11 @@ def _draw_shares_as_discs(ax: Axes, shares: pd.DataFrame, palette: dict[str, str
 def _use_log_scale(ax: Axes, letter: str, values: list[float]) -> None:
     ax.set(**{f"{letter}scale": "log", f"{letter}lim": (values[0], values[-1])})
     # The usual labels need the math parser.
-    getattr(ax, f"{letter}axis").set(major_formatter="{x:g}", minor_formatter="")
+    axis = getattr(ax, f"{letter}axis")
+    axis.set(major_formatter="{x:g}", minor_formatter="")
+    if len(values) <= _MOST_TICKS:
+        axis.set_ticks(values)
+        axis.set_ticks([], minor=True)
 
 
 def _draw_answers(ax: Axes, table: pd.DataFrame, varied: list[str]) -> dict[str, dict[str, Any]]:

@@ -46,6 +46,12 @@ def first_extinction(
     """The time until one of the starting species is lost, exactly; for one to three species and small counts.
 
     `progress` is told what share of the largest box that may be needed has been solved.
+
+    Examples:
+        >>> import meanfield
+        >>> logistic = meanfield.Community(["x"], [1], [[-1]], turnover=[1])
+        >>> round(meanfield.first_extinction(logistic, size=10).mean_time, 2)
+        41.65
     """
     community = community.rounded(size)
     peaks = peak_counts(community, size)

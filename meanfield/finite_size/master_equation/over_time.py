@@ -68,6 +68,12 @@ def master_equation(
     """Solve on a box of counts that grows so that less than 1e-8 of the probability leaves it.
 
     Whether that is affordable is decided first. `progress` is told what share of the time is covered.
+
+    Examples:
+        >>> import meanfield
+        >>> mortal = meanfield.Community(["x"], [-1], [[0]])
+        >>> meanfield.master_equation(mortal, size=1, until=2, samples=3).any_extinct.round(3)
+        array([0.   , 0.632, 0.865])
     """
     times = output_times(until, samples, len(community.species))
     top, allowed = _plan(community, size, times)

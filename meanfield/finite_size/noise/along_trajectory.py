@@ -62,7 +62,14 @@ class Fluctuations:
 def fluctuations(
     community: Community, *, size: float, until: float, samples: int = 101, second_order: bool = False
 ) -> Fluctuations:
-    """Mean and covariance to first order in 1/size, from the whole individuals that `size` starts with."""
+    """Mean and covariance to first order in 1/size, from the whole individuals that `size` starts with.
+
+    Examples:
+        >>> import meanfield
+        >>> logistic = meanfield.Community(["x"], [1], [[-1]], turnover=[1])
+        >>> meanfield.fluctuations(logistic, size=100, until=1).variance[-1].round(4)
+        array([0.0173])
+    """
     community = community.rounded(size)
     n = len(community.species)
     times = output_times(until, samples, n)

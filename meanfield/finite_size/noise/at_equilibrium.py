@@ -85,7 +85,14 @@ class StationaryNoise:
 
 
 def stationary_noise(state: Equilibrium, *, size: float) -> StationaryNoise:
-    """The linear-noise approximation (van Kampen) about a stable state, with the mean's first-order shift."""
+    """The linear-noise approximation (van Kampen) about a stable state, with the mean's first-order shift.
+
+    Examples:
+        >>> import meanfield
+        >>> logistic = meanfield.Community(["x"], [1], [[-1]], turnover=[1])
+        >>> meanfield.stationary_noise(meanfield.equilibrium(logistic, ["x"]), size=100).covariance
+        array([[0.02]])
+    """
     community, present = state.community, list(state.present)
     x = state.density[present]
     if state.stability_from_start != "stable":

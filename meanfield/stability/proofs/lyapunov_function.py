@@ -49,7 +49,13 @@ class VolterraFunction(NamedTuple):
 
 
 def certificate(community: Community) -> Certificate | None:
-    """Search for weights with a conic solver and verify them. None proves nothing about stability."""
+    """Search for weights with a conic solver and verify them. None proves nothing about stability.
+
+    Examples:
+        >>> import meanfield
+        >>> meanfield.certificate(meanfield.model("host-of-prey")).equilibrium.label
+        'E16'
+    """
     found = volterra_function(community, list(range(len(community.species))))
     return Certificate(found.weights, found.centre, found.definite) if found and found.attracts else None
 
