@@ -27,6 +27,7 @@ plugins:
             show_root_toc_entry: false
             separate_signature: true
             show_signature_annotations: true
+            inherited_members: [species, alive, age, cell, give_birth, die, remove]
             merge_init_into_class: true
 nav:
   - index.md

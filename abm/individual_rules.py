@@ -1,26 +1,18 @@
 """The Mesa agent and its rules."""
 
-from operator import attrgetter
-from typing import Any, ClassVar, Protocol
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
 
-from mesa.discrete_space import Cell, CellAgent
+from mesa.discrete_space import Cell
 
-from meanfield import Cause
-
-
-class Keeper(Protocol):
-    """What an individual needs of its model, which is a `CommunityModel`."""
-
-    now: float
-    grid: Any
-
-    def admit(self, newcomer: "Individual", cell: Cell | None) -> None: ...
-    def bury(self, dead: "Individual") -> None: ...
-    def relocate(self, mover: "Individual", cell: Cell) -> None: ...
-    def deregister_agent(self, agent: "Individual") -> None: ...
+from abm.bookkeeping.member import Member
+from meanfield import Cause, InputError
+from meanfield.errors import positive
 
 
-class Individual(CellAgent):
+class Individual(Member):
     """One member of a species. Subclass it to change the rules.
 
     The model offers every birth and death at the community's rates and calls the rule for its cause. A
@@ -38,35 +30,10 @@ class Individual(CellAgent):
     #: The largest value that `rate_factor` returns. Offers come this many times as often.
     max_rate_factor: ClassVar[float] = 1.0
 
-    # Mesa 3.3 numbers agents from a global table that would keep every finished model alive.
-    _ids = property(attrgetter("model._id_counters"))
+    #: The time between calls of `step`, which a subclass that has a `step` must give.
+    step_interval: ClassVar[float | None] = None
 
-    _datasets: ClassVar[set[str]] = set()  # Mesa 3.5 tracks agents in these; 3.3 has none
-
-    model: Keeper
-    birth_cause = "founder"
-    death_time: float | None = None
-    death_cause: str | None = None
-    killer_id: int | None = None
-    killer_species: str | None = None
-
-    def __init__(self, model: Keeper, species: str, parent: "Individual | None" = None) -> None:
-        """A subclass sets its traits here, from `parent` if there is one; founders have none."""
-        super().__init__(model)
-        self.species = species
-        self.parent_id: int | None = parent.unique_id if parent else None
-        self.birth_time = model.now
-        # Its places in the model's lists of its species and of its cell, which make removal O(1).
-        self._slot = self._local_slot = -1
-
-    @property
-    def alive(self) -> bool:
-        return self.death_time is None
-
-    @property
-    def age(self) -> float:
-        """Time since birth, or age at death. Founders are born at time 0."""
-        return (self.model.now if self.death_time is None else self.death_time) - self.birth_time
+    _die_takes_killer: ClassVar[bool] = True
 
     def rate_factor(self, cause: Cause, partner: "Individual | None") -> float:
         """A multiplier, from 0 to `max_rate_factor`, on this individual's rate for `cause` right now."""
@@ -95,40 +62,53 @@ class Individual(CellAgent):
         self.die("crowding")
 
     def be_hunted_by(self, predator: "Individual") -> None:
-        self.die("predation", killer=predator)
+        self._be_killed("predation", predator)
 
     def compete_with(self, rival: "Individual") -> None:
-        self.die("competition", killer=rival)
+        self._be_killed("competition", rival)
 
     def be_harmed_by(self, other: "Individual") -> None:
-        self.die("amensalism", killer=other)
+        self._be_killed("amensalism", other)
 
     def hop(self, destination: Cell) -> None:
         self.move_to(destination)
 
-    def give_birth(self, cause: str) -> None:
-        child = type(self)(self.model, self.species, self)
-        child.birth_cause = cause
-        self.model.admit(child, self.cell if self.model.grid else None)
-
-    def die(self, cause: str, killer: "Individual | None" = None) -> None:
-        if self.death_time is not None:
+    def _be_killed(self, cause: str, killer: "Individual") -> None:
+        if self._die_takes_killer:
+            self.die(cause, killer=killer)
             return
-        self.death_time, self.death_cause = self.model.now, cause
-        if killer is not None:
-            self.killer_id, self.killer_species = killer.unique_id, killer.species
-        self.model.bury(self)
-        if self.model.grid is None and not self._datasets:
-            self.model.deregister_agent(self)  # all that Mesa's remove() has to do here, at half its cost
-        else:
-            super().remove()
+        self._attacker = killer
+        try:
+            self.die(cause)
+        finally:
+            self._attacker = None
 
-    def remove(self) -> None:
-        """Mesa's way to take an agent out; it counts as a death."""
-        self.die("removed")
 
-    def move_to(self, cell: Cell) -> None:
-        self.model.relocate(self, cell)
+def prepare(agent: type[Individual]) -> None:
+    """Check a class before its first member acts, and note what its `die` takes."""
+    if not (isinstance(agent, type) and issubclass(agent, Individual)):
+        raise InputError(f"agent must be a subclass of abm.Individual, not {agent!r}")
+    positive(f"{agent.__name__}.max_rate_factor", agent.max_rate_factor)
+    if agent.step_interval is not None and agent.step_interval != math.inf:
+        positive(f"{agent.__name__}.step_interval", agent.step_interval)
+    if not _can_take(agent.__init__, "self", "model", "species", "parent"):
+        raise InputError(
+            f"{agent.__name__}.__init__ must take (self, model, species, parent=None) and pass them on to "
+            "super().__init__, since the model calls it for every birth; give any further arguments defaults"
+        )
+    agent._die_takes_killer = _can_take(agent.die, "self", "cause", killer=None)
+
+
+def has_steps(agent: type[Individual]) -> bool:
+    return agent.step is not Individual.step or agent.advance is not Individual.advance
+
+
+def _can_take(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments, **keywords)
+    except TypeError:
+        return False
+    return True
 
 
 # The rule that answers each (kind of cause, is it a birth).

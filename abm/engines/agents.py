@@ -45,12 +45,14 @@ def _fill(job: Job, batch: Batch) -> Iterator[None]:
 
 
 def _copy_ending(model: "CommunityModel", batch: Batch, row: int) -> None:
+    from abm.individual_rules import Individual
+
     community = model.community
     batch.overflow[row] = model.status != "ok"
     batch.end_time[row], batch.events[row] = model.now, model.events
     batch.extinction_time[row] = [model.extinction_times.get(name, np.nan) for name in community.species]
     if batch.grids is not None and row < len(batch.grids):
-        for agent in model.agents:
+        for agent in model.agents.select(agent_type=Individual):
             x, y = agent.cell.coordinate
             batch.grids[row, x, y, community.index(agent.species)] += 1
 

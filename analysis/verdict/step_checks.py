@@ -14,7 +14,11 @@ from abm.engines.engine import Bias
 from analysis.intervals import count_interval, normal_interval, scaled_chi_square_interval
 from meanfield import Community, NotApplicableError
 from meanfield.finite_size.forecasts.exact import MOSTLY, Forecast, exact_forecast
-from meanfield.finite_size.forecasts.restarted_expansion import restarted_forecast, steps_needed
+from meanfield.finite_size.forecasts.restarted_expansion import (
+    BRANCHING_PROCESS,
+    restarted_forecast,
+    steps_needed,
+)
 from meanfield.law.community import Floats, Ints
 
 from .checks import SAFETY, Check
@@ -55,6 +59,7 @@ def step_checks(
         chosen = forecast.usable & ~overflowed & (steps.start[:, i] > 0)
         checks += _of_moments(name, i, chosen, steps, forecast, bias)
         checks += _of_losses(name, i, chosen & ~np.isnan(forecast.loss[:, i]), steps, forecast)
+    checks += _of_returns(community, sample)
     if overflowed.any():
         checks.append(
             Check(
@@ -157,6 +162,16 @@ def _of_moments(
             prediction=1.0,
             allowance=allowance,
             interval=interval,
+        )
+
+
+def _of_returns(community: Community, sample: Floats) -> Iterator[Check]:
+    """Under the law a species that is gone stays gone. Only a user's rule can bring one back."""
+    returns = np.count_nonzero((sample[:, :-1] == 0) & (sample[:, 1:] > 0), axis=(0, 1))
+    for i in np.flatnonzero(returns):
+        interval = partial(count_interval, int(returns[i]))
+        yield Check(
+            "returns", community.species[i], BRANCHING_PROCESS, "any step", len(sample), 0, 0, interval
         )
 
 

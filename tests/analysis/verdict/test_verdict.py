@@ -5,7 +5,9 @@ from ensembles import ensemble
 from scipy import stats
 
 import analysis
+from abm import Individual
 from meanfield import Community
+from scenarios import load, simulate
 
 
 def test_false_alarms_are_rare_and_a_small_error_is_caught():
@@ -84,3 +86,14 @@ def test_inconclusive_says_why(source, settings, reason):
     comparison = analysis.compare(ensemble(source, **settings))
     assert (comparison.verdict, reason in comparison.reason) == ("inconclusive", True)
     assert comparison.outcomes["replicates"].sum() == comparison.run.scenario.run.replicates
+
+
+def test_a_species_that_a_rule_brings_back_is_noticed():
+    class Host(Individual):
+        def breed(self):
+            if self.species == "prey" and not self.model.counts["predator"]:
+                Individual(self.model, "predator")
+            super().breed()
+
+    run = simulate(load(PAIR.starting_at([1, 0]), size=10, until=2, seed=1), agent=Host)
+    assert "returns" in analysis.compare(run).reason

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from mesa.discrete_space import Cell
 
-from .individual_rules import Individual
+from .member import Member
 
 # Spare slots: more of them waste offers, and fewer mean more recomputing.
 _SLACK_SHARE, _LEAST_SLACK = 64, 5
@@ -17,27 +17,28 @@ class Population:
     recomputing only when a bound moves, not after every event.
     """
 
-    def __init__(self, hop_rate: float) -> None:
-        self.hop_rate = hop_rate
-        self.members: list[Individual] = []
-        self.by_cell: defaultdict[Cell, list[Individual]] = defaultdict(list)
+    def __init__(self, species: str, hop_rate: float) -> None:
+        self.species, self.hop_rate = species, hop_rate
+        self.members: list[Member] = []
+        self.by_cell: defaultdict[Cell, list[Member]] = defaultdict(list)
         self.slots = self.local_slots = 0
         self._sparse_below = 0
 
-    def add(self, member: Individual) -> bool:
+    def add(self, member: Member) -> bool:
         """True if a bound no longer fits, here and in the methods below."""
         member._slot = count = len(self.members)
         self.members.append(member)
         return count >= self.slots
 
-    def remove(self, member: Individual) -> bool:
+    def remove(self, member: Member) -> bool:
         last = self.members.pop()
         if last is not member:
             self.members[member._slot] = last
             last._slot = member._slot
-        return len(self.members) < self._sparse_below
+        count = len(self.members)
+        return count < self._sparse_below or not count
 
-    def enter(self, member: Individual, cell: Cell) -> bool:
+    def enter(self, member: Member, cell: Cell) -> bool:
         neighbours = self.by_cell[cell]
         member._local_slot = count = len(neighbours)
         neighbours.append(member)
@@ -46,7 +47,7 @@ class Population:
         self.local_slots = count + 1
         return True
 
-    def leave(self, member: Individual, cell: Cell) -> None:
+    def leave(self, member: Member, cell: Cell) -> None:
         neighbours = self.by_cell[cell]
         last = neighbours.pop()
         if last is not member:
