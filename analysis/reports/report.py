@@ -14,8 +14,8 @@ from analysis.findings.of_scenario import equations, legend, relations_sentence
 from analysis.phrases import cell_text
 from meanfield.errors import instance
 from scenarios import Run, Scenario, to_toml
-from scenarios.runs.manifest import identity, read_manifest
-from scenarios.runs.stores import write_atomically
+from scenarios.runs.folders.manifest import identity, read_manifest
+from scenarios.runs.folders.stores import write_atomically
 
 from .saving import as_files, save
 from .sections import Section, diagram_section, ensemble_sections, sweep_sections

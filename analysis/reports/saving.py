@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from meanfield import InputError
-from scenarios.runs.stores import write_atomically
+from scenarios.runs.folders.stores import write_atomically
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -14,10 +14,10 @@ from abm.engines.job import Job
 from abm.engines.workload import event_rates, workload
 from meanfield import InputError
 from meanfield.law.causes import can_die_out
+from scenarios.runs.folders.stores import Part
 from scenarios.scenario import Scenario
 
 from .jobs import make_job
-from .stores import Part
 
 _log = logging.getLogger("syneco")
 _LONG_SECONDS = 120

@@ -10,11 +10,10 @@ import pyarrow as pa
 
 from abm.engines.job import Batch
 from meanfield import InputError
+from scenarios.runs.folders.batch_tables import to_batch
+from scenarios.runs.folders.manifest import fingerprint, read_manifest
+from scenarios.runs.folders.stores import FolderStore, Part, Store
 from scenarios.scenario import Scenario
-
-from .batch_tables import to_batch
-from .manifest import fingerprint, read_manifest
-from .stores import FolderStore, Part, Store
 
 
 @dataclass(frozen=True)

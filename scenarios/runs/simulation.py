@@ -14,14 +14,14 @@ from abm.engines.catalogue import ENGINES, side_by_side, simulate_batch
 from abm.engines.job import Batch, Job
 from meanfield import InputError
 from meanfield.errors import instance
+from scenarios.runs.folders.batch_tables import to_tables
+from scenarios.runs.folders.claiming import claim_folder, stored_seed
+from scenarios.runs.folders.stores import MemoryStore, Part, Store
 from scenarios.scenario import Scenario, seeded
 
-from .batch_tables import to_tables
 from .jobs import make_job, worth_recording
 from .notices import Planned, give_notice
-from .output_folder import claim_folder, stored_seed
 from .run import Run, stored_batch
-from .stores import MemoryStore, Part, Store
 from .workers import Workers, cluster_workers, local_workers, worker_count
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import scenarios
 from abm import Space
 from meanfield import Community, InputError
 from scenarios.files.scenario_file import from_document, to_document
-from scenarios.runs.manifest import identity
+from scenarios.runs.folders.manifest import identity
 
 MODEL = 'model = "host-of-prey"\n'
 FULL = scenarios.load(
