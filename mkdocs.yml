@@ -34,6 +34,7 @@ nav:
   - Tutorial: tutorial.md
   - own-community.md
   - own-rules.md
+  - notebooks.md
   - Findings:
       - answer.md
       - verdict.md

@@ -8,20 +8,22 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from analysis.answer.sentence import Answer, answer
 from analysis.measures.clustering import clustering
 from analysis.measures.extinction_times import summarise_extinctions, survival_curves
-from analysis.verdict.judgement import reach_verdict
+from analysis.verdict.judgement import reach_verdict, verdict_sentence
 from meanfield import Community, NotApplicableError, attractor, fluctuations, solve, with_parameters
 from meanfield.dynamics.solution import Solution, output_times
 from meanfield.errors import positive
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
 from meanfield.finite_size.noise.good_size import good_size
 from meanfield.long_form import by_time_and_species
+from meanfield.notebook_html import displayed, paragraph, table
 from meanfield.stability.attractors import Fate
 from scenarios import Run
-from scenarios.runs.run import batches
+from scenarios.runs.run import batches, ceiling_at
 
 from .ensemble_summary import EnsembleSummary, end_states, refuse_sweep, summarise
 
@@ -52,6 +54,10 @@ class Comparison:
     fate: Fate = field(repr=False)
     ode: Solution = field(repr=False)
     _ensemble: EnsembleSummary = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        verdict = paragraph(verdict_sentence(self.verdict, self.reason))
+        return displayed(Markup(self.equations._repr_html_()), verdict, table(self.species))
 
     @cached_property
     def survival(self) -> pd.DataFrame:
@@ -100,13 +106,13 @@ def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: 
         theory = fluctuations(
             community, size=size, until=settings.until, samples=settings.samples, second_order=True
         )
-    verdict, reason, checks = reach_verdict(run.scenario, community, ensemble, theory, fate)
+    verdict, reason, checks = reach_verdict(run.scenario, ceiling_at(run), community, ensemble, theory, fate)
     states = end_states(run.scenario.community, ensemble)
     states.insert(0, "replicate", run.replicates["replicate"])
     over_time = _over_time(run, ensemble, ode, theory)
     species = _by_species(run, ensemble, fate, over_time)
     return Comparison(
-        equations=answer(run.scenario, ensemble, ode, fate, tolerance),
+        equations=answer(run.scenario, ceiling_at(run), ensemble, ode, fate, tolerance),
         run=run,
         community=community,
         changes=dict(changes or {}),

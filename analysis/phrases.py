@@ -32,14 +32,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def format_roots(roots: np.ndarray) -> str:
-    """Eigenvalues in short, with each complex pair once."""
-    upper_half = [root for root in roots if root.imag >= 0]
-    return ", ".join(
-        f"{root.real:.4g} ± {root.imag:.4g}i" if root.imag else f"{root.real:.4g}" for root in upper_half
-    )
-
-
 def cell_text(value: Any) -> str:
     """A value as it is shown in a table."""
     if isinstance(value, bool | np.bool_):

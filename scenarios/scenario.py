@@ -2,10 +2,12 @@
 
 import secrets
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, asdict, dataclass, field, fields, replace
 from itertools import product
 from math import prod
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from markupsafe import Markup
 
 from abm import Space
 from abm.engines.catalogue import ENGINES
@@ -14,6 +16,7 @@ from meanfield.dynamics.solution import output_times
 from meanfield.errors import finite, instance, positive, unknown, whole
 from meanfield.law.community import ASSUMED_DENSITY
 from meanfield.law.parameters import parameter_names
+from meanfield.notebook_html import displayed, paragraph, row
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +32,7 @@ class RunSettings:
     max_population: int | None = None
 
     def __post_init__(self) -> None:
-        if self.engine not in ENGINES:
+        if not isinstance(self.engine, str) or self.engine not in ENGINES:
             raise unknown("engine", self.engine, ENGINES)
         checked = vars(self)
         checked["size"], checked["until"] = positive("size", self.size), positive("until", self.until)
@@ -116,6 +119,15 @@ class Scenario:
             of_community = not name.startswith("_") and name in (*dir(Community), *Community.__annotations__)
             hint = "; pass scenario.community where a community is wanted" if of_community else ""
             raise AttributeError(f"a Scenario has no attribute {name!r}{hint}")
+
+    def _repr_html_(self) -> str:
+        settings = {key: value for key, value in asdict(self.run).items() if value is not None}
+        settings |= asdict(self.space) if self.space else {}
+        settings |= {
+            f"sweep of {name}": ", ".join(f"{x:g}" for x in values) for name, values in self.sweep.items()
+        }
+        opening = " ".join([f"Scenario {self.name}.", self.description, *self.notes])
+        return displayed(paragraph(opening), Markup(self.community._repr_html_()), row(settings))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -17,9 +17,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command("run")(simulation.run)
 app.command("list")(scenario_files.list_scenarios)
 for command in (
-    scenario_files.show, simulation.run, simulation.compare, simulation.sweep, simulation.stability,
+    scenario_files.show, simulation.compare, simulation.sweep, simulation.stability,
     theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.predict,
     view.view, scenario_files.export,
 ):  # fmt: skip
@@ -65,11 +66,15 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("SYNECO_DEBUG"):
             raise
+        from abm.user_code import users_line
         from meanfield import InputError, NotApplicableError
+        from scenarios.runs.workers.cluster import ClusterError
 
+        if message := users_line(error):
+            _fail(message, 2)
         if isinstance(error, InputError | NotApplicableError):
             _fail(str(error), 2)
-        if isinstance(error, ImportError):
+        if isinstance(error, ImportError | ClusterError):
             _fail(str(error), 1)
         if isinstance(error, OSError):
             _fail(f"{error}. What was stored is kept; mend the cause and repeat the command.", 1)

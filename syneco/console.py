@@ -4,12 +4,13 @@ import json
 import math
 import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+
+from .output import Output
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,19 +36,13 @@ def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
         note(sentence)
 
 
-def present(findings: "Findings", out: Path | None = None, *, as_json: bool) -> None:
-    save(findings, out)
+def present(findings: "Findings", output: Output | None = None, *, as_json: bool) -> None:
+    if output:
+        output.write(findings)
     if as_json:
         print_record(findings)
     else:
         print_blocks(findings.blocks())
-
-
-def save(findings: "Findings", out: Path | None) -> None:
-    if out:
-        import analysis
-
-        analysis.save(out, findings.files())
 
 
 def print_blocks(blocks: "Iterable[Block]") -> None:

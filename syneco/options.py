@@ -26,6 +26,8 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="Also write tables and f
 RunFolder = Annotated[
     Path, Option(metavar="DIR", help="The run folder: new, or this same run to finish or extend.")
 ]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace syneco's own earlier results in --out.")]
+Agent = Annotated[str | None, Option(metavar="FILE.py:CLASS", help="Run this subclass of abm.Individual.")]
 Workers = Annotated[int | None, Option(help="Local cores to use; all if left out.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
 NoReport = Annotated[bool, Option("--no-report", help="Simulate only.")]
@@ -47,14 +49,16 @@ _RUN_FLAGS = {
 
 
 def takes_scenario(
-    default: str | None = None, **usual: Any
+    default: str | None = None, *, flags_of: Callable[..., None] | None = None, **usual: Any
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command SCENARIO, --set and the `[run]` flags, and pass it the resulting scenario.
 
     `usual` holds the `[run]` values that this command uses where neither the scenario nor a flag gives one.
+    A command that takes `**flags` gets those of the command `flags_of`.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @naming_flags
         @functools.wraps(command)
         def load_and_run(*, source: str, changes: list[str] | None, **options: Any) -> None:
             from scenarios.loading import find
@@ -66,7 +70,7 @@ def takes_scenario(
             command(scenario, **options)
 
         keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
-        own = list(inspect.signature(command).parameters.values())[1:]
+        own = _flags(command) + (_flags(flags_of) if flags_of else [])
         parameters = [
             keyword("source", annotation=_Source, default=default or inspect.Parameter.empty),
             *(parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own),
@@ -78,6 +82,29 @@ def takes_scenario(
         return load_and_run
 
     return decorate
+
+
+def _flags(command: Callable[..., None]) -> list[inspect.Parameter]:
+    _, *after_scenario = inspect.signature(command).parameters.values()
+    return [parameter for parameter in after_scenario if parameter.kind != parameter.VAR_KEYWORD]
+
+
+def naming_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """An error that begins with a setting's name gets the flag's name instead, if the flag was given."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        from meanfield import InputError
+
+        try:
+            command(**given)
+        except InputError as error:
+            setting, _, rest = str(error).partition(" ")
+            if given.get(setting) is not None:
+                error.args = (f"--{setting.replace('_', '-')} {rest}",)
+            raise
+
+    return run
 
 
 def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
@@ -99,9 +126,10 @@ def numbers(flag: str, given: list[str] | None) -> dict[str, float]:
 
 def number(name: str, text: str) -> float:
     from meanfield import InputError
+    from scenarios.files.text_encoding import with_plain_minus
 
     try:
-        return float(text.replace("−", "-"))
+        return float(with_plain_minus(text))
     except ValueError:
         advice = "; use a decimal point" if "," in text else ""
         raise InputError(f"{name} must be a number, not {text!r}{advice}") from None

@@ -13,12 +13,12 @@ ROOT = Path(__file__).parent.parent
 # Within each of these, a file or folder imports only from those before it.
 ORDER = {
     "": "meanfield abm scenarios analysis syneco",
-    "meanfield": "limits errors lazy_exports long_form law dynamics stability finite_size",
+    "meanfield": "limits errors lazy_exports long_form notebook_html law dynamics stability finite_size",
     "meanfield.finite_size": "noise master_equation forecasts establishment prediction",
-    "abm": "space max_population bookkeeping individual_rules offers model engines",
+    "abm": "space max_population user_code bookkeeping individual_rules offers model engines",
     "scenarios": "scenario published files loading runs",
     "analysis": "phrases intervals ensemble_summary answer verdict measures comparison figures findings reports",
-    "syneco": "console progress options page commands cli __main__",
+    "syneco": "own_packages output console progress options page commands cli __main__",
 }
 PACKAGES = ORDER[""].split()
 SOURCES = {

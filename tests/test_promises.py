@@ -4,6 +4,7 @@ import importlib
 import inspect
 import re
 import tomllib
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ import abm
 import analysis
 import meanfield
 import scenarios
+import syneco
 from syneco.cli import app
 
 PROMISED = tomllib.loads((Path(__file__).parent / "promised.toml").read_text(encoding="utf-8"))
@@ -106,3 +108,11 @@ def test_commands_keep_their_flags(command):
 def test_commands_keep_their_json_keys(command, capsys, tmp_path):
     content = call_json(capsys, *command.replace("OUT", str(tmp_path)).split())
     assert set(PROMISED["json"][command].split()) <= set(keys(content))
+
+
+@pytest.mark.parametrize("release", PROMISED["added"])
+def test_later_additions_stay_too(release):
+    for name, promised in PROMISED["added"][release]["arguments"].items():
+        assert set(promised.split()) <= set(arguments(attrgetter(name)(syneco)))
+    for command, promised in PROMISED["added"][release]["flags"].items():
+        assert set(promised.split()) <= set(flags(command))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abm.max_population import AGENT_CEILING
+from abm.user_code import naming_the_users_line
 from meanfield import limits
 
 from .engine import Engine
@@ -19,6 +20,11 @@ _CACHED_AGENTS = 10_000  # with more, each event slows as the agents outgrow the
 
 
 def _fill(job: Job, batch: Batch) -> Iterator[None]:
+    with naming_the_users_line():
+        yield from _run_models(job, batch)
+
+
+def _run_models(job: Job, batch: Batch) -> Iterator[None]:
     from abm.individual_rules import Individual
     from abm.model import CommunityModel
 
@@ -72,4 +78,5 @@ AGENTS = Engine(
     ceiling=AGENT_CEILING,
     most_founders=limits.AGENTS,
     has_agents=True,
+    libraries=("numpy", "mesa", "python"),
 )

@@ -1,6 +1,7 @@
 """The engines by name, and running a job on the one that it names."""
 
 import threading
+import time
 from concurrent.futures import CancelledError
 
 from abm.engines.exact.declaration import EXACT
@@ -22,6 +23,12 @@ def simulate_batch(job: Job, replicates: range, stop: threading.Event | None = N
         if stop and stop.is_set():
             raise CancelledError
     return batch
+
+
+def timed_batch(job: Job, replicates: range, stop: threading.Event | None = None) -> tuple[Batch, float]:
+    """What a worker is asked for: the batch, and the seconds that it took."""
+    started = time.perf_counter()
+    return simulate_batch(job, replicates, stop), time.perf_counter() - started
 
 
 def side_by_side(job: Job) -> int:

@@ -31,6 +31,8 @@ class Engine:
     nanoseconds: Callable[[Workload], float]
     #: The largest automatic max_population.
     ceiling: int
+    #: Those whose version may change the numbers for a seed, so that all workers must have the same.
+    libraries: tuple[str, ...] = ("numpy", "numba")
     most_founders: int = limits.POPULATION
     #: How many replicates run at once. Fewer take just as long.
     side_by_side: Callable[[Job], int] = lambda _: 1

@@ -16,6 +16,7 @@ from .agreement import FEW, Agreement, Gaps
 Side = Literal["within", "beyond", "straddles"]
 MISS = 0.05
 _MOST_UNSEEN = 2 * FEW  # a share that is seen to be few must also be shown to be under this
+_LUCK, _HIDDEN_GAP = 1, 0.7  # in standard errors, and as a share of the tolerance
 _ROOM_FOR_LUCK = 2  # the estimates of a larger ensemble will differ from today's
 
 
@@ -101,17 +102,18 @@ def _departures(share: float, count: int) -> Side:
 
 def _mean(gaps: Gaps, tolerance: float, count: int, measured_from: int, shared_miss: float) -> Distance:
     """Beyond if it is at any time; otherwise within if its root mean square over the run is."""
-    size = np.abs(gaps.mean)
+    size, noise = np.abs(gaps.mean), np.mean(gaps.sd**2)
+    square = np.mean(size**2)
+    if count != measured_from:
+        # Today's largest gap is partly luck, and today's noise may hide a gap that a larger ensemble would show.
+        size = size - _LUCK * gaps.sd / np.sqrt(measured_from)
+        hidden = min(noise / measured_from, (_HIDDEN_GAP * tolerance) ** 2)
+        square = max(square - noise / measured_from, hidden) + noise / count
     half_width = stats.t.isf(shared_miss, count - 1) * gaps.sd / np.sqrt(count)
     shown = (size - half_width > tolerance) & gaps.testable
     if shown.any():
         k = int(np.argmax(np.where(shown, size, 0)))
         return Distance("beyond", size[k], size[k] + half_width[k], gaps, gaps.time[k])
-    # Sampling noise adds to the mean square, and a larger ensemble has less of it.
-    noise = np.mean(gaps.sd**2)
-    square = np.mean(size**2)
-    if count != measured_from:
-        square = max(square - noise / measured_from, 0) + noise / count
     value = np.sqrt(square)
     # The estimate's sd is at most `joint` (Gaussian concentration), and its square has the mean gap² + noise.
     joint = gaps.joint_sd / np.sqrt(count)

@@ -3,13 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from markupsafe import Markup
+
 from analysis.ensemble_summary import EnsembleSummary
 from analysis.intervals import share_interval
 from analysis.phrases import counted, listed, percent, rounded_time
 from meanfield.dynamics.solution import Solution, output_times
+from meanfield.notebook_html import displayed
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario
-from scenarios.runs.jobs import population_ceiling
 
 from .agreement import FEW, Agreement, Way, measure_agreement
 from .lines import Distance, Lines, held_until, judge_lines, replicates_to_decide
@@ -35,14 +37,17 @@ class Answer:
     def __str__(self) -> str:
         return self.reason
 
+    def _repr_html_(self) -> str:
+        return displayed(Markup("<p><b>{}</b></p>").format(self.reason))
+
 
 def answer(
-    scenario: Scenario, ensemble: EnsembleSummary, ode: Solution, fate: Fate, tolerance: float
+    scenario: Scenario, ceiling: int, ensemble: EnsembleSummary, ode: Solution, fate: Fate, tolerance: float
 ) -> Answer:
     run = scenario.run
     agreement = measure_agreement(
         ensemble, ode, fate, size=run.size, times=output_times(run.until, run.samples),
-        ceiling=population_ceiling(scenario),
+        ceiling=ceiling,
     )  # fmt: skip
     lines = judge_lines(agreement, tolerance)
     setting, until, needed = f"at size {run.size:,.10g}", None, None
@@ -183,7 +188,7 @@ def _doubt(agreement: Agreement, lines: Lines, tolerance: float, needed: int | N
             f"{percent(lines.single.value)} {_where(lines.single)}, which may lie on either side of {line}"
         )
     remedy = (
-        f"about {needed:,} replicates would settle it"
+        f"about {needed:,} replicates would probably settle it"
         if needed
         else "it is too near the line for any number of replicates"
     )

@@ -1,5 +1,6 @@
 """One look for every figure, and one colour for each species."""
 
+import io
 import textwrap
 import threading
 import warnings
@@ -56,6 +57,22 @@ def styled(*, parse_math: bool = False) -> Iterator[None]:
         yield
 
 
+class ShownFigure(Figure):
+    """A notebook shows it even before pyplot has been imported, and no second time, since pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, "png", dpi=100)
+
+
+def figure_bytes(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    buffer = io.BytesIO()
+    with styled(parse_math=True):  # a label that was made as plain text stays so
+        figure.savefig(
+            buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None
+        )
+    return buffer.getvalue()
+
+
 def colour(i: int) -> str:
     return _COLOURS[i % len(_COLOURS)]
 
@@ -79,7 +96,7 @@ def panels(
     if columns is None:
         columns = 3 if count in (5, 6, 9) else min(count, 4)  # whichever leaves fewer gaps
     rows = ceil(count / columns)
-    figure = Figure(figsize=(max(6, width * columns), height * rows + 0.5), layout="constrained")
+    figure = ShownFigure(figsize=(max(6, width * columns), height * rows + 0.5), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 

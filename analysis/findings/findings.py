@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -17,6 +17,9 @@ Block = str | Table
 
 class Findings(ABC):
     """A result for people, for programs and for the disk. Each form is made only when it is asked for."""
+
+    #: The files that `files` may lead to, which a command checks before it does the work.
+    FILES: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:
@@ -40,6 +43,10 @@ class Findings(ABC):
 
 def table_or(frame: pd.DataFrame, if_empty: str, most_rows: int = 64) -> Block:
     return if_empty if frame.empty else Table(frame, most_rows)
+
+
+def figure_files(name: str) -> list[str]:
+    return [f"figures/{name}.{kind}" for kind in ("png", "pdf")]
 
 
 def figure_of(result: Any) -> Any:

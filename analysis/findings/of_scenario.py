@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from meanfield import Community
-from meanfield.law.equations import written_out
+from meanfield.law.equations import legend
 from meanfield.law.relations import relations
 from scenarios import Scenario, to_toml
 from scenarios.files.scenario_file import to_document
@@ -24,8 +24,8 @@ class ScenarioFindings(Findings):
     def blocks(self) -> Iterator[Block]:
         community = self.scenario.community
         paragraphs = [
-            [legend(community)],
-            *([title, *lines] for title, lines in equations(community).items()),
+            [legend(community.species)],
+            *([title, *lines] for title, lines in community.equations.items()),
         ]
         paragraphs.append(relations(community)[:_MOST_COMMENTED_RELATIONS])
         yield "\n#\n".join("\n".join(f"# {line}" for line in lines) for lines in paragraphs if lines)
@@ -33,17 +33,6 @@ class ScenarioFindings(Findings):
 
     def record(self) -> dict[str, Any]:
         return to_document(self.scenario)
-
-
-def legend(community: Community) -> str:
-    return "; ".join(f"N{i + 1}: {name}" for i, name in enumerate(community.species))
-
-
-def equations(community: Community) -> dict[str, list[str]]:
-    """Each set of equations under its title. A published model also has them in its paper's symbols."""
-    paper = community.paper
-    symbolic = {f"From {paper.source}:": list(paper.equations)} if paper else {}
-    return symbolic | {"With this scenario's numbers:": written_out(community)}
 
 
 def relations_sentence(community: Community, most: int) -> str | None:

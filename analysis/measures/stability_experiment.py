@@ -14,6 +14,7 @@ from meanfield.errors import whole
 from meanfield.law.community import Floats, Ints
 from meanfield.stability.equilibrium_states import Equilibrium
 from scenarios import Scenario, simulate
+from scenarios.runs.progress import Progress, reporting
 from scenarios.runs.run import batches
 
 _DISPLACEMENT = 0.15  # of the most displaced survivor's density
@@ -26,11 +27,7 @@ _Trial = Callable[[Floats, float], Ints]
 
 
 def stability_experiment(
-    scenario: Scenario,
-    *,
-    invaders: int = 3,
-    workers: int | None = None,
-    progress: Callable[[int], None] | None = None,
+    scenario: Scenario, *, invaders: int = 3, workers: int | None = None, progress: Progress = None
 ) -> pd.DataFrame:
     """Predicted against observed (95% interval `low` to `high`), for every existing equilibrium.
 
@@ -54,16 +51,16 @@ def stability_experiment(
         """Counts at `until` of every replicate; MISSING for one that overflowed."""
         community = scenario.community.starting_at(np.rint(densities * settings.size) / settings.size)
         run = replace(settings, until=until, samples=2, seed=int(seeds.integers(2**48)))
-        result = simulate(Scenario(community, run=run), workers=workers)
+        result = simulate(Scenario(community, run=run), workers=workers, progress=False)
         return np.concatenate([batch.counts[:, -1] for _, batch in batches(result)])
 
     rows = []
-    for state in equilibria(scenario.community):
-        if state.feasible:
+    existing = [state for state in equilibria(scenario.community) if state.feasible]
+    with reporting(progress, "states", len(existing)) as report:
+        for state in existing:
             for quantity, species, predicted, observed in _measure(state, trial, settings.size, invaders):
                 rows.append((state.label, state.stability, quantity, species, predicted, *observed))
-            if progress:
-                progress(1)
+            report(1)
     return pd.DataFrame(
         rows, columns=["state", "stability", "quantity", "species", "predicted", "observed", "low", "high"]
     )

@@ -13,7 +13,7 @@ from meanfield.errors import positive
 from meanfield.stability.attractors import Fate
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run, Scenario
-from scenarios.runs.run import batches
+from scenarios.runs.run import batches, ceiling_at
 
 
 def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
@@ -36,7 +36,9 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
         scenario, ensemble = run.scenario.at(points[point]), summarise(batch for _, batch in group)
         community = scenario.community.rounded(scenario.run.size)
         fate = attractor(community)
-        equations, until, reason = _answer(scenario, community, ensemble, fate, tolerance)
+        equations, until, reason = _answer(
+            scenario, ceiling_at(run, point), community, ensemble, fate, tolerance
+        )
         about = {"point": point} | points[point] | {"equations": equations, "holds_until": until}
         about |= {"predicted": fate.label, "as_predicted": _as_predicted(community, ensemble, fate)}
         for state, count in end_states(community, ensemble)["state"].value_counts().items():
@@ -47,13 +49,18 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
 
 
 def _answer(
-    scenario: Scenario, community: Community, ensemble: EnsembleSummary, fate: Fate, tolerance: float
+    scenario: Scenario,
+    ceiling: int,
+    community: Community,
+    ensemble: EnsembleSummary,
+    fate: Fate,
+    tolerance: float,
 ) -> tuple[str, float, str]:
     try:
         ode = solve(community, until=scenario.run.until, samples=scenario.run.samples)
     except NotApplicableError as obstacle:  # one such point must not cost the others their answers
         return "undecided", np.nan, f"The ODE cannot be followed to the end: {obstacle}."
-    found = answer(scenario, ensemble, ode, fate, tolerance)
+    found = answer(scenario, ceiling, ensemble, ode, fate, tolerance)
     return found.answer, np.nan if found.until is None else found.until, found.reason
 
 

@@ -10,24 +10,27 @@ from analysis.comparison import Comparison
 from analysis.findings.of_runs.any_run import findings_of_run
 from analysis.findings.of_runs.comparison import ComparisonFindings
 from analysis.findings.of_runs.sweep import SweepFindings
-from analysis.findings.of_scenario import equations, legend, relations_sentence
+from analysis.findings.of_scenario import relations_sentence
 from analysis.phrases import cell_text
 from meanfield.errors import instance
+from meanfield.law.equations import legend
+from meanfield.law.typesetting import typeset
 from scenarios import Run, Scenario, to_toml
-from scenarios.runs.folders.manifest import identity, read_manifest
-from scenarios.runs.folders.stores import write_atomically
+from scenarios.files.result_files import ResultFolder
+from scenarios.runs.folders.replacement import REPORT
+from scenarios.runs.run import is_folder_of
 
-from .saving import as_files, save
+from .saving import as_files
 from .sections import Section, diagram_section, ensemble_sections, sweep_sections
-from .typesetting import typeset
 
-_MOST_ROWS, _MOST_EQUATIONS, _MOST_RELATIONS = 80, 24, 8  # the rest is in the files, and in `syneco show`
+_MOST_ROWS, _MOST_RELATIONS = 80, 8  # the rest is in the files, and in `syneco show`
 
 
-def write_report(result: Comparison | Run, folder: str | PathLike[str]) -> Path:
+def write_report(result: Comparison | Run, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
     """Write report.html, figures/ and CSV tables for a comparison, a run or a sweep.
 
-    A run's own folder may have its report renewed; anywhere else, nothing is overwritten.
+    A run's own folder may have its report renewed; anywhere else, an earlier report is replaced only with
+    `overwrite`, and other files never.
 
     Examples:
         >>> import analysis, scenarios
@@ -36,21 +39,32 @@ def write_report(result: Comparison | Run, folder: str | PathLike[str]) -> Path:
         'report.html'
     """
     if isinstance(result, Comparison):
-        return write_findings(ComparisonFindings(result), Path(folder))
-    return write_findings(findings_of_run(instance("the subject of a report", result, Run)), Path(folder))
+        findings: ComparisonFindings | SweepFindings = ComparisonFindings(result)
+    else:
+        findings = findings_of_run(instance("the subject of a report", result, Run))
+    return write_findings(findings, Path(folder), overwrite=overwrite)
 
 
-def write_findings(findings: ComparisonFindings | SweepFindings, folder: Path) -> Path:
+def write_findings(
+    findings: ComparisonFindings | SweepFindings, folder: Path, *, overwrite: bool, request: str = ""
+) -> Path:
     if isinstance(findings, SweepFindings):
-        sections = sweep_sections(findings.run, findings.table)
-        return _store(
-            _render(findings.run.scenario, "", findings.sentences(), sections), folder, findings.run
+        run, changed = findings.run, False
+        files = _render(run.scenario, "", findings.sentences(), sweep_sections(run, findings.table))
+    else:
+        comparison = findings.comparison
+        run, changed = comparison.run, bool(comparison.changes)
+        styles = f"{comparison.equations.answer} {comparison.verdict}"
+        files = _render(run.scenario, styles, findings.sentences(), ensemble_sections(comparison))
+        files |= as_files(
+            {name: getattr(comparison, name) for name in ("over_time", "end_states", "survival")}
         )
-    comparison = findings.comparison
-    styles = f"{comparison.equations.answer} {comparison.verdict}"
-    files = _render(comparison.run.scenario, styles, findings.sentences(), ensemble_sections(comparison))
-    files |= as_files({name: getattr(comparison, name) for name in ("over_time", "end_states", "survival")})
-    return _store(files, folder, None if comparison.changes else comparison.run)
+    renews = not changed and is_folder_of(run, folder)
+    results = ResultFolder(folder)
+    # A folder from a release that kept no ledger lists no report, and may hold any of its files.
+    renewed = (results.made_by(REPORT) or files) if renews else ()
+    results.write(files, overwrite=overwrite or renews, maker=REPORT, request=request, also_replace=renewed)
+    return folder / "report.html"
 
 
 def _render(scenario: Scenario, styles: str, opening: list[str], sections: list[Section]) -> dict[str, bytes]:
@@ -58,34 +72,21 @@ def _render(scenario: Scenario, styles: str, opening: list[str], sections: list[
     diagram = diagram_section(community)
     files = as_files({section.name: section.figure for section in [*sections, diagram] if section.figure})
     files |= as_files({section.name: section.table for section in sections if section.table is not None})
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("analysis.reports", "."), autoescape=True)
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     environment.filters |= {
         "cell": cell_text,
-        "typeset": typeset,
         "png": lambda name: base64.b64encode(files[f"figures/{name}.png"]).decode(),
     }
     page = environment.get_template("report.html.jinja").render(
         scenario=scenario,
         styles=styles,
         opening=opening,
-        legend=legend(community),
-        equations=equations(community),
+        legend=legend(community.species),
+        equations=typeset(community.equations),
         relations=relations_sentence(community, _MOST_RELATIONS),
         diagram=diagram,
         sections=sections,
         toml=to_toml(scenario),
         most_rows=_MOST_ROWS,
-        most_equations=_MOST_EQUATIONS,
     )
     return files | {"report.html": page.encode()}
-
-
-def _store(files: dict[str, bytes], folder: Path, owner: Run | None) -> Path:
-    """Only the folder of the run `owner` may have its report replaced."""
-    is_run = (folder / "manifest.json").exists()
-    if owner and is_run and identity(*read_manifest(folder)) == identity(owner.scenario, owner.rules):
-        for name, data in files.items():
-            write_atomically(folder / name, data)
-    else:
-        save(folder, files)
-    return folder / "report.html"

@@ -1,6 +1,5 @@
 """Tables and figures as files."""
 
-import io
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -8,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from analysis.findings.findings import figure_files
 from meanfield import InputError
-from scenarios.runs.folders.stores import write_atomically
+from scenarios.files.result_files import ResultFolder
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -24,15 +24,10 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n").encode()
 
 
-def _figure_bytes(figure: Any, kind: str) -> bytes:
-    from analysis.figures.style import styled
+def _figure_files(name: str, figure: Any) -> dict[str, bytes]:
+    from analysis.figures.style import figure_bytes  # slow to import, and tables do without
 
-    buffer = io.BytesIO()
-    with styled(parse_math=True):  # a label that was made as plain text stays so
-        figure.savefig(
-            buffer, format=kind, dpi=150, metadata={"CreationDate": None} if kind == "pdf" else None
-        )
-    return buffer.getvalue()
+    return {file: figure_bytes(figure, file.rpartition(".")[2]) for file in figure_files(name)}
 
 
 def as_files(results: Mapping[str, Any]) -> dict[str, bytes]:
@@ -45,27 +40,19 @@ def as_files(results: Mapping[str, Any]) -> dict[str, bytes]:
         elif not hasattr(result, "savefig"):
             raise InputError(f"{name} must be a DataFrame, a figure or text, not a {type(result).__name__}")
         else:
-            files |= {f"figures/{name}.{kind}": _figure_bytes(result, kind) for kind in ("png", "pdf")}
+            files |= _figure_files(name, result)
     return files
 
 
-def save(folder: str | PathLike[str], results: Mapping[str, Any]) -> None:
+def save(folder: str | PathLike[str], results: Mapping[str, Any], *, overwrite: bool = False) -> None:
     """Write DataFrames as NAME.csv, figures as figures/NAME.png and .pdf, and text under its own name.
 
-    Nothing is written if any of these files is already there with other content.
+    Nothing is written if any of these files is already there with other content, unless `overwrite` is given
+    and syneco wrote that content itself.
 
     Examples:
         >>> import analysis, meanfield
         >>> ode = meanfield.solve(meanfield.model("dependent-prey"), until=5)
         >>> analysis.save("solved", {"solution": ode.to_frame(), "densities": analysis.plot(ode)})
     """
-    files = {Path(folder) / name: data for name, data in as_files(results).items()}
-    for path, data in files.items():
-        if any(parent.is_file() for parent in path.parents) or path.is_dir():
-            raise InputError(f"{path} cannot be written: a file or folder of that name is in the way")
-        if path.exists() and path.read_bytes() != data:
-            raise InputError(
-                f"{path} already holds other results, which are never overwritten; choose a new name"
-            )
-    for path, data in files.items():
-        write_atomically(path, data)
+    ResultFolder(Path(folder)).write(as_files(results), overwrite=overwrite)

@@ -13,7 +13,6 @@ from meanfield import Community, NotApplicableError
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario
-from scenarios.runs.jobs import population_ceiling
 
 from .checks import Check, judge
 from .step_checks import step_checks
@@ -21,6 +20,11 @@ from .trajectory_checks import trajectory_checks
 from .trajectory_expectation import expect
 
 FEWEST_REPLICATES = 20
+_VERDICTS = {
+    "agrees": "The individuals agree with the theory for a population of this size",
+    "differs": "The individuals differ from the theory for a population of this size",
+    "inconclusive": "The test against the theory for a population of this size is inconclusive",
+}
 
 
 class Verdict(NamedTuple):
@@ -31,6 +35,7 @@ class Verdict(NamedTuple):
 
 def reach_verdict(
     scenario: Scenario,
+    ceiling: int,
     community: Community,
     ensemble: EnsembleSummary,
     theory: Fluctuations | None,
@@ -50,7 +55,7 @@ def reach_verdict(
     try:
         checks += step_checks(
             community, ensemble.sample, size=settings.size, duration=settings.until / (settings.samples - 1),
-            ceiling=population_ceiling(scenario), bias=bias,
+            ceiling=ceiling, bias=bias,
         )  # fmt: skip
     except NotApplicableError as obstacle:
         if not checks:
@@ -63,6 +68,10 @@ def reach_verdict(
             "differs", f"{len(failed)} of {len(table)} checks fail ({kinds}) {_against(failed)}", table
         )
     return Verdict("agrees", f"all {len(table)} checks pass {_against(table)}", table)
+
+
+def verdict_sentence(verdict: str, reason: str) -> str:
+    return f"{_VERDICTS[verdict]}: {reason}."
 
 
 def _against(checks: pd.DataFrame) -> str:

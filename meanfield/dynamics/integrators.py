@@ -14,6 +14,8 @@ from meanfield import limits
 from meanfield.errors import InputError
 from meanfield.law.community import Community, Floats
 
+from .work_space import borrowed_work_space
+
 Stop = Literal["arrived", "runaway", "out of steps"]
 
 MAX_STEPS = 500_000  # about ten seconds
@@ -68,7 +70,7 @@ def adaptive_path(
         max_step=1 / _FEWEST_STEPS,
     )
     reach = np.abs(effects).max(axis=0) / max(fastest_rate(community), 1 / until)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), borrowed_work_space(solver):
         warnings.filterwarnings("ignore", "lsoda")
         grid, pieces, stopped = _follow(solver, reach, max_steps)
     if not pieces:

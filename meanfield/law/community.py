@@ -6,12 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield import limits
 from meanfield.errors import InputError, positive, unknown
+from meanfield.notebook_html import displayed, table
 
+from .equations import titled_equations
 from .papers import Paper
+from .typesetting import typeset
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -76,6 +80,21 @@ class Community:
             _check_values(field, array, names)
             array.flags.writeable = False
         vars(self).update(arrays, species=names, capacity=capacities, paper=paper)
+
+    @property
+    def equations(self) -> dict[str, Sequence[str]]:
+        """Its equations as lines of text, under a title; a published model has its paper's too."""
+        return titled_equations(self.growth, self.effects, self.paper)
+
+    def _repr_html_(self) -> str:
+        symbols = [f"N{i + 1}" for i in range(len(self.species))]
+        by_species = {
+            "": symbols,
+            "species": self.species,
+            "initial": self.initial,
+            "turnover": self.turnover,
+        }
+        return displayed(typeset(self.equations), table(pd.DataFrame(by_species)))
 
     def index(self, name: str) -> int:
         if name not in self.species:

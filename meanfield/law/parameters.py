@@ -101,6 +101,18 @@ def stated_parameters(community: Community) -> dict[str, float]:
     return {name: parameter(community, name) for name in names}
 
 
+def meaning(community: Community, name: str) -> str:
+    """What a symbol of the community's paper stands for, in a few words; nothing for a name that says it itself."""
+    slot = _paper_slots(community.paper.name).get(name) if community.paper else None
+    if slot is None:
+        return ""
+    if slot.field == "effects":
+        affected, partner = (community.species[i] for i in slot.position)
+        return f"crowding of {affected}" if affected == partner else f"{partner} on {affected}"
+    kind = {"growth": "growth" if slot.sign > 0 else "mortality", "initial": "start", "capacity": "capacity"}
+    return f"{kind[slot.field]} of {community.species[slot.position]}"
+
+
 def stated_partners(community: Community, i: int) -> list[int]:
     """Those that affect species i; itself too, unless a capacity states its self-limitation."""
     partners = np.flatnonzero(community.effects[i]).tolist()

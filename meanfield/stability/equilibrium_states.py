@@ -10,15 +10,18 @@ from itertools import combinations
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
 from meanfield.errors import NotApplicableError, unknown
 from meanfield.law.community import Community, Floats, Ints
+from meanfield.notebook_html import displayed, paragraph, table
 
 Stability = Literal["stable", "unstable", "marginal"]
 
 MAX_ENUMERATED = 16  # species, whose 65,536 candidates take seconds
+_MOST_SHOWN = 32
 _ZERO = 1e-11  # of the terms that were summed
 _SOLVED_ZERO = 1e-14  # the same for a density, of the bound on its rounding error
 _RESIDUAL = 1e-9  # of an equilibrated singular system
@@ -110,11 +113,49 @@ class Equilibrium:
             return "centre" if spirals[real == 0].all() else "degenerate"
         return "focus" if spirals.any() else "node"
 
+    def _repr_html_(self) -> str:
+        if not self.feasible:
+            return displayed(paragraph(f"{self.label} does not exist: {self.reason}."))
+        return Equilibria([self])._repr_html_()
+
     def _judge(self, eigenvalues: NDArray[np.complex128]) -> Stability | None:
         if not self.feasible:
             return None
         largest = eigenvalues.real.max(initial=-np.inf)
         return "stable" if largest < 0 else "unstable" if largest > 0 else "marginal"
+
+
+class Equilibria(list[Equilibrium]):
+    """A list that a notebook shows as a table of the states that exist, the stable ones first if they are many."""
+
+    def _repr_html_(self) -> str:
+        existing = [state for state in self if state.feasible]
+        shown = existing
+        if len(existing) > _MOST_SHOWN:
+            shown = sorted(existing, key=lambda state: state.eigenvalues.real.max())[:_MOST_SHOWN]
+        rows = [
+            {"state": state.label, "stability": f"{state.stability} {state.kind}"}
+            | {
+                f"N[{name}]": density
+                for name, density in zip(state.community.species, state.density, strict=True)
+            }
+            | {"eigenvalues": format_roots(state.eigenvalues)}
+            for state in shown
+        ]
+        parts = [table(pd.DataFrame(rows))]
+        if len(shown) < len(self):
+            parts.append(
+                paragraph(f"{len(existing):,} of {len(self):,} states exist, and {len(shown)} are shown.")
+            )
+        return displayed(*parts)
+
+
+def format_roots(roots: np.ndarray) -> str:
+    """Eigenvalues in short, with each complex pair once."""
+    upper_half = [root for root in roots if root.imag >= 0]
+    return ", ".join(
+        f"{root.real:.4g} ± {root.imag:.4g}i" if root.imag else f"{root.real:.4g}" for root in upper_half
+    )
 
 
 def equilibria(community: Community) -> list[Equilibrium]:
@@ -143,7 +184,7 @@ def equilibria(community: Community) -> list[Equilibrium]:
         found.sort(
             key=lambda candidate: order.get(candidate.label, len(order))
         )  # unlabelled states come last
-    return found
+    return Equilibria(found)
 
 
 def equilibrium(community: Community, state: str | Sequence[str]) -> Equilibrium:

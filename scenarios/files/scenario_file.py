@@ -15,6 +15,8 @@ from meanfield.law.community import ASSUMED_DENSITY, checked_names
 from meanfield.law.parameters import stated_parameters, stated_partners
 from scenarios.scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 
+from .text_encoding import with_plain_minus
+
 _SPACE_KEYS = ("width", "height", "movement")
 _HOMES = (
     dict.fromkeys(RUN_KEYS, "under [run]")
@@ -120,7 +122,7 @@ def grid_values(name: str, given: Any) -> list[float]:
     if not isinstance(given, str):
         raise form
     try:
-        numbers = [float(part) for part in given.split(":" if ":" in given else ",")]
+        numbers = [float(part) for part in with_plain_minus(given).split(":" if ":" in given else ",")]
     except ValueError:
         raise form from None
     numbers = [finite(name, number) for number in numbers]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from meanfield import InputError, limits
 
+_DASHES = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,3 +42,8 @@ def decode(data: bytes) -> tuple[str, tuple[str, ...]]:
             "The file is not UTF-8 and was read as Windows-1252; if a name looks wrong, save it as UTF-8.",
         )
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def with_plain_minus(text: str) -> str:
+    """Word processors and PDF files have several dashes that stand for it."""
+    return text.translate(_DASHES)

@@ -18,8 +18,13 @@ if TYPE_CHECKING:
 _MOST_RECORDED_EVENTS = 1_000_000  # a record takes a few hundred bytes while it is gathered
 
 
-def make_job(scenario: Scenario, point: int = 0, agent: "type[Individual] | None" = None) -> Job:
-    """The job for a scenario with a seed and without a sweep; refuses what no engine can run."""
+def make_job(
+    scenario: Scenario, point: int = 0, agent: "type[Individual] | None" = None, ceiling: int | None = None
+) -> Job:
+    """The job for a scenario with a seed and without a sweep; refuses what no engine can run.
+
+    `ceiling` is the max_population of the stored run that the job continues.
+    """
     run, community = scenario.run, scenario.community.rounded(scenario.run.size)
     assert run.seed is not None
     engine = ENGINES[run.engine]
@@ -29,7 +34,7 @@ def make_job(scenario: Scenario, point: int = 0, agent: "type[Individual] | None
     if agent and not engine.has_agents:
         others = _names(lambda other: other.has_agents)
         raise InputError(f"an agent class of your own needs engine {others}, not {engine.name!r}")
-    cap = population_ceiling(scenario)
+    cap = ceiling or population_ceiling(scenario)
     founders = int(community.initial_counts(run.size).sum())
     if founders > engine.most_founders:
         raise InputError(

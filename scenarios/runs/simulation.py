@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -15,14 +15,19 @@ from abm.engines.job import Batch, Job
 from meanfield import InputError
 from meanfield.errors import instance
 from scenarios.runs.folders.batch_tables import to_tables
-from scenarios.runs.folders.claiming import claim_folder, stored_seed
+from scenarios.runs.folders.claiming import choose_destination, claim
+from scenarios.runs.folders.manifest import Manifest
 from scenarios.runs.folders.stores import MemoryStore, Part, Store
 from scenarios.scenario import Scenario, seeded
 
 from .jobs import make_job, worth_recording
 from .notices import Planned, give_notice
+from .own_rules import rules_digest
+from .progress import Progress, reporting
 from .run import Run, stored_batch
-from .workers import Workers, cluster_workers, local_workers, worker_count
+from .workers.cluster import ClusterError, cluster_workers
+from .workers.local import processes, threads, worker_count
+from .workers.pool import Workers
 
 if TYPE_CHECKING:
     from abm import Individual
@@ -40,13 +45,17 @@ def simulate(
     workers: int | None = None,
     scheduler: Any = None,
     agent: "type[Individual] | None" = None,
-    progress: Callable[[int], None] | None = None,
+    progress: Progress = None,
+    overwrite: bool = False,
 ) -> Run:
     """Simulate the ensemble, or one at every point of the scenario's sweep.
 
     With `out`, replicates are stored in that folder as they finish, and the same call later finishes or
-    extends the run. `scheduler` is a Dask address or client. `agent` is a subclass of `abm.Individual`.
-    `progress` is told how many more replicates are done. Neither workers nor scheduler changes the result.
+    extends the run. With `overwrite`, an earlier run there is replaced once the new one is whole.
+
+    `scheduler` is a Dask address or client; neither it nor `workers` changes the result. `agent` is a subclass of
+    `abm.Individual`. A progress bar appears in a notebook, or anywhere if `progress` is True. A function given
+    there is told how many more replicates are done.
 
     Examples:
         >>> import scenarios
@@ -55,35 +64,74 @@ def simulate(
         ['replicate', 'time', 'species', 'count', 'density']
     """
     instance("the scenario to simulate (see scenarios.load)", scenario, Scenario)
-    rules = getattr(agent, "__name__", repr(agent)) if agent else None
-    count = worker_count(workers)
-    if scenario.run.seed is None and out is not None:
-        scenario = scenario.change(seed=stored_seed(Path(out)))
-    scenario = seeded(scenario)
-    plans = [Planned.of(make_job(scenario.at(point), k, agent)) for k, point in enumerate(scenario.points())]
+    count, wanted = worker_count(workers), Manifest(scenario)
+    if agent:
+        wanted = Manifest(scenario, getattr(agent, "__name__", repr(agent)), rules_digest(agent))
+    destination = None if out is None else choose_destination(Path(out), wanted, overwrite=overwrite)
+    manifest = destination.manifest if destination else wanted._replace(scenario=seeded(scenario))
+    scenario, plans = manifest.scenario, _plan(manifest, agent)
+    manifest = manifest._replace(ceilings=[plan.job.max_population for plan in plans])
     with ExitStack() as stack:
-        if scheduler is None:
-            pool = stack.enter_context(
-                local_workers(count, processes=count > 1 and _needs_processes(scenario, plans))
-            )
-        else:
-            pool = stack.enter_context(cluster_workers(scheduler))
+        pool = stack.enter_context(_workers(scenario, plans, count, scheduler))
         store: Store = MemoryStore()
-        if out is not None:
-            caps = [plan.job.max_population for plan in plans]
-            store = stack.enter_context(claim_folder(Path(out), scenario, rules, caps))
-        run, stored = Run(scenario, rules, store), store.parts()
-        if agent and stored:
-            _refuse_changed_rules(run, stored[0], plans[stored[0].point].job)
-        gaps = _gaps(stored, len(plans), scenario.run.replicates)
-        give_notice(scenario, plans, gaps, pool.count)
-        report = progress or (lambda _: None)
-        report(sum(part.stop - part.start for part in stored))
-        for job, batch in _simulate_gaps(scenario, plans, gaps, pool):
-            part = Part(job.point, batch.replicates.start, batch.replicates.stop)
-            store.add(part, to_tables(scenario, job.size, job.times, job.point, batch))
-            report(len(batch.replicates))
+        if destination:
+            store = stack.enter_context(claim(destination._replace(manifest=manifest)))
+        run, total = (
+            Run(scenario, manifest.rules, store, manifest.ceilings),
+            scenario.point_count * scenario.run.replicates,
+        )
+        report = stack.enter_context(reporting(progress, "replicates", total))
+        try:
+            _fill(run, plans, pool, report)
+        except ClusterError as error:
+            raise ClusterError(f"{error}. {_what_is_saved(out, _count(store.parts()), total)}") from None
     return run
+
+
+def _plan(manifest: Manifest, agent: "type[Individual] | None") -> list[Planned]:
+    scenario = manifest.scenario
+    ceilings = dict(enumerate(manifest.ceilings or []))
+    return [
+        Planned.of(make_job(scenario.at(point), k, agent, ceilings.get(k)))
+        for k, point in enumerate(scenario.points())
+    ]
+
+
+def _workers(
+    scenario: Scenario, plans: list[Planned], count: int, scheduler: Any
+) -> AbstractContextManager[Workers]:
+    if scheduler is not None:
+        return cluster_workers(scheduler, scenario.run.engine)
+    if count > 1 and _needs_processes(scenario, plans):
+        return processes(count, plans[0].job.agent)
+    return threads(count)
+
+
+def _fill(run: Run, plans: list[Planned], pool: Workers, report: Callable[[int], Any]) -> None:
+    """Simulate and store the replicates that the run lacks."""
+    scenario, stored = run.scenario, run._store.parts()
+    if run.rules and stored:
+        _refuse_changed_rules(run, stored[0], plans[stored[0].point].job)
+    gaps = _gaps(stored, len(plans), scenario.run.replicates)
+    give_notice(scenario, plans, gaps, pool.count)
+    report(_count(stored))
+    for job, batch in _simulate_gaps(scenario, plans, gaps, pool):
+        part = Part(job.point, batch.replicates.start, batch.replicates.stop)
+        run._store.add(part, to_tables(scenario, job.size, job.times, job.point, batch))
+        report(len(batch.replicates))
+
+
+def _what_is_saved(out: str | PathLike[str] | None, saved: int, total: int) -> str:
+    if out is None:
+        return "Nothing is saved, since no folder was given."
+    return (
+        f"{saved:,} of {total:,} replicates are saved in {out}. "
+        "Repeat the command to continue, with a scheduler or without."
+    )
+
+
+def _count(parts: list[Part]) -> int:
+    return sum(part.stop - part.start for part in parts)
 
 
 def _needs_processes(scenario: Scenario, plans: list[Planned]) -> bool:
@@ -136,9 +184,10 @@ def _gaps(stored: list[Part], points: int, replicates: int) -> list[Part]:
 
 
 def _refuse_changed_rules(run: Run, part: Part, job: Job) -> None:
-    """A class's name says nothing of its code, so one stored replicate is replayed."""
+    """A class's source does not show every value that it uses, so one stored replicate is replayed as well."""
     replayed, stored = simulate_batch(job, range(part.start, part.start + 1)), stored_batch(run, part)
     if not np.array_equal(replayed.counts[0], stored.counts[0]):
         raise InputError(
-            f"the rules of {run.rules} have changed since this run was stored; choose another folder"
+            f"the rules of {run.rules} have changed since this run was stored; choose a new folder, or "
+            "replace it with --overwrite"
         )

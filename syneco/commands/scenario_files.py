@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from syneco.console import note, present, print_json, print_relations
-from syneco.options import Json, takes_scenario
+from syneco.options import Json, Overwrite, takes_scenario
 
 if TYPE_CHECKING:
     from scenarios import Scenario
@@ -34,14 +34,14 @@ def show(scenario: "Scenario", as_json: Json = False) -> None:
 def export(
     scenario: "Scenario",
     out: Annotated[Path, Option(metavar="FILE.xml", help="The file to write.")],
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Write the stochastic model as SBML Level 3."""
-    from analysis import save
-    from scenarios import to_sbml
+    from scenarios.files.sbml import write_sbml
 
     print_relations(scenario, as_json)
-    save(out.parent, {out.name: to_sbml(scenario)})
+    write_sbml(scenario, out, overwrite=overwrite)
     if scenario.space:
         note("The grid is not exported: the file holds the well-mixed model.")
     if as_json:

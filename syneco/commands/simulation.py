@@ -1,23 +1,25 @@
 """The commands that simulate, or read a simulation."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
 from syneco import options
 from syneco.console import present, print_blocks, print_record, print_relations
-from syneco.options import Json, Out, takes_scenario
+from syneco.options import Json, Out, Overwrite, naming_flags, takes_scenario
+from syneco.output import Output
 from syneco.progress import progress_bar
 
 if TYPE_CHECKING:
     from scenarios import Run, Scenario
 
 
-@takes_scenario()
-def run(
+def _simulate(
     scenario: "Scenario",
     out: options.RunFolder,
+    overwrite: Overwrite = False,
+    agent: options.Agent = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     no_report: options.NoReport = False,
@@ -25,29 +27,45 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Simulate, say whether the equations hold, and report."""
-    _simulate(scenario, out, workers, scheduler, no_report, tolerance, as_json)
+    from analysis.findings.of_runs.stored_run import StoredRunFindings
+    from meanfield.errors import positive
+    from scenarios import simulate
+    from scenarios.runs.own_rules import load_agent
+
+    positive("tolerance", tolerance)
+    rules = load_agent(agent) if agent else None
+    print_relations(scenario, as_json)
+    with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
+        result = simulate(
+            scenario,
+            out=out,
+            overwrite=overwrite,
+            agent=rules,
+            workers=workers,
+            scheduler=scheduler,
+            progress=advance,
+        )
+    if no_report:
+        present(StoredRunFindings(result, out), as_json=as_json)
+    else:
+        _present_with_report(result, out, overwrite, {}, tolerance, as_json)
 
 
-@takes_scenario()
-def sweep(
-    scenario: "Scenario",
-    out: options.RunFolder,
-    vary: options.Vary = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    no_report: options.NoReport = False,
-    tolerance: options.Tolerance = 0.05,
-    as_json: Json = False,
-) -> None:
+run = takes_scenario()(_simulate)
+
+
+@takes_scenario(flags_of=_simulate)
+def sweep(scenario: "Scenario", vary: options.Vary = None, **flags: Any) -> None:
     """Simulate at each point of a grid of parameters."""
-    swept = scenario.change(sweep=options.grid(scenario, vary))
-    _simulate(swept, out, workers, scheduler, no_report, tolerance, as_json)
+    _simulate(scenario.change(sweep=options.grid(scenario, vary)), **flags)
 
 
+@naming_flags
 def compare(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
     changes: options.Changes = None,
     out: Out = None,
+    overwrite: Overwrite = False,
     tolerance: options.Tolerance = 0.05,
     as_json: Json = False,
 ) -> None:
@@ -60,7 +78,7 @@ def compare(
     changed = options.numbers("--set", changes)
     if out is None and not changed:
         out = folder
-    _present_with_report(open_run(folder), out, changed, tolerance, as_json)
+    _present_with_report(open_run(folder), out, overwrite, changed, tolerance, as_json)
 
 
 @takes_scenario(engine="exact", size=2000, replicates=400)
@@ -68,6 +86,7 @@ def stability(
     scenario: "Scenario",
     invaders: options.Invaders = 3,
     out: Out = None,
+    overwrite: Overwrite = False,
     workers: options.Workers = None,
     as_json: Json = False,
 ) -> None:
@@ -82,42 +101,34 @@ def stability(
 
     print_relations(scenario, as_json)
     scenario = seeded(scenario)
+    output = Output(out, overwrite, StabilityFindings.FILES, scenario, invaders)
     existing = [state for state in equilibria(scenario.community) if state.feasible]
     with progress_bar("states", len(existing)) as advance:
         table = stability_experiment(scenario, invaders=invaders, workers=workers, progress=advance)
-    present(StabilityFindings(scenario, table), out, as_json=as_json)
-
-
-def _simulate(
-    scenario: "Scenario", out: Path, workers: int | None, scheduler: str | None, no_report: bool,
-    tolerance: float, as_json: bool,
-) -> None:  # fmt: skip
-    from analysis.findings.of_runs.stored_run import StoredRunFindings
-    from meanfield.errors import positive
-    from scenarios import simulate
-
-    positive("--tolerance", tolerance)
-    print_relations(scenario, as_json)
-    with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
-        result = simulate(scenario, out=out, workers=workers, scheduler=scheduler, progress=advance)
-    if no_report:
-        present(StoredRunFindings(result, out), as_json=as_json)
-    else:
-        _present_with_report(result, out, {}, tolerance, as_json)
+    present(StabilityFindings(scenario, table), output, as_json=as_json)
 
 
 def _present_with_report(
-    result: "Run", out: Path | None, changes: dict[str, float], tolerance: float, as_json: bool
+    result: "Run",
+    out: Path | None,
+    overwrite: bool,
+    changes: dict[str, float],
+    tolerance: float,
+    as_json: bool,
 ) -> None:
     """A reader gets the findings before any figure is drawn."""
     from analysis.findings.of_runs.any_run import findings_of_run
+    from scenarios.runs.run import is_folder_of
 
+    renews = out is not None and not changes and is_folder_of(result, out)
+    first_files = ("report.html", "points.csv" if result.scenario.sweep else "species.csv")
+    output = Output(None if renews else out, overwrite, first_files, result.scenario, changes, tolerance)
     findings = findings_of_run(result, changes, tolerance)
     if not as_json:
         print_blocks(["", *findings.blocks()])
     from analysis.reports.report import write_findings
 
-    report = str(write_findings(findings, out)) if out else None
+    report = str(write_findings(findings, out, overwrite=overwrite, request=output.request)) if out else None
     if as_json:
         return print_record(findings, report=report)
     if report:

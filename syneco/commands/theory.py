@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from syneco import options
-from syneco.console import note, present, print_blocks, print_record, print_relations, save
-from syneco.options import Json, Out, takes_scenario
+from syneco.console import note, present, print_blocks, print_record, print_relations
+from syneco.options import Json, Out, Overwrite, takes_scenario
+from syneco.output import Output
 from syneco.progress import ShareBar, progress_bar
 
 if TYPE_CHECKING:
@@ -20,16 +21,18 @@ def solve(
     method: Annotated[str, Option(help="adaptive, or the papers' fixed-step rk4.")] = "adaptive",
     step: Annotated[float | None, Option(help="The step of rk4; 0.01 if left out.")] = None,
     out: Out = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Solve the ODE and find every dominance reversal."""
     import meanfield
     from analysis.findings.of_theory.solution import SolutionFindings
 
+    output = Output(out, overwrite, SolutionFindings.FILES, scenario, method, step)
     print_relations(scenario, as_json)
     run = scenario.run
     ode = meanfield.solve(scenario.community, until=run.until, samples=run.samples, method=method, step=step)
-    present(SolutionFindings(ode), out, as_json=as_json)
+    present(SolutionFindings(ode), output, as_json=as_json)
 
 
 @takes_scenario()
@@ -59,6 +62,7 @@ def perturb(
     ] = False,
     case: Annotated[int | None, Option(help="Follow one numbered case of that table.")] = None,
     out: Out = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Follow a small disturbance of a state."""
@@ -68,40 +72,52 @@ def perturb(
 
     if cases and case is not None:
         raise meanfield.InputError("--cases tabulates all cases and --case follows one; give one of them")
+    files = OrderingFindings.FILES if cases else PerturbationFindings.FILES
+    output = Output(out, overwrite, files, scenario, state, by, case)
     print_relations(scenario, as_json)
     chosen, run = options.state(scenario, state), scenario.run
     disturbance = [options.number("--by", part) for part in by.split(",")] if by else None
     if cases:
         table = ordering_cases(chosen, disturbance, until=run.until)
-        return present(OrderingFindings(chosen, table), out, as_json=as_json)
+        return present(OrderingFindings(chosen, table), output, as_json=as_json)
     subject = (chosen, disturbance) if case is None else ordering_case(chosen, case, disturbance)
     result = meanfield.perturb(*subject, until=run.until, samples=run.samples)
-    present(PerturbationFindings(result), out, as_json=as_json)
+    present(PerturbationFindings(result), output, as_json=as_json)
 
 
 @takes_scenario()
 def threshold(
-    scenario: "Scenario", vary: options.Vary = None, out: Out = None, as_json: Json = False
+    scenario: "Scenario",
+    vary: options.Vary = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
 ) -> None:
     """Map the attractor over one or two parameters."""
     import meanfield
     from analysis.findings.of_theory.thresholds import ThresholdFindings
 
     axes = options.grid(scenario, vary)
+    output = Output(out, overwrite, ThresholdFindings.FILES, scenario, axes)
     print_relations(scenario, as_json)
     with progress_bar("points", prod(map(len, axes.values()))) as advance:
         diagram = meanfield.threshold(scenario.community, axes, progress=advance)
-    present(ThresholdFindings(diagram), out, as_json=as_json)
+    present(ThresholdFindings(diagram), output, as_json=as_json)
 
 
 @takes_scenario()
 def predict(
-    scenario: "Scenario", invaders: options.Invaders = 1, out: Out = None, as_json: Json = False
+    scenario: "Scenario",
+    invaders: options.Invaders = 1,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
 ) -> None:
     """Predict noise, bias and extinction at --size."""
     from analysis.findings.of_theory.prediction import PredictionFindings
     from meanfield.finite_size.prediction import PARTS, predict_in_parts
 
+    output = Output(out, overwrite, PredictionFindings.FILES, scenario, invaders)
     print_relations(scenario, as_json)
     if scenario.space:
         note("These predictions are for a well-mixed population; the grid is not taken into account.")
@@ -119,6 +135,6 @@ def predict(
             findings = PredictionFindings(next(stages), invaders)
         if not as_json:
             print_blocks(findings.blocks_of(part))
-    save(findings, out)
+    output.write(findings)
     if as_json:
         print_record(findings)

@@ -1,9 +1,9 @@
 """The page. All state lives in its components, so two tabs share nothing."""
 
 import json
-import math
 import os
 from dataclasses import replace
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -13,21 +13,25 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
 import scenarios
-from abm import Space
+from abm import Individual, Space
+from abm.user_code import users_line
 from analysis.findings.of_theory.equilibria import stability_in_words
-from analysis.phrases import format_roots
 from analysis.reports.saving import csv_bytes
-from meanfield import InputError, NotApplicableError
-from meanfield.law.parameters import stated_parameters
+from meanfield import Community, InputError, NotApplicableError
+from meanfield.law.equations import legend
+from meanfield.law.typesetting import typeset
+from meanfield.stability.equilibrium_states import format_roots
 from meanfield.stability.survey import is_certified, least_unstable_first, survey
 from scenarios import Scenario
 from scenarios.files.scenario_file import from_document
+from scenarios.runs.own_rules import load_agent
 
 from .picture import Picture
 from .server import SCENARIO_VARIABLE
+from .sliders import Sliders
 from .watched import WatchedModel
 
-_MOST_SLIDERS, _MOST_STATES, _MOST_ROOTS = 60, 16, 6
+_MOST_STATES, _MOST_ROOTS = 16, 6
 # One full-width panel instead of Mesa's draggable tiles, and none of its cards that count steps as time.
 _STYLE = """
 .vue-grid-layout, .vue-grid-item { height: auto !important; }
@@ -36,9 +40,16 @@ _STYLE = """
 .v-navigation-drawer .v-card:has(button) .v-input--checkbox { display: none; }
 .v-navigation-drawer .v-messages { display: none; }
 .v-navigation-drawer .v-slider + *, .v-navigation-drawer .v-input__slot { margin-bottom: 0; }
-.syneco-sliders { max-height: max(12em, 100vh - 460px); overflow: hidden auto; padding-right: 10px; }
+.syneco-counts { font-size: 20px; }
+.syneco-pair .v-input { min-width: 0; flex: 1 1 0; }
+.syneco-sliders { max-height: max(12em, 100vh - 500px); overflow: hidden auto; padding-right: 10px; }
 .syneco-sliders .v-input { flex: none; }
-.syneco-sliders .v-label { width: 8.5em; height: auto; font-size: 14px; white-space: normal; overflow-wrap: anywhere; }
+.syneco-sliders .v-input__slot { flex-direction: column; align-items: stretch; }
+.syneco-sliders .v-label { height: auto; margin: 0; font-size: 14px; white-space: pre; color: inherit; }
+.syneco-sliders .v-slider { min-height: 24px; }
+.syneco-equations > div { display: flex; flex-wrap: wrap; column-gap: 3em; font-size: 18px; }
+.syneco-equations > div > div { flex: 1 1 24em; max-height: 20em; overflow: auto; }
+.syneco-equations > p { margin: 0; opacity: .7; }
 .v-navigation-drawer .v-card { width: 360px; }
 .syneco-states { border-collapse: collapse; font-size: 14px; width: 100%; }
 .syneco-states td, .syneco-states th { padding: 1px 12px; text-align: left; border-bottom: 1px solid #8883; }
@@ -46,14 +57,17 @@ _STYLE = """
 """
 
 
+_GIVEN = json.loads(os.environ.get(SCENARIO_VARIABLE, "{}"))
+
+
 def _offered() -> dict[str, Scenario]:
     """The scenario that the server was started with comes first."""
-    given = json.loads(os.environ.get(SCENARIO_VARIABLE, "null"))
-    first = {given["name"]: from_document(given["scenario"], given["name"])} if given else {}
+    first = {_GIVEN["name"]: from_document(_GIVEN["scenario"], _GIVEN["name"])} if _GIVEN else {}
     return first | {name: scenario for name, scenario in scenarios.bundled().items() if name not in first}
 
 
 SCENARIOS = _offered()
+AGENT = load_agent(_GIVEN["agent"]) if _GIVEN.get("agent") else Individual
 
 
 def _build(base: Scenario, changes: dict[str, float], on_grid: bool) -> WatchedModel | str:
@@ -63,9 +77,16 @@ def _build(base: Scenario, changes: dict[str, float], on_grid: bool) -> WatchedM
     }
     try:
         space = (base.space or Space(width=10, height=10)) if on_grid else None
-        return WatchedModel(replace(base, space=space, sweep={}).change(wanted))
-    except (InputError, NotApplicableError) as error:
-        return str(error)
+        return WatchedModel(replace(base, space=space, sweep={}).change(wanted), AGENT)
+    except Exception as error:
+        if not (users_line(error) or isinstance(error, InputError | NotApplicableError)):
+            raise
+        return users_line(error) or f"Impossible value: {error}."
+
+
+def _equations_html(community: Community) -> str:
+    columns = "".join(f"<div>{typeset({title: lines})}</div>" for title, lines in community.equations.items())
+    return f"<p>{escape(legend(community.species))}</p><div>{columns}</div>"
 
 
 def _states_html(model: WatchedModel) -> str:
@@ -86,22 +107,23 @@ def _states_html(model: WatchedModel) -> str:
 
 
 @solara.component
-def Dashboard(model: WatchedModel) -> None:
+def Dashboard(model: WatchedModel, pair: Any) -> None:
     update_counter.get()
-    picture = solara.use_memo(lambda: Picture(model), [model])
+    snapshot, community = model.snapshot, model.community
+    across, up = (min(i, len(community.species) - 1) for i in pair.value)
+    picture = solara.use_memo(lambda: Picture(model, (across, up)), [model, across, up])
     states = solara.use_memo(lambda: _states_html(model), [model])
+    equations = solara.use_memo(lambda: _equations_html(community), [model])
     with solara.Column():
-        counts = ", ".join(f"{name} {count:,}" for name, count in model.counts.items())
-        solara.Text(
-            f"t = {model.now:.4g}  ·  {counts}", classes=["syneco-counts"], style={"font-size": "17px"}
-        )
-        for notice in model.notices():
+        solara.Text(snapshot.summary(), classes=["syneco-counts"])
+        for notice in snapshot.notices:
             solara.Warning(notice, dense=True)
-        solara.Image(picture.png(), width="100%", classes=["syneco-picture"])
+        solara.Image(picture.png(snapshot), width="100%", classes=["syneco-picture"])
+        solara.HTML(unsafe_innerHTML=equations, classes=["syneco-equations"])
         solara.HTML(unsafe_innerHTML=states)
         with solara.Row():
             solara.FileDownload(
-                lambda: csv_bytes(model.data()), filename="counts.csv", label="Download the data"
+                lambda: csv_bytes(model.snapshot.to_frame()), filename="counts.csv", label="Download the data"
             )
             solara.FileDownload(
                 lambda: scenarios.to_toml(model.setup),
@@ -111,37 +133,16 @@ def Dashboard(model: WatchedModel) -> None:
 
 
 @solara.component
-def Sliders(base: Scenario, changes: Any, on_grid: Any) -> None:
-    def slider(name: str, usual: float, low: float, high: float, step: float) -> None:
-        value = changes.value.get(name, usual)
+def PairChoice(species: tuple[str, ...], pair: Any) -> None:
+    def choose(axis: int, name: str) -> None:
+        chosen = list(pair.value)
+        chosen[axis] = species.index(name)
+        pair.set(tuple(chosen))
 
-        def move(new: float) -> None:
-            # A slider reports its value rounded to the step as soon as it is drawn; that is no change.
-            if abs(new - value) > 0.501 * step:
-                changes.set(changes.value | {name: round(new, 12)})
-
-        solara.SliderFloat(
-            f"{name} = {value:.4g}", value=value, min=low, max=high, step=step, thumb_label=False,
-            on_value=move,
-        )  # fmt: skip
-
-    solara.Checkbox(label="Move on a grid", value=on_grid)
-    with solara.Column(gap="0", classes=["syneco-sliders"]):
-        if on_grid.value:
-            usual = base.space.movement if base.space else 1.0
-            usual = usual if isinstance(usual, float) else max(usual.values())  # type: ignore[union-attr]
-            slider("movement", usual, 0, max(20, usual), 0.1)
-        slider("size", base.run.size, 0, max(500, 2 * base.run.size), 1)
-        slider("seed", base.run.seed or 1, 1, max(100, base.run.seed or 1), 1)
-        stated = stated_parameters(base.community)
-        for name in sorted(stated, key=lambda name: len(stated) > _MOST_SLIDERS and ".effects." in name)[
-            :_MOST_SLIDERS
-        ]:
-            usual = stated[name]
-            reach = max(3 * abs(usual), 2 if base.community.paper or not usual else 0)
-            step = 10.0 ** math.floor(math.log10(reach) - 2)
-            reach = round(math.ceil(reach / step) * step, 12)
-            slider(name, usual, -reach if usual < 0 else 0, reach, step)
+    with solara.Row(classes=["syneco-pair"]):
+        for axis, title in enumerate(("Phase plane: across", "up")):
+            shown = species[min(pair.value[axis], len(species) - 1)]
+            solara.Select(title, value=shown, values=list(species), on_value=partial(choose, axis))
 
 
 @solara.component
@@ -149,14 +150,17 @@ def Page() -> None:
     first = next(iter(SCENARIOS))
     name, on_grid = solara.use_reactive(first), solara.use_reactive(SCENARIOS[first].space is not None)
     changes: Any = solara.use_reactive({})
+    pair = solara.use_reactive((0, 1))
     base, settings = SCENARIOS[name.value], repr((name.value, changes.value, on_grid.value))
     built = solara.use_memo(lambda: _build(base, changes.value, on_grid.value), [settings])
+    dashboard = solara.use_memo(lambda: partial(Dashboard, pair=pair), [])
     shown: Any = solara.use_ref(None)  # an impossible value leaves the last possible model on show
     if not isinstance(built, str):
         shown.current = (settings, built)
 
     def choose(chosen: str) -> None:
         changes.set({})
+        pair.set((0, 1))
         on_grid.set(SCENARIOS[chosen].space is not None)
         name.set(chosen)
 
@@ -164,16 +168,19 @@ def Page() -> None:
         solara.Title("syneco")
         solara.Style(_STYLE)
         if isinstance(built, str):
-            solara.Error(f"Impossible value: {built}.", dense=True)
+            solara.Error(built, dense=True)
         if shown.current:
             key, model = shown.current
             SolaraViz(
                 model,
-                components=[(Dashboard, 0)],
-                model_params={"setup": model.setup},
+                components=[(dashboard, 0)],
+                model_params={"setup": model.setup, "agent": AGENT},
                 name="syneco",
                 play_interval=50,
             ).key(key)
         with solara.Sidebar(), solara.Card():
             solara.Select("Scenario", value=name.value, values=list(SCENARIOS), on_value=choose)
-            Sliders(base, changes, on_grid).key(name.value)
+            if len(base.community.species) > 2:
+                PairChoice(base.community.species, pair)
+            solara.Checkbox(label="Move on a grid", value=on_grid)
+            Sliders(base, changes, on_grid.value).key(name.value)

@@ -2,47 +2,62 @@
 
 from contextlib import suppress
 
-import numpy as np
-import pandas as pd
-
 import meanfield
-from abm import CommunityModel
+from abm import CommunityModel, Individual
+from abm.user_code import naming_the_users_line, users_line
 from meanfield import InputError, NotApplicableError
-from meanfield.long_form import by_time_and_species
 from scenarios import Scenario
 
+from .snapshot import Snapshot
+
 MOST_FOUNDERS = 30_000  # more would not animate
+_CURVE_POINTS = 301
 
 
 class WatchedModel(CommunityModel):
-    def __init__(self, setup: Scenario, rng: int | None = None) -> None:
+    """One thread steps it while another draws. The drawing thread reads only `snapshot` and the theory."""
+
+    def __init__(self, setup: Scenario, agent: type[Individual] = Individual, rng: int | None = None) -> None:
         run = setup.run
         founders = setup.community.initial_counts(run.size).sum()
         if founders > MOST_FOUNDERS:
             raise InputError(
                 f"size {run.size:g} starts {founders:,} agents, and the page shows up to {MOST_FOUNDERS:,}"
             )
-        super().__init__(
-            setup.community.rounded(run.size), size=run.size, interval=run.until / (run.samples - 1), until=run.until,
-            space=setup.space, max_population=run.max_population, rng=run.seed if rng is None else rng,
-        )  # fmt: skip
+        with naming_the_users_line():
+            super().__init__(
+                setup.community.rounded(run.size),
+                size=run.size,
+                interval=run.until / (run.samples - 1),
+                until=run.until,
+                space=setup.space,
+                agent=agent,
+                max_population=run.max_population,
+                rng=run.seed if rng is None else rng,
+            )
         self.setup = setup
-        self.history = [[self.now, *self.counts.values()]]
-        self.ode = meanfield.solve(self.community, until=run.until, samples=301)
+        self.ode = meanfield.solve(self.community, until=run.until, samples=_CURVE_POINTS)
         self.fate = meanfield.attractor(self.community)
         self.noise = None
-        if self.fate.equilibrium:
+        if self.fate.kind == "equilibrium":
             with suppress(NotApplicableError):
                 self.noise = meanfield.fluctuations(
-                    self.community, size=run.size, until=run.until, samples=301
+                    self.community, size=run.size, until=run.until, samples=_CURVE_POINTS
                 )
+        self.snapshot = Snapshot.of(self, self._notices())
 
-    def step(self) -> None:
-        if self.running:
-            super().step()
-            self.history.append([self.now, *self.counts.values()])
+    def _advance(self, end: float) -> None:
+        try:
+            with naming_the_users_line():
+                super()._advance(end)
+        except Exception as error:  # it would otherwise vanish in the page's thread
+            self.running = False
+            fault = users_line(error) or f"{type(error).__name__}: {error}"
+            self.snapshot = self.snapshot._replace(notices=(f"Stopped by an error. {fault}",))
+        else:
+            self.snapshot = Snapshot.of(self, self._notices(), after=self.snapshot)
 
-    def notices(self) -> list[str]:
+    def _notices(self) -> list[str]:
         found = [
             f"{name} died out at t = {time:.3g}." for name, time in self.extinction_times.items() if time
         ]
@@ -53,8 +68,3 @@ class WatchedModel(CommunityModel):
         elif self.ode.ending:
             found.append(f"With these values the equations end in {self.ode.ending}.")
         return found
-
-    def data(self) -> pd.DataFrame:
-        rows = np.array(self.history)
-        table = by_time_and_species(rows[:, 0], self.community.species, count=rows[:, 1:].astype(int))
-        return table.assign(density=table["count"] / self.size)

@@ -65,7 +65,11 @@ def test_commands_print_their_result(command, text, capsys, tmp_path):
     ("arguments", "named"),
     [
         ("predatory-host", "'predatory-hosts'"),
-        ("washout --size -1", "size"),
+        ("washout --size -1", "--size must be"),
+        ("washout --seed -1", "--seed must be"),
+        ("washout --max-population 0", "--max-population must be"),
+        ("washout --workers 0", "--workers must be"),
+        ("washout --tolerance 0", "--tolerance must be"),
         ("washout --set a12=nan", "a12"),
         ("washout --set a99=1", "a99"),
         ("washout --engine exakt", "'exact'"),
@@ -157,3 +161,9 @@ def test_the_terminal_and_the_report_give_the_same_sentences(capsys, tmp_path):
     assert len(opening) > 5
     assert all(html.unescape(sentence) in printed.splitlines() for sentence in opening)
     assert "− 0.333333 <i>N</i><sub>1</sub><sup>2</sup>" in page
+
+
+@pytest.mark.parametrize("values", ["−2,–1", "−2:−1:2"])
+def test_vary_takes_a_typographic_minus(values, capsys):
+    points = call_json(capsys, "threshold", "quasi-cycles", "--vary", f"predator.growth={values}")["points"]
+    assert [point["predator.growth"] for point in points] == [-2, -1]

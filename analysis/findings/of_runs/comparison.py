@@ -11,6 +11,7 @@ from analysis.comparison import Comparison
 from analysis.ensemble_summary import IN_TRANSIT, OVERFLOWED
 from analysis.findings.findings import Block, Findings, Table
 from analysis.phrases import counted, listed, percent, rounded_time, two_digits
+from analysis.verdict.judgement import verdict_sentence
 from meanfield import certificate
 from meanfield.stability.attractors import in_short
 from meanfield.stability.survey import is_certified
@@ -18,11 +19,6 @@ from meanfield.stability.survey import is_certified
 from .stored_run import caveats, overflow_warnings, provenance
 
 _MOST_OUTCOMES = 4
-_VERDICTS = {
-    "agrees": "The individuals agree with the theory for a population of this size",
-    "differs": "The individuals differ from the theory for a population of this size",
-    "inconclusive": "The test against the theory for a population of this size is inconclusive",
-}
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class ComparisonFindings(Findings):
     def blocks(self) -> Iterator[Block]:
         comparison = self.comparison
         yield comparison.equations.reason
-        yield f"{_VERDICTS[comparison.verdict]}: {comparison.reason}."
+        yield verdict_sentence(comparison.verdict, comparison.reason)
         yield Table(comparison.species)
         yield from self._details()
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.findings.findings import Block, Findings, Table, figure_of
+from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of
 from scenarios import Scenario, to_toml
 
 _MOST_ROWS = 100  # the 79 measurements of a four-species model fit
@@ -16,6 +16,8 @@ _MOST_ROWS = 100  # the 79 measurements of a four-species model fit
 class StabilityFindings(Findings):
     scenario: Scenario
     table: pd.DataFrame  # from stability_experiment
+
+    FILES = ("measurements.csv", "scenario.toml", *figure_files("stability"))
 
     def blocks(self) -> Iterator[Block]:
         run = self.scenario.run

@@ -7,9 +7,8 @@ from typing import Any
 import pandas as pd
 
 from analysis.findings.findings import Block, Findings, table_or
-from analysis.phrases import format_roots
 from meanfield import Community
-from meanfield.stability.equilibrium_states import Equilibrium
+from meanfield.stability.equilibrium_states import Equilibrium, format_roots
 from meanfield.stability.survey import is_certified, least_unstable_first, survey
 
 _MOST_STATES = 32

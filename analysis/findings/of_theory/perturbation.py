@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.findings.findings import Block, Findings, Table, figure_of, table_or
+from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of, table_or
 from meanfield import perturb
 from meanfield.stability.equilibrium_states import Equilibrium
 from meanfield.stability.perturbations import Perturbation
@@ -17,6 +17,8 @@ _DRAWN_SAMPLES = 2001  # the figure may show only the run's first moments
 @dataclass(frozen=True)
 class PerturbationFindings(Findings):
     result: Perturbation
+
+    FILES = ("perturbation.csv", "reversals.csv", *figure_files("disturbance"))
 
     def blocks(self) -> Iterator[Block]:
         result, state = self.result, self.result.equilibrium
@@ -45,6 +47,8 @@ class PerturbationFindings(Findings):
 class OrderingFindings(Findings):
     state: Equilibrium
     cases: pd.DataFrame
+
+    FILES = ("cases.csv",)
 
     def blocks(self) -> Iterator[Block]:
         yield Table(self.cases, len(self.cases))

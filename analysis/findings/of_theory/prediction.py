@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.findings.findings import Block, Findings, Table, figure_of
+from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of
 from meanfield.finite_size.prediction import PARTS, Prediction
 
 # Each JSON key that may be null, and the name under which a prediction gives the reason.
@@ -27,6 +27,16 @@ _MOST_INVASIONS = 32
 class PredictionFindings(Findings):
     result: Prediction
     invaders: int
+
+    FILES = (
+        "establishment.csv",
+        "trajectory.csv",
+        "autocorrelation.csv",
+        "spectrum.csv",
+        "extinction_chance.csv",
+        "quasi_stationary.csv",
+        *figure_files("noise"),
+    )
 
     def blocks(self) -> Iterator[Block]:
         for part in PARTS:

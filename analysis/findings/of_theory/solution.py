@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.findings.findings import Block, Findings, Table, figure_of, table_or
+from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of, table_or
 from meanfield.dynamics.solution import Solution
 
 
 @dataclass(frozen=True)
 class SolutionFindings(Findings):
     ode: Solution
+
+    FILES = ("solution.csv", "reversals.csv", *figure_files("densities"))
 
     def blocks(self) -> Iterator[Block]:
         ode, end = self.ode, f"t = {self.ode.time[-1]:g}"

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.findings.findings import Block, Findings, Table, figure_of, table_or
+from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of, table_or
 from meanfield.stability.thresholds import ThresholdMap
 
 
 @dataclass(frozen=True)
 class ThresholdFindings(Findings):
     diagram: ThresholdMap
+
+    FILES = ("boundaries.csv", "points.csv", *figure_files("threshold"))
 
     def blocks(self) -> Iterator[Block]:
         regions = self.diagram.points.fillna("").value_counts(["attractor", "survivors", "certified"])

@@ -6,13 +6,13 @@ from typing import Any
 
 from meanfield import InputError
 from meanfield.errors import finite
+from scenarios.files.text_encoding import with_plain_minus
 
 from .sheet import tidy_text
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SEPARATED_THOUSANDS = re.compile(r"\d[., '’]\d{3}[., '’]|\d[ '’]\d{3}")
-_DASHES = str.maketrans(dict.fromkeys("−–—‐‑", "-"))
 _IF_EMPTY = {
     "growth": "every species needs a growth rate",
     "initial": "give every starting density, or remove the column",
@@ -36,6 +36,11 @@ def read_numbers(cells: dict[Place, Any], *, points_may_group: bool) -> dict[Pla
         if not text:
             advice = _IF_EMPTY.get(place[1], "write 0 where there is no effect")
             raise InputError(f"{_where(place)} is empty; {advice}")
+        if text.startswith("="):
+            raise InputError(
+                f"{_where(place)} holds the formula {text[:40]!r}, which has never been calculated; open the file in "
+                "a spreadsheet, recalculate it and save it, or type the number"
+            )
         if not _NUMBER.fullmatch(text):
             advice = "; remove thousands separators" if _SEPARATED_THOUSANDS.search(text) else ""
             raise InputError(f"{_where(place)} holds {text[:40]!r}, which is not a number{advice}")
@@ -59,7 +64,7 @@ def read_numbers(cells: dict[Place, Any], *, points_may_group: bool) -> dict[Pla
 
 
 def _text(cell: Any) -> str:
-    return tidy_text(cell).translate(_DASHES)
+    return with_plain_minus(tidy_text(cell))
 
 
 def _where(place: Place) -> str:

@@ -1,6 +1,7 @@
 """An Excel workbook as rows of cells."""
 
 import io
+import re
 import warnings
 import zipfile
 from typing import Any
@@ -10,6 +11,7 @@ from meanfield import InputError, limits
 from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet, is_header
 
 _MOST_UNPACKED = 5 * limits.FILE_BYTES
+_CALCULATE_ON_OPENING = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
 
 
 def read_workbook(data: bytes) -> Sheet:
@@ -19,6 +21,7 @@ def read_workbook(data: bytes) -> Sheet:
             raise ValueError(f"it unpacks to {unpacked // 10**6} MB")
         with warnings.catch_warnings(action="ignore"):
             values, formulas = _sheets(data, data_only=True), _sheets(data, data_only=False)
+        calculated = _is_calculated(data)
     except Exception as error:  # a damaged workbook fails in many ways inside openpyxl
         raise InputError(f"cannot be read as an Excel workbook: {error}") from None
     titles = [title for title, rows in values.items() if any(map(is_header, rows))]
@@ -26,13 +29,25 @@ def read_workbook(data: bytes) -> Sheet:
         raise InputError(f"the sheets {', '.join(map(repr, titles))} each hold a community; keep one")
     if not titles:
         return Sheet(next(iter(values.values()), []))
-    # A formula that was never calculated has no value; its text then gets a clear error.
-    return Sheet(
-        [
-            [formula if value is None else value for value, formula in zip(*rows, strict=True)]
-            for rows in zip(values[titles[0]], formulas[titles[0]], strict=True)
-        ]
-    )
+    rows = [
+        [_content(value, formula, calculated) for value, formula in zip(*both, strict=True)]
+        for both in zip(values[titles[0]], formulas[titles[0]], strict=True)
+    ]
+    return Sheet(rows)
+
+
+def _is_calculated(data: bytes) -> bool:
+    """False if the workbook asks to be calculated on opening, which openpyxl assumes whenever nothing is said."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    return not any(_CALCULATE_ON_OPENING.search(part) for part in parts)
+
+
+def _content(value: Any, formula: Any, calculated: bool) -> Any:
+    """A formula that was never calculated has no value, or a 0 in its place. Its text then gets a clear error."""
+    text = getattr(formula, "text", formula)  # an array formula is an object
+    is_formula = isinstance(text, str) and text.startswith("=")
+    return text if is_formula and (value is None or (value == 0 and not calculated)) else value
 
 
 def _sheets(data: bytes, *, data_only: bool) -> dict[str, list[list[Any]]]:

@@ -6,22 +6,28 @@ import platform
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, PositiveInt, ValidationError
 
 from meanfield import InputError
+from scenarios.files.result_files import write_atomically
 from scenarios.files.scenario_file import from_document, to_document
 from scenarios.files.text_encoding import decode, read_bytes
 from scenarios.scenario import Assumptions, Scenario
-
-from .stores import write_atomically
 
 FORMAT = 1
 _LIBRARIES = ("syneco", "mesa", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 
-class _Manifest(BaseModel):
+class Manifest(NamedTuple):
+    scenario: Scenario
+    rules: str | None = None  # the name of the agent class, if it is not the standard one
+    rules_digest: str | None = None
+    ceilings: list[int] | None = None  # the max_population in force at each point
+
+
+class _Stored(BaseModel):
     """The keys that are read back."""
 
     format: Literal[1]
@@ -30,12 +36,15 @@ class _Manifest(BaseModel):
     scenario: dict[str, Any]
     versions: dict[str, str]
     order: dict[str, list[str]] = {}  # JSON tools may sort the keys of an object
+    rules_digest: str | None = None
+    max_population: PositiveInt | list[PositiveInt] | None = None
     notes: list[str] = []
     earlier_versions: list[dict[str, str]] = []
 
 
-def write_manifest(folder: Path, scenario: Scenario, rules: str | None, caps: list[int]) -> None:
-    """`caps` holds the max_population in force at each point."""
+def write_manifest(folder: Path, described: Manifest) -> None:
+    scenario, rules, digest, ceilings = described
+    assert ceilings is not None
     path = folder / "manifest.json"
     versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     manifest = {
@@ -44,14 +53,15 @@ def write_manifest(folder: Path, scenario: Scenario, rules: str | None, caps: li
         "seed": scenario.run.seed,
         "approximate": scenario.run.approximate,
         "rules": rules,
+        "rules_digest": digest,
         "scenario": to_document(scenario),
         "order": {"species": scenario.community.species, "sweep": list(scenario.sweep)},
-        "max_population": caps if scenario.sweep else caps[0],
+        "max_population": ceilings if scenario.sweep else ceilings[0],
         "notes": scenario.notes,
         "versions": versions,
         "earlier_versions": [each for each in _recorded_versions(path) if each != versions],
     }
-    write_atomically(path, json.dumps(manifest, indent=2).encode())
+    write_atomically({path: json.dumps(manifest, indent=2).encode()})
 
 
 def _recorded_versions(path: Path) -> list[Any]:
@@ -65,8 +75,7 @@ def _parsed(path: Path) -> Any:
     return json.loads(decode(read_bytes(path))[0])
 
 
-def read_manifest(folder: Path) -> tuple[Scenario, str | None]:
-    """The scenario, and the name of the agent class if it was not the standard one."""
+def read_manifest(folder: Path) -> Manifest:
     path = folder / "manifest.json"
     if not path.is_file():
         raise InputError(f"{folder} is not a run folder: it has no manifest.json")
@@ -74,11 +83,7 @@ def read_manifest(folder: Path) -> tuple[Scenario, str | None]:
         manifest = _parsed(path)
         stored_format = manifest["format"]
         if not (isinstance(stored_format, int) and stored_format > FORMAT):
-            stored = _Manifest.model_validate(manifest)
-            for key in stored.order.keys() & stored.scenario.keys():
-                stored.scenario[key] = {name: stored.scenario[key][name] for name in stored.order[key]}
-            scenario = from_document(stored.scenario, stored.name)
-            return replace(scenario, assumptions=Assumptions(tuple(stored.notes))), stored.rules
+            return _described(_Stored.model_validate(manifest))
     except ValidationError as error:
         fault = error.errors()[0]
         raise _damaged(path, f"{fault['loc'][0]}: {fault['msg']}") from None
@@ -89,13 +94,25 @@ def read_manifest(folder: Path) -> tuple[Scenario, str | None]:
     )
 
 
+def _described(stored: _Stored) -> Manifest:
+    for key in stored.order.keys() & stored.scenario.keys():
+        stored.scenario[key] = {name: stored.scenario[key][name] for name in stored.order[key]}
+    scenario = replace(
+        from_document(stored.scenario, stored.name), assumptions=Assumptions(tuple(stored.notes))
+    )
+    ceilings = [stored.max_population] if isinstance(stored.max_population, int) else stored.max_population
+    if ceilings is not None and len(ceilings) != scenario.point_count:
+        raise ValueError("max_population needs one number for each point")
+    return Manifest(scenario, stored.rules, stored.rules_digest, ceilings)
+
+
 def _damaged(path: Path, cause: object) -> InputError:
     return InputError(f"{path} is damaged or is not syneco's ({cause}); restore it, or use another folder")
 
 
-def identity(scenario: Scenario, rules: str | None) -> dict[str, Any]:
+def identity(manifest: Manifest) -> dict[str, Any]:
     """Everything that the stored numbers depend on. The number of replicates is not part of it."""
-    community = scenario.community
+    scenario, rules, community = manifest.scenario, manifest.rules, manifest.scenario.community
     described = {
         name: getattr(community, name).tolist() for name in ("growth", "effects", "initial", "turnover")
     }
@@ -107,5 +124,5 @@ def identity(scenario: Scenario, rules: str | None) -> dict[str, Any]:
     return {"species": community.species} | described | others | document["run"]
 
 
-def fingerprint(scenario: Scenario, rules: str | None) -> str:
-    return hashlib.sha256(json.dumps(identity(scenario, rules), sort_keys=True).encode()).hexdigest()[:32]
+def fingerprint(manifest: Manifest) -> str:
+    return hashlib.sha256(json.dumps(identity(manifest), sort_keys=True).encode()).hexdigest()[:32]

@@ -1,7 +1,6 @@
 """Where finished replicates are kept: in memory, or as Parquet files that survive any interruption."""
 
 import json
-import os
 import re
 import zlib
 from itertools import pairwise
@@ -12,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from meanfield import InputError
+from scenarios.files.result_files import write_atomically
 
 TABLES = ("trajectories", "extinctions", "grid", "individuals", "replicates")
 _FILE_NAME = re.compile(r"part-(\d{6})-(\d{8})-(\d{8})\.parquet")
@@ -27,20 +27,6 @@ class Part(NamedTuple):
     @property
     def file_name(self) -> str:
         return f"part-{self.point:06d}-{self.start:08d}-{self.stop:08d}.parquet"
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    """Readers see the whole file or none of it; pandas ignores names that start with a dot."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 class MemoryStore:
@@ -86,7 +72,7 @@ class FolderStore:
             sink = pa.BufferOutputStream()
             pq.write_table(table, sink, write_page_checksum=True)
             data = sink.getvalue().to_pybytes()
-            write_atomically(self._path(part, name), data)
+            write_atomically({self._path(part, name): data})
             checksums[name] = zlib.crc32(data)
 
     def read(self, part: Part, name: str, columns: list[str] | None = None) -> pa.Table | None:
@@ -106,6 +92,16 @@ class FolderStore:
                     self._checksums(part, name)
                     faults[part] = path
         return faults
+
+    def refuse_foreign_files(self) -> None:
+        """Any file among the tables that is not this run's, however it is named."""
+        for name in TABLES:
+            own = self._parts_of(name)
+            for part in own:
+                self._checksums(part, name)
+            for path in (self.folder / name).glob("[._]*"):
+                if path.suffix != ".tmp" and path.name != ".DS_Store":
+                    raise InputError(f"{path} does not belong to this run; move it away")
 
     def mend(self) -> list[Path]:
         """Drop damaged and half-written parts, so that they are simulated again. Returns the damaged files."""

@@ -31,7 +31,7 @@ def test_names_stay_text_in_the_report(tmp_path):
         "trajectories distance outcomes extinction space phase_planes equilibria lyapunov lives interactions"
     )
     assert {path.stem for path in (tmp_path / "figures").iterdir()} == set(kinds.split())
-    with pytest.raises(InputError, match="never overwritten"):
+    with pytest.raises(InputError, match="already holds"):
         analysis.save(tmp_path, {"species": pd.DataFrame({"a": [1]})})
 
 

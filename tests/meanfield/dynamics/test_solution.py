@@ -1,6 +1,9 @@
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
-from communities import HARE_LYNX, LOGISTIC
+from communities import HARE_LYNX, LOGISTIC, dense
 
 import meanfield
 import scenarios
@@ -52,3 +55,18 @@ def test_blow_up_time_of_symmetric_mutualists():
     solution = meanfield.solve(Community(["a", "b"], [1, 1], [[-1, 2], [2, -1]]), until=5)
     assert (solution.status, solution.blow_up_time) == ("blow-up", pytest.approx(np.log(2), rel=1e-8))
     assert np.isfinite(solution.density).all()
+
+
+def test_memory_stays_flat_over_many_solutions():
+    community = dense(40)  # the solver's work space is then 16 kB
+    first = meanfield.solve(community, until=1).density
+    tracemalloc.start()
+    try:
+        for _ in range(100):
+            last = meanfield.solve(community, until=1).density
+        gc.collect()
+        kept, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert kept < 200_000
+    assert np.array_equal(first, last)

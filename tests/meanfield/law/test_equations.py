@@ -53,5 +53,8 @@ def test_a_papers_equations_are_its_law(paper):
 )
 def test_any_community_is_written_out_with_its_numbers(community):
     densities = np.random.default_rng(1).uniform(0.5, 2, len(community.species))
-    shown = [evaluate(equation, by_name(densities)) for equation in written_out(community)]
+    shown = [
+        evaluate(equation, by_name(densities))
+        for equation in written_out(community.growth, community.effects)
+    ]
     assert shown == pytest.approx(drift_of_the_individuals(community, densities), abs=1e-4)

@@ -14,7 +14,7 @@ SCENARIO = scenarios.load(HOSTILE, size=10)
 def test_libsbml_finds_no_error_and_keeps_the_names():
     document = libsbml.readSBMLFromString(scenarios.to_sbml(SCENARIO))
     document.checkConsistency()
-    assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
+    assert document.getErrorLog().toString() == ""  # no warning either, of units or of anything else
     assert [species.getName() for species in document.getModel().getListOfSpecies()] == NAMES
 
 

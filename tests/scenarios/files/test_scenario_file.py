@@ -11,7 +11,7 @@ import scenarios
 from abm import Space
 from meanfield import Community, InputError
 from scenarios.files.scenario_file import from_document, to_document
-from scenarios.runs.folders.manifest import identity
+from scenarios.runs.folders.manifest import Manifest, identity
 
 MODEL = 'model = "host-of-prey"\n'
 FULL = scenarios.load(
@@ -69,9 +69,8 @@ def test_the_wrong_kind_of_argument_is_named():
 
 
 def round_trips(scenario):
-    return identity(from_document(tomllib.loads(scenarios.to_toml(scenario)), ""), None) == identity(
-        scenario, None
-    )
+    read_back = from_document(tomllib.loads(scenarios.to_toml(scenario)), "")
+    return identity(Manifest(read_back)) == identity(Manifest(scenario))
 
 
 def test_bundled_scenarios_round_trip():

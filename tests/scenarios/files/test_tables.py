@@ -1,5 +1,6 @@
 import csv
 import io
+import zipfile
 from contextlib import suppress
 
 import numpy as np
@@ -162,3 +163,24 @@ def test_any_edit_gives_a_community_or_a_clear_error(tmp_path, place, cut, inser
     (tmp_path / "t.csv").write_bytes(data[:place] + inserted + data[place + cut :])
     with suppress(InputError):
         assert np.isfinite(scenarios.load(tmp_path / "t.csv").community.effects).all()
+
+
+def test_a_formula_that_was_never_calculated_is_refused_by_its_cell(tmp_path):
+    table = pd.DataFrame({"growth": [1, -0.5], "a": [-0.5, "=-D2"], "b": [-1, 0]}, index=["a", "b"])
+    for engine in ("xlsxwriter", "openpyxl"):  # the first leaves a 0 where the second leaves nothing
+        table.to_excel(tmp_path / "made.xlsx", engine=engine)
+        with pytest.raises(InputError, match=r"row 3, column 'a' holds the formula '=-D2', which has never"):
+            scenarios.load(tmp_path / "made.xlsx")
+
+
+def test_a_formula_that_was_calculated_to_zero_is_zero(tmp_path):
+    pd.DataFrame({"growth": [1], "a": ["=1-1"]}, index=["a"]).to_excel(
+        tmp_path / "made.xlsx", engine="xlsxwriter"
+    )
+    with (
+        zipfile.ZipFile(tmp_path / "made.xlsx") as made,
+        zipfile.ZipFile(tmp_path / "saved.xlsx", "w") as saved,
+    ):
+        for name in made.namelist():  # a spreadsheet drops this mark once it has calculated
+            saved.writestr(name, made.read(name).replace(b'fullCalcOnLoad="1"', b""))
+    assert scenarios.load(tmp_path / "saved.xlsx").community.effects[0, 0] == 0

@@ -9,10 +9,11 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from command import free_port, listening, started, wait_for
+from command import started, wait_for
 from filelock import FileLock
 from pandas.testing import assert_frame_equal
 
+import analysis
 from abm import Individual
 from meanfield import Community, InputError
 from scenarios import load, open_run, simulate
@@ -134,26 +135,6 @@ def test_an_overflow_is_foretold_and_each_engine_is_timed_to_its_own_ceiling(cap
     assert "a few seconds" not in exact  # 8e10 events, where stopping at the agents' ceiling would take 3e9
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path):
-    port, scenario = free_port(), SMALL.change(size=2000, until=10, replicates=640)
-    address, quiet = f"tcp://127.0.0.1:{port}", {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    worker = ("dask", "worker", address, "--nthreads=1", "--no-nanny", *local)
-    with (
-        started("dask", "scheduler", "--port", port, *local, **quiet),
-        started(*worker, **quiet) as doomed,
-        started(*worker, **quiet),
-    ):
-        wait_for(lambda: listening(port))
-        from distributed import Client
-
-        with Client(address) as client:
-            client.wait_for_workers(2, timeout=90)
-        run = simulate(scenario, scheduler=address, progress=lambda done: done and doomed.kill())
-        assert doomed.wait() == -signal.SIGKILL
-    assert_frame_equal(run.trajectories, simulate(scenario).trajectories)
-
-
 def test_a_sweep_is_not_continued_with_the_other_number_held_fixed(tmp_path):
     swept = SMALL.change(sweep={"a1": [1, 2]})
     simulate(swept, out=tmp_path)
@@ -195,3 +176,12 @@ def test_a_manifest_with_sorted_keys_still_opens(tmp_path):
         scenario.points(),
     )
     assert_frame_equal(run.trajectories, whole)
+
+
+def test_a_stored_run_keeps_the_max_population_that_it_began_with(tmp_path, monkeypatch):
+    runaway = load("runaway-mutualism", engine="exact", replicates=20, seed=1)
+    whole = simulate(runaway.change(replicates=40))
+    simulate(runaway, out=tmp_path)
+    monkeypatch.setattr("abm.max_population._HEADROOM", 100)  # as another release might choose it
+    assert_frame_equal(simulate(runaway.change(replicates=40), out=tmp_path).replicates, whole.replicates)
+    assert analysis.compare(open_run(tmp_path)).equations.reason == analysis.compare(whole).equations.reason

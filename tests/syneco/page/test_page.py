@@ -21,6 +21,10 @@ def open_tab(request, tmp_path):
     port = free_port()
     (tmp_path / "analysis.py").write_text("raise SystemExit(9)")
     (tmp_path / "hostile.toml").write_text(to_toml(load(HOSTILE, size=4, seed=1)), encoding="utf-8")
+    (tmp_path / "rules.py").write_text(
+        "from abm import Individual\nclass Faulty(Individual):\n"
+        "    def breed(self):\n        1 / (self.model.now < 0.1)"
+    )
     with (
         started("syneco", "view", *getattr(request, "param", []), "--port", port, "--no-open", cwd=tmp_path),
         sync_playwright() as playwright,
@@ -49,7 +53,7 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
     page = open_tab()
     counts, picture, states = (page.locator(f".syneco-{name}") for name in ("counts", "picture", "states"))
     expect(picture).to_have_js_property("naturalWidth", 1150)
-    first_frame = picture.screenshot()
+    first_frame, first_source = picture.screenshot(), picture.get_attribute("src")
     page.get_by_role("button", name="Step").click()
     expect(counts).to_contain_text("t = 0.1 ")
     expect(counts).not_to_contain_text("prey 50, predator 100")
@@ -63,6 +67,12 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
     page.get_by_role("button", name="Reset").click()
     expect(counts).to_contain_text("t = 0 ")
 
+    expect(page.locator(".syneco-equations")).to_contain_text("− a12 N1 N2")
+    expect(page.get_by_text("a12 = 0.18 (predator on prey)")).to_be_attached()
+    page.locator(".syneco-pair .v-select").last.click()
+    page.get_by_role("option", name="predator_host").click()
+    expect(picture).not_to_have_attribute("src", first_source)
+
     expect(states.locator(".stable")).to_contain_text("E16")
     slide(page, "a34", 0.98)
     expect(states.locator(".stable")).to_contain_text("E14")
@@ -72,7 +82,7 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
     slide(page, "K1", 0.0005)
     expect(page.get_by_text("K1 must be positive")).to_be_visible()
 
-    page.locator(".v-select").click()
+    page.locator(".v-select").first.click()
     page.get_by_role("option", name="dependent-prey").click()
     expect(states.locator(".stable")).to_contain_text("E6")
     page.get_by_text("Move on a grid").click()
@@ -82,7 +92,7 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab, tmp_path):
     expect(page.get_by_text("a11 = 2.571")).to_be_visible()  # not rounded to its slider's step
     page.screenshot(path=tmp_path / "grid.png")
 
-    page.locator(".v-select").click()
+    page.locator(".v-select").first.click()
     page.get_by_role("listbox").evaluate("list => list.parentElement.scrollTo(0, 9999)")
     page.get_by_role("option", name="runaway-mutualism").click()
     expect(page.get_by_text("the equations end in blow-up")).to_be_visible()
@@ -98,7 +108,7 @@ def test_names_stay_text(open_tab, tmp_path):
     page.get_by_role("button", name="▶").click()
     expect(page.locator(".v-alert", has_text="died out").first).to_be_visible()
     for name in HOSTILE.species:
-        for part in ("counts", "states", "sliders"):
+        for part in ("counts", "states", "sliders", "equations"):
             expect(page.locator(f".syneco-{part}")).to_contain_text(name)
     assert (
         page.locator(".v-alert", has_text="died out").first.inner_text().split(" died")[0].strip()
@@ -108,3 +118,13 @@ def test_names_stay_text(open_tab, tmp_path):
     with page.expect_download() as download:
         page.get_by_role("button", name="Download the data").click()
     assert ",'=1+" in download.value.path().read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("open_tab", [["--agent", "rules.py:Faulty"]], indirect=True)
+def test_own_rules_run_on_the_page_and_their_errors_show(open_tab):
+    page = open_tab()
+    for _ in range(2):  # the model that Reset makes has them too
+        page.get_by_role("button", name="▶").click()
+        expect(page.get_by_text("rules.py, line 4: ZeroDivisionError")).to_be_visible()
+        page.get_by_role("button", name="Reset").click()
+        expect(page.locator(".syneco-counts")).to_contain_text("t = 0 ")

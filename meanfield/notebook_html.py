@@ -1,0 +1,29 @@
+"""HTML for a notebook's display of our objects. Users' text stays text in it, even to MathJax."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+_MOST_ROWS = 64
+
+
+def paragraph(text: str) -> Markup:
+    return Markup("<p>{}</p>").format(text)
+
+
+def table(frame: pd.DataFrame) -> Markup:
+    return Markup(
+        frame.to_html(
+            index=False, escape=True, border=0, na_rep="", float_format="{:.5g}".format, max_rows=_MOST_ROWS
+        )
+    )
+
+
+def row(values: Mapping[str, Any]) -> Markup:
+    return table(pd.DataFrame([values]))
+
+
+def displayed(*parts: Markup) -> str:
+    return str(Markup('<div class="tex2jax_ignore mathjax_ignore">{}</div>').format(Markup("").join(parts)))
