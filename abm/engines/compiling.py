@@ -19,7 +19,9 @@ def compiled(function: Callable[..., Any], *, variant: str = "", **options: Any)
     source of all the engines and of the law. A name for each variant also keeps processes that compile two of
     them at the same moment from being left with each other's code.
     """
-    digest = hashlib.sha256(_source() + variant.encode()).hexdigest()[:24]
+    # A cached loop imports its module by name, and beside a user's own `abm` the package has another.
+    identity = f"{function.__module__} {variant}"
+    digest = hashlib.sha256(_source() + identity.encode()).hexdigest()[:24]
     function.__qualname__ = f"{function.__name__}_{digest}"
     return njit(cache=True, nogil=True, **options)(function)
 

@@ -12,18 +12,28 @@ from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet, is_header
 
 def read_csv(data: bytes) -> Sheet:
     text, notes = decode(data)
-    widest: list[list[str]] = []
+    splits, faults = {}, []
     for delimiter in ",;\t| ":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            rows = list(islice(reader, MOST_ROWS + 1))
+            splits[delimiter] = list(islice(reader, MOST_ROWS + 1))
         except csv.Error as error:
-            raise InputError(f"row {reader.line_num} cannot be read: {error}") from None
-        if any(map(is_header, rows)):
-            return Sheet(_bounded(rows), notes, points_may_group=delimiter in ";\t")
-        if delimiter != " ":
-            widest = max(widest, rows, key=lambda table: sum(map(len, table)))
-    return Sheet(widest)  # without a header, but good for suggesting one
+            faults.append(f"row {reader.line_num} cannot be read: {error}")
+    words = splits.pop(" ", [])  # the last resort, since names hold spaces
+    # A mark that stands in a name can reveal a header too, but a narrower one.
+    best = max(splits, key=lambda mark: _header_width(splits[mark]), default=None)
+    if best and _header_width(splits[best]):
+        return Sheet(_bounded(splits[best]), notes, points_may_group=best in ";\t")
+    if _header_width(words):
+        return Sheet(_bounded(words), notes)
+    if faults:
+        raise InputError(faults[0])
+    # Without a header, the finest split is still good for suggesting one.
+    return Sheet(max(splits.values(), key=lambda rows: sum(map(len, rows))))
+
+
+def _header_width(rows: list[list[str]]) -> int:
+    return next((len(row) for row in rows if is_header(row)), 0)
 
 
 def _bounded(rows: list[list[str]]) -> list[list[str]]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import scenarios
@@ -126,6 +126,7 @@ def test_the_note_on_assumed_starts_follows_what_is_given_later(tmp_path):
 
 
 @settings(max_examples=150)
+@example(names=[";"], marks=("\t", ","), encoding="utf-8", seed=244)
 @given(
     st.lists(
         st.text('aAéβ1 .,;"$=/<', min_size=1, max_size=4).map(str.split).map(" ".join).filter(bool),
