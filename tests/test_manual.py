@@ -25,7 +25,11 @@ def words_and_numbers(text):
     return parts[::2], [float(number) for number in parts[1::2]]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] if page.parent.name == "papers" else []) for page in PAGES],
+    ids=lambda page: page.stem,
+)
 def test_a_page_shows_what_its_examples_give(page):
     """If this fails after a wanted change, run docs/examples.py and read the page again."""
 
