@@ -104,10 +104,14 @@ def test_commands_keep_their_flags(command):
     assert set(PROMISED["flags"][command].split()) <= set(flags(command))
 
 
-@pytest.mark.parametrize("command", PROMISED["json"])
-def test_commands_keep_their_json_keys(command, capsys, tmp_path):
+@pytest.mark.parametrize(
+    ("command", "promised"),
+    [entry for release in (PROMISED, *PROMISED["added"].values()) for entry in release["json"].items()],
+    ids=lambda text: text.split()[0],
+)
+def test_commands_keep_their_json_keys(command, promised, capsys, tmp_path):
     content = call_json(capsys, *command.replace("OUT", str(tmp_path)).split())
-    assert set(PROMISED["json"][command].split()) <= set(keys(content))
+    assert set(promised.split()) <= set(keys(content))
 
 
 @pytest.mark.parametrize("release", PROMISED["added"])

@@ -11,6 +11,9 @@ from meanfield.law.community import Community, Floats
 from meanfield.stability.proofs.lyapunov_function import volterra_function
 from meanfield.stability.proofs.unbounded_growth import must_grow_without_bound
 
+from .endless_motion.chaos import lyapunov_exponent
+from .endless_motion.heteroclinic_cycle import heteroclinic_saddles
+from .endless_motion.limit_cycle import limit_cycle_period
 from .equilibrium_states import Equilibrium, at_point, with_survivors
 
 BLOW_UP, UNSETTLED = "blow-up", "unsettled"
@@ -27,17 +30,20 @@ _NUDGE = 1e-4  # of each density, to see where the two sides of a ridge lead
 class Fate:
     """`label` is the label of `equilibrium`, or "blow-up" or "unsettled" when none is reached.
 
-    `kind` is "equilibrium", "ridge" (an unstable equilibrium, which only the exact start reaches), "neutral",
-    "unbounded" or "unknown". `certified` means proved by a Lyapunov function for the species present at the
-    start; any other equilibrium was found by integrating from that start.
+    `kind` is "equilibrium", "ridge" (an unstable equilibrium, which only the exact start reaches), "cycle" with its
+    `period`, "chaos" with its largest `lyapunov_exponent`, "heteroclinic", "neutral", "unbounded" or "unknown".
+    `certified` means proved by a Lyapunov function for the species present at the start; anything else was found
+    by integrating from that start.
     """
 
-    kind: Literal["equilibrium", "ridge", "neutral", "unbounded", "unknown"]
+    kind: Literal["equilibrium", "ridge", "cycle", "chaos", "heteroclinic", "neutral", "unbounded", "unknown"]
     label: str
     description: str
     equilibrium: Equilibrium | None = None
     certified: bool = False
     washed_out: tuple[int, ...] = ()  # present at the start, and known to tend to zero
+    period: float | None = None
+    lyapunov_exponent: float | None = None
 
 
 def attractor(community: Community) -> Fate:
@@ -84,12 +90,7 @@ def _follow(community: Community) -> Fate:
             return _settled(state)
         if path.stopped != "arrived":
             break
-    if circled:
-        description = (
-            f"the equations circle {_named(circled)} on neutral cycles, which neither shrink nor grow"
-        )
-        return Fate("neutral", UNSETTLED, description, washed_out=_excluded(circled))
-    return _still_moving(community, path)
+    return _circling(circled, path) if circled else _still_moving(community, path)
 
 
 def _named(state: Equilibrium) -> str:
@@ -205,16 +206,56 @@ def _fading(path: Path) -> tuple[int, ...]:
     return tuple(np.flatnonzero(falls & (peaks[3] < peaks.max(axis=0) + np.log(_FADED))).tolist())
 
 
+def _circling(centre: Equilibrium, path: Path) -> Fate:
+    """Without damping, four or more species may move chaotically although they conserve the Lyapunov function."""
+    excluded = _excluded(centre)
+    if len(centre.present) >= 4 and (chaos := _chaos(centre.community, path, list(centre.present), excluded)):
+        return chaos
+    description = f"the equations circle {_named(centre)} on neutral cycles, which neither shrink nor grow"
+    return Fate("neutral", UNSETTLED, description, washed_out=excluded)
+
+
 def _still_moving(community: Community, path: Path) -> Fate:
-    """A slowly damped spiral if the swings keep shrinking; otherwise no claim is made."""
     fading = _fading(path)
     lasting = [i for i in np.flatnonzero(community.initial).tolist() if i not in fading]
+    if saddles := heteroclinic_saddles(community, path):
+        route = ", ".join(map(_named, saddles))
+        description = (
+            f"the equations approach a heteroclinic cycle, and linger ever longer at {route} in turn"
+        )
+        return Fate("heteroclinic", UNSETTLED, description, washed_out=fading)
+    if period := limit_cycle_period(community, path, lasting):
+        members = _members(community, lasting)
+        description = f"the equations settle on a limit cycle of {members}, with period {period:.6g}"
+        return Fate("cycle", UNSETTLED, description, washed_out=fading, period=period)
     centre = with_survivors(community, lasting)
-    if centre.stability_from_start == "stable":
-        late_logs = path.log_density(np.linspace(0.25, 1, 6000) * path.grid[-1])[:, lasting]
-        first, second, third = np.ptp(late_logs.reshape(3, 2000, len(lasting)), axis=1).sum(axis=1)
-        # On the way to a limit cycle the swings shrink too, but towards a floor above zero.
-        if third < (1 - _CLEARLY) * second and third / second < (1 + _CLEARLY) * second / first:
-            return _settled(centre)
+    if centre.stability_from_start == "stable" and _spirals_in(path, lasting):
+        return _settled(centre)
+    if chaos := _chaos(community, path, lasting, fading):
+        return chaos
     description = f"the equations are still moving at t = {path.grid[-1]:.2g}, and where they end is unknown"
     return Fate("unknown", UNSETTLED, description, washed_out=fading)
+
+
+def _spirals_in(path: Path, lasting: list[int]) -> bool:
+    late_logs = path.log_density(np.linspace(0.25, 1, 6000) * path.grid[-1])[:, lasting]
+    first, second, third = np.ptp(late_logs.reshape(3, 2000, len(lasting)), axis=1).sum(axis=1)
+    # On the way to a limit cycle the swings shrink too, but towards a floor above zero.
+    return bool(third < (1 - _CLEARLY) * second and third / second < (1 + _CLEARLY) * second / first)
+
+
+def _chaos(community: Community, path: Path, lasting: list[int], washed_out: tuple[int, ...]) -> Fate | None:
+    exponent = (
+        lyapunov_exponent(community, path, lasting) if len(lasting) >= 3 else None
+    )  # a plane has no chaos
+    if not exponent:
+        return None
+    description = (
+        f"the equations are chaotic in {_members(community, lasting)}, with a largest Lyapunov exponent of "
+        f"{exponent.value:.3g} ± {exponent.margin:.1g} (95% interval)"
+    )
+    return Fate("chaos", UNSETTLED, description, washed_out=washed_out, lyapunov_exponent=exponent.value)
+
+
+def _members(community: Community, lasting: list[int]) -> str:
+    return in_short(community.species, [community.species[i] for i in lasting])

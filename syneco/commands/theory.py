@@ -24,7 +24,7 @@ def solve(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Solve the ODE and find every dominance reversal."""
+    """Solve the ODE, find every dominance reversal and say where it ends."""
     import meanfield
     from analysis.findings.of_theory.solution import SolutionFindings
 

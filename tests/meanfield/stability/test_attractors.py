@@ -75,9 +75,9 @@ def test_the_better_of_two_rivals_with_one_niche_is_certified():
         (RUNAWAY_CHAIN, "unbounded"),
         (Community(["x"], [1e-9], [[0]]), "unbounded"),
         (Community(["a", "b"], [1, 1], [[-1, 1 - 1e-9], [1, -1]]), "equilibrium"),
-        (CHAOTIC, "unknown"),
-        (may_leonard(0.8, 1.3), "unknown"),
-        (may_leonard(0.8, 3), "unknown"),
+        (may_leonard(0.8, 1.3), "heteroclinic"),
+        (may_leonard(0.8, 3), "heteroclinic"),
+        (may_leonard(0.8, 1.199), "equilibrium"),
     ],
 )
 def test_regimes_are_told_apart(community, kind):
@@ -113,3 +113,51 @@ def test_any_density_that_a_solution_ends_at_can_start_another(start):
     assert np.log(end) == pytest.approx(np.log(start) + 100)
     with pytest.raises(InputError, match="limit"):
         community.initial_counts(100)
+
+
+def spiral_chain(mu):
+    """Its cycle doubles its period on the way to chaos (Arneodo, Coullet and Tresser 1980)."""
+    effects = np.array([[0.5, 0.5, 0.1], [-0.5, -0.1, 0.1], [mu, 0.1, 0.1]])
+    return Community(list("abc"), effects.sum(axis=1), -effects, initial=[1.1, 0.9, 1])
+
+
+@pytest.mark.parametrize(("mu", "peaks_in_a_lap"), [(1.1, 1), (1.3, 2)])
+def test_a_cycle_has_the_least_period_between_equal_peaks_of_another_solver(mu, peaks_in_a_lap):
+    community = spiral_chain(mu)
+
+    def slope(_, logs):
+        return community.per_capita(np.exp(logs))
+
+    def peak(_, logs):
+        return slope(_, logs)[0]
+
+    peak.direction = -1
+    start = np.log(community.initial)
+    peaks = solve_ivp(slope, (0, 3000), start, "DOP853", rtol=1e-9, atol=1e-9, events=peak).t_events[0]
+    fate = meanfield.attractor(community)
+    assert fate.kind == "cycle"
+    assert fate.period == pytest.approx(peaks[-1] - peaks[-1 - peaks_in_a_lap], rel=1e-5)
+
+
+@pytest.mark.parametrize("speed", [1, 1000])
+def test_four_competitors_have_their_published_exponent_in_any_unit(speed):
+    """0.0203 is from Vano et al. (2006); the allowance is four standard errors."""
+    community = Community(
+        CHAOTIC.species, speed * CHAOTIC.growth, speed * CHAOTIC.effects / 1e6, initial=1e6 * CHAOTIC.initial
+    )
+    fate = meanfield.attractor(community)
+    assert (fate.kind, fate.washed_out) == ("chaos", ())
+    assert fate.lyapunov_exponent / speed == pytest.approx(0.0203, abs=0.0014)
+
+
+def test_two_cycles_with_unrelated_periods_are_neither_one_cycle_nor_chaos():
+    one = spiral_chain(1.1)
+    speeds = np.diag([1, np.sqrt(2)])
+    both = Community(list("abcdef"), np.kron(speeds.diagonal(), one.growth), np.kron(speeds, one.effects))
+    assert meanfield.attractor(both.starting_at(np.tile(one.initial, 2))).kind == "unknown"
+
+
+def test_a_heteroclinic_cycle_names_its_saddles_in_the_order_of_invasion():
+    community = may_leonard(0.8, 1.3)
+    assert meanfield.equilibrium(community, "S1").invasion_rates["c"] > 0
+    assert "S1 (a), S3 (c), S2 (b) in turn" in meanfield.attractor(community).description

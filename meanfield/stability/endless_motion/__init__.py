@@ -1,0 +1,1 @@
+"""Attractors on which the equations never come to rest."""
