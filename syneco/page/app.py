@@ -121,15 +121,17 @@ def Dashboard(model: WatchedModel, pair: Any) -> None:
         solara.Image(picture.png(snapshot), width="100%", classes=["syneco-picture"])
         solara.HTML(unsafe_innerHTML=equations, classes=["syneco-equations"])
         solara.HTML(unsafe_innerHTML=states)
-        with solara.Row():
-            solara.FileDownload(
-                lambda: csv_bytes(model.snapshot.to_frame()), filename="counts.csv", label="Download the data"
-            )
-            solara.FileDownload(
-                lambda: scenarios.to_toml(model.setup),
-                filename="scenario.toml",
-                label="Download the scenario",
-            )
+        Downloads(model)
+
+
+@solara.component
+def Downloads(model: Any) -> None:
+    # Solara drops a pending download when it is given a new function, as it would be at every frame.
+    data = solara.use_memo(lambda: lambda: csv_bytes(model.snapshot.to_frame()), [model])
+    scenario = solara.use_memo(lambda: lambda: scenarios.to_toml(model.setup), [model])
+    with solara.Row():
+        solara.FileDownload(data, filename="counts.csv", label="Download the data")
+        solara.FileDownload(scenario, filename="scenario.toml", label="Download the scenario")
 
 
 @solara.component
