@@ -116,8 +116,9 @@ def Dashboard(model: WatchedModel, pair: Any) -> None:
     equations = solara.use_memo(lambda: _equations_html(community), [model])
     with solara.Column():
         solara.Text(snapshot.summary(), classes=["syneco-counts"])
-        for notice in snapshot.notices:
-            solara.Warning(notice, dense=True)
+        with solara.Column():  # so that a new notice does not rebuild everything below it
+            for notice in snapshot.notices:
+                solara.Warning(notice, dense=True)
         solara.Image(picture.png(snapshot), width="100%", classes=["syneco-picture"])
         solara.HTML(unsafe_innerHTML=equations, classes=["syneco-equations"])
         solara.HTML(unsafe_innerHTML=states)

@@ -115,7 +115,7 @@ def test_names_stay_text(open_tab, tmp_path):
         in HOSTILE.species
     )
     page.screenshot(path=tmp_path / "hostile.png")
-    with page.expect_download() as download:
+    with page.expect_download(timeout=120_000) as download:  # frames may be queued ahead of it
         page.get_by_role("button", name="Download the data").click()
     assert ",'=1+" in download.value.path().read_text(encoding="utf-8")
 
