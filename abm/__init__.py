@@ -7,9 +7,12 @@ from meanfield.lazy_exports import lazy_exports
 from .space import Space
 
 if TYPE_CHECKING:
+    from .encounter import Encounter
     from .individual_rules import Individual
     from .model import CommunityModel
 else:
-    __getattr__, __dir__ = lazy_exports(__name__, Individual="individual_rules", CommunityModel="model")
+    __getattr__, __dir__ = lazy_exports(
+        __name__, Encounter="encounter", Individual="individual_rules", CommunityModel="model"
+    )
 
-__all__ = ["CommunityModel", "Individual", "Space"]
+__all__ = ["CommunityModel", "Encounter", "Individual", "Space"]

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from mesa.discrete_space import Cell
 
 from abm.bookkeeping.member import Member
+from abm.encounter import Encounter
 from meanfield import Cause, InputError
 from meanfield.errors import positive
 
@@ -70,6 +71,22 @@ class Individual(Member):
     def be_harmed_by(self, other: "Individual") -> None:
         self._be_killed("amensalism", other)
 
+    def be_removed(self) -> None:
+        """By a term of its equation that is not in proportion to its species' density, such as a constant harvest."""
+        self.die("removal")
+
+    def take_part(self, event: Encounter) -> None:
+        """In a named event, as its first victim or else as its first parent."""
+        event.happen()
+
+    @classmethod
+    def arrive(cls, model: Any, species: str, cause: str, cell: Cell | None) -> None:
+        """Bring in one who has no parent here: by immigration, a named event or an intervention."""
+        newcomer = cls(model, species, None)
+        newcomer.birth_cause = cause
+        if newcomer.cell is None:
+            newcomer.cell = cell
+
     def hop(self, destination: Cell) -> None:
         self.move_to(destination)
 
@@ -119,6 +136,7 @@ RULES = {
     ("mutualism", True): "exchange_with",
     ("cooperation", True): "cooperate_with",
     ("natural", False): "die_naturally",
+    ("removal", False): "be_removed",
     ("crowding", False): "be_crowded_by",
     ("predation", False): "be_hunted_by",
     ("competition", False): "compete_with",

@@ -3,7 +3,8 @@
 import numpy as np
 
 from meanfield import Community
-from meanfield.dynamics.integrators import Path, adaptive_path
+from meanfield.dynamics.integrators import adaptive_path
+from meanfield.dynamics.path import Path
 
 AGENT_CEILING = 5_000_000  # Mesa agents; a few gigabytes
 _SMALLEST_CAP = 10_000  # small populations fluctuate by more than any fixed factor
@@ -16,8 +17,9 @@ def automatic_max_population(community: Community, size: float, until: float, ce
     totals = size * path(path.grid).sum(axis=1)
     usual = totals.max()
     if path.stopped == "runaway" or usual > ceiling:
-        limitation = -np.diag(community.effects)
-        alone = np.divide(community.growth, limitation, out=np.zeros(len(limitation)), where=limitation > 0)
+        flow = community.law.flow
+        limitation = -np.diag(flow.effects)
+        alone = np.divide(flow.growth, limitation, out=np.zeros(len(limitation)), where=limitation > 0)
         usual = size * np.maximum(community.initial, alone).sum()
     return int(np.clip(np.ceil(_HEADROOM * usual), _SMALLEST_CAP, ceiling))
 

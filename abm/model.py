@@ -18,11 +18,12 @@ from meanfield.errors import positive, whole
 
 from .individual_rules import Individual, has_steps, prepare
 from .max_population import AGENT_CEILING, automatic_max_population
-from .offers import list_offers
+from .offers.of_causes import list_offers
+from .offers.of_formulas import TypedOffers
+from .schedule import Schedule, carry_out
 from .space import Space
 
 _STEPS_FORESEEN = 1000  # in a model without an end time, to choose its max_population
-_DIRECTIONS = ((-1, 0), (1, 0), (0, -1), (0, 1))
 _SAME_TIME = 1e-9  # of an interval: 3 × 0.1 is not quite 0.3
 _NEVER = 1e-300  # as a total rate, it puts the next offer beyond any end time
 _FEWEST_EVENTS_TO_REFIT = 200
@@ -69,16 +70,19 @@ class CommunityModel(Books):
         self.community = community = with_parameters(community, parameters)
         self.size, self.interval = positive("size", size), positive("interval", interval)
         self.until = math.inf if until is None else positive("until", until)
+        horizon = until or _STEPS_FORESEEN * interval
         if max_population is None:
-            horizon = until or _STEPS_FORESEEN * interval
             max_population = automatic_max_population(community, size, horizon, AGENT_CEILING)
         self.max_population = whole("max_population", max_population, 1, limits.POPULATION)
         self._open_books(space, record)
         self._cumulative = [_NEVER]
         self._next_offer: float | None = None
         self._step_interval, self._agent_steps = math.inf, 0
+        self._schedule = Schedule(community, horizon)
+        self._begin_stretch()
         self._welcome(agent)
         self._found(agent)
+        self._keep_to_schedule()
         self.datacollector = _collector(community, model_reporters or {}, agent_reporters or {})
         self.datacollector.collect(self)
 
@@ -101,7 +105,9 @@ class CommunityModel(Books):
     def _advance(self, end: float) -> None:
         self._check_agent_set()
         while self.status == "ok":
-            self._run_events(min(self._next_agent_step(), end))
+            self._run_events(min(self._next_agent_step(), self._schedule.next_change, end))
+            if self._keep_to_schedule():
+                continue
             # An event may have brought in the first class that has a step.
             if self.status != "ok" or self._next_agent_step() > end + _SAME_TIME * self.interval:
                 break
@@ -109,6 +115,21 @@ class CommunityModel(Books):
         self._house_newcomers()
         self._check_agent_set()
         self.running = self.status == "ok" and self.now < self.until
+
+    def _keep_to_schedule(self) -> bool:
+        """Begin each stretch that is due, with its intervention. True if there was one."""
+        due = False
+        while self.status == "ok" and self._schedule.is_due(self.now):
+            due = True
+            if intervention := self._schedule.move_on().intervention:
+                carry_out(intervention, self)
+            self._begin_stretch()
+            self._list_offers()
+        return due
+
+    def _begin_stretch(self) -> None:
+        stretch, self._changed_cells = self._schedule.current, None
+        self._typed = TypedOffers(self, stretch) if stretch.law.typed else None
 
     def _run_events(self, end: float) -> None:
         """Every event up to the time `end`, by thinning (Lewis and Shedler 1979).
@@ -129,7 +150,7 @@ class CommunityModel(Books):
             if slot < len(actors.members):
                 actor = actors.members[slot]
                 if cause is None:
-                    rule(actor, actor._mesa_cell.connections[_DIRECTIONS[int(uniform() * 4)]])
+                    rule(actor)
                 elif partners is None:
                     if not scaled or self._accepts(actor, cause, None):
                         rule(actor)
@@ -175,6 +196,9 @@ class CommunityModel(Books):
             if partners:
                 partner_slots = partners.slots if self.grid is None else partners.local_slots
             rates.append(rate * actors.slots * partner_slots)
+        if self._typed:
+            self._typed.refresh(refit=refit_cells)
+            rates[-1] *= self._typed.ceiling
         self._cumulative = list(itertools.accumulate(rates)) if any(rates) else [_NEVER]
         self._stale = False
 
@@ -200,9 +224,15 @@ class CommunityModel(Books):
         self._max_factor = max(each.max_rate_factor for each in self._classes)
         has_factors = any(each.rate_factor is not Individual.rate_factor for each in self._classes)
         self._scaled = has_factors or self._max_factor != 1
+        self._list_offers()
+
+    def _list_offers(self) -> None:
+        community = self._schedule.current.community
         local_size = self.size / max(1, len(self._cells))
-        offers = list_offers(self.community, list(self._populations.values()), self._classes, local_size)
-        self._offers = [(*offer,) for offer in offers]  # plain tuples unpack faster
+        offers = list_offers(community, list(self._populations.values()), self._classes, local_size)
+        self._offers: list[tuple] = [(*offer,) for offer in offers]  # plain tuples unpack faster
+        if self._typed:
+            self._offers.append((self._typed, None, self._typed.offer, None, self._max_factor))
         self._stale = True
 
     def _schedule_steps(self, agent: type[Individual]) -> None:

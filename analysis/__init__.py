@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .figures.plotting import plot
     from .measures.clustering import clustering
     from .measures.extinction_times import extinction_summary
+    from .measures.near_branches import individuals_along
     from .measures.stability_experiment import stability_experiment
     from .measures.sweeps import sweep_table
     from .reports.report import write_report
@@ -19,7 +20,7 @@ else:
         __name__, Comparison="comparison", compare="comparison", save="reports.saving", plot="figures.plotting",
         write_report="reports.report", clustering="measures.clustering", state_results="reports.state_results",
         stability_experiment="measures.stability_experiment", extinction_summary="measures.extinction_times",
-        sweep_table="measures.sweeps",
+        sweep_table="measures.sweeps", individuals_along="measures.near_branches",
     )  # fmt: skip
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "clustering",
     "compare",
     "extinction_summary",
+    "individuals_along",
     "plot",
     "save",
     "stability_experiment",

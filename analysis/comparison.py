@@ -19,6 +19,8 @@ from meanfield.dynamics.solution import Solution, output_times
 from meanfield.errors import positive
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
 from meanfield.finite_size.noise.good_size import good_size
+from meanfield.law.presence import can_arrive
+from meanfield.law.timeline import up_to
 from meanfield.long_form import by_time_and_species
 from meanfield.notebook_html import displayed, paragraph, table
 from meanfield.stability.attractors import Fate
@@ -97,7 +99,7 @@ def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: 
     refuse_sweep(run)
     tolerance = positive("tolerance", tolerance)
     settings, size = run.scenario.run, run.scenario.run.size
-    stated = with_parameters(run.scenario.community, changes or {})
+    stated = up_to(with_parameters(run.scenario.community, changes or {}), settings.until)
     community = stated.rounded(size)
     ensemble = summarise(batch for _, batch in batches(run))
     ode, fate = solve(community, until=settings.until, samples=settings.samples), attractor(community)
@@ -107,7 +109,7 @@ def compare(run: Run, *, changes: Mapping[str, float] | None = None, tolerance: 
             community, size=size, until=settings.until, samples=settings.samples, second_order=True
         )
     verdict, reason, checks = reach_verdict(run.scenario, ceiling_at(run), community, ensemble, theory, fate)
-    states = end_states(run.scenario.community, ensemble)
+    states = end_states(up_to(run.scenario.community, settings.until).rounded(size), ensemble, size)
     states.insert(0, "replicate", run.replicates["replicate"])
     over_time = _over_time(run, ensemble, ode, theory)
     species = _by_species(run, ensemble, fate, over_time)
@@ -158,6 +160,7 @@ def _by_species(run: Run, ensemble: EnsembleSummary, fate: Fate, over_time: pd.D
     """At the end. `mean` and `sd` are over the replicates in which the species is alive."""
     names, state = run.scenario.community.species, fate.equilibrium
     lost = ~np.isnan(ensemble.extinction_time)  # also in a replicate that overflowed afterwards
+    lost = np.where(can_arrive(run.scenario.community), ensemble.end == 0, lost)
     alive = pd.DataFrame(np.where(ensemble.end > 0, ensemble.end / run.scenario.run.size, np.nan))
     return pd.DataFrame(
         {

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,10 @@ from abm.engines.job import MISSING, Batch
 from meanfield import Community, InputError
 from meanfield.errors import instance
 from meanfield.law.community import Floats, Ints
-from meanfield.stability.equilibrium_states import with_survivors
+from meanfield.law.presence import can_arrive, involved
+from meanfield.law.timeline import in_the_end
+from meanfield.stability.equilibrium_states import states_with
+from meanfield.stability.long_run import after_interventions
 from scenarios import Run
 
 OVERFLOWED, IN_TRANSIT = "overflow", "in transit"
@@ -86,15 +90,41 @@ class _Moments:
         return self.origin + self.total / count, np.sqrt(scatter / np.where(count > 1, count - 1, np.nan))
 
 
-def end_states(community: Community, ensemble: EnsembleSummary) -> pd.DataFrame:
+def end_states(community: Community, ensemble: EnsembleSummary, size: float) -> pd.DataFrame:
     """Each replicate's `state`: the equilibrium of its survivors, "in transit" if they have none, or "overflow"."""
+    community = after_interventions(community)
     patterns, which = np.unique(ensemble.end > 0, axis=0, return_inverse=True)
-    states = [with_survivors(community, np.flatnonzero(pattern).tolist()) for pattern in patterns]
-    labels = np.array([state.label if state.feasible else IN_TRANSIT for state in states], dtype=object)
-    survivors = np.array([", ".join(state.survivors) or "none" for state in states], dtype=object)
+    labels, survivors = np.empty((2, len(which)), dtype=object)
+    for k, pattern in enumerate(patterns):
+        present, alike = tuple(np.flatnonzero(pattern).tolist()), which == k
+        labels[alike] = _labels(community, present, ensemble.end[alike] / size)
+        survivors[alike] = ", ".join(compress(community.species, pattern)) or "none"
     return pd.DataFrame(
         {
-            "state": np.where(ensemble.overflow, OVERFLOWED, labels[which]),
-            "survivors": np.where(ensemble.overflow, "", survivors[which]),
+            "state": np.where(ensemble.overflow, OVERFLOWED, labels),
+            "survivors": np.where(ensemble.overflow, "", survivors),
         }
     )
+
+
+def _labels(community: Community, present: tuple[int, ...], densities: Floats) -> Any:
+    """Of several equilibria with these survivors, the nearest of those that they would stay at."""
+    if community.law.typed.is_timed:
+        return community.state_label(present)
+    states = [state for state in states_with(community, present) if state.feasible]
+    states = [state for state in states if state.internal_stability != "unstable"] or states
+    if len(states) < 2:
+        return states[0].label if states else IN_TRANSIT
+    # Counts vary as their square roots do, so that is the scale on which to be near.
+    distances = [((np.sqrt(densities) - np.sqrt(state.density)) ** 2).sum(axis=1) for state in states]
+    return np.array([state.label for state in states], dtype=object)[np.argmin(distances, axis=0)]
+
+
+def final_losses(community: Community, ensemble: EnsembleSummary) -> Floats:
+    """The times of extinction, but NaN for a species that has come back or that events could yet bring back."""
+    if not can_arrive(community).any():
+        return ensemble.extinction_time
+    patterns, which = np.unique(ensemble.end > 0, axis=0, return_inverse=True)
+    gone = [~involved(in_the_end(community).starting_at(pattern.astype(float))) for pattern in patterns]
+    undone = can_arrive(community) & (~np.array(gone)[which] | ensemble.overflow[:, None])
+    return np.where(undone, np.nan, ensemble.extinction_time)

@@ -1,6 +1,6 @@
 """How often the verdict raises a false alarm, and how often it catches a wrong model.
 
-Usage: python benchmarks/calibration.py [SCENARIO ...]    Further scenarios are calibrated as the regimes are.
+Usage: python benchmarks/calibration.py [SCENARIO ...]    Name regimes or other scenarios to calibrate only those.
 """
 
 import logging
@@ -15,15 +15,17 @@ from regimes import REGIMES
 import analysis
 import scenarios
 from meanfield.law.papers import PAPERS
+from meanfield.law.parameters import parameter
 
 ENSEMBLES = 100
 seeds = count()
 
 
-def with_a_wrong_growth_rate(community, seed):
-    """Each species in turn, too fast by a quarter and then too slow by a quarter."""
-    turn, i = divmod(seed, len(community.species))
-    return {f"{community.species[i]}.growth": community.growth[i] * (0.75 if turn % 2 else 1.25)}
+def with_a_wrong_rate(community, seed):
+    """Each growth rate in turn, or each parameter of the formulas, too large by a quarter and then too small."""
+    names = list(community.formulas.parameters) or [f"{name}.growth" for name in community.species]
+    turn, k = divmod(seed, len(names))
+    return {names[k]: parameter(community, names[k]) * (0.75 if turn % 2 else 1.25)}
 
 
 def one_ensemble(scenario, wrong, seed):
@@ -61,7 +63,11 @@ def near_a_stable_state():
 
 
 if __name__ == "__main__":
-    further = {source: scenarios.load(source, engine="exact", replicates=400) for source in sys.argv[1:]}
-    for title, regime in (REGIMES | further).items():
-        report(title, tally(regime, ENSEMBLES, with_a_wrong_growth_rate))
-    near_a_stable_state()
+    chosen = {
+        name: REGIMES.get(name) or scenarios.load(name, engine="exact", replicates=400)
+        for name in sys.argv[1:]
+    }
+    for title, regime in (chosen or REGIMES).items():
+        report(title, tally(regime, ENSEMBLES, with_a_wrong_rate))
+    if not chosen:
+        near_a_stable_state()

@@ -91,7 +91,7 @@ class TextbookModel(mesa.Model):
 
     def advance_to(self, until):
         for _ in range(round(until / 0.01)):
-            self.births, self.deaths = (
-                0.01 * self.table.among(np.array(self.counts, float), self.size)
-            ).tolist()
+            oneself = np.einsum("sii->si", self.table.paired) / self.size
+            rates = self.table.per_capita(np.array(self.counts) / self.size) - oneself
+            self.births, self.deaths = (0.01 * rates).tolist()
             self.agents.shuffle_do("step")

@@ -1,8 +1,8 @@
-"""Communities in every regime, each with the growth rate that the calibration gets wrong."""
+"""Communities in every regime."""
 
 import numpy as np
 
-from meanfield import Community
+from meanfield import Community, from_equations
 from scenarios import load
 
 
@@ -29,6 +29,19 @@ _RATES = np.array([1, 0.72, 1.53, 1.27])
 _COMPETITION = np.array([[1, 1.09, 1.52, 0], [0, 1, 0.44, 1.36], [2.33, 0, 1, 0.47], [1.21, 0.51, 0.35, 1]])
 CHAOS = Community(list("abcd"), _RATES, -_RATES[:, None] * _COMPETITION, initial=[0.3] * 4)
 
+CULLED = from_equations(
+    {"prey": "prey*(1 - prey/K)", "predator": "-d*predator"},
+    parameters={"K": 2, "d": 0.5},
+    events={"kill": {"rate": "prey*predator/(1 + prey/4)", "change": {"prey": -1, "predator": 1}}},
+    interventions=[{"at": 8.1, "multiply": {"predator": 0.4}}, {"at": 14, "set": {"K": 1.5}}],
+)
+FLOCKS = from_equations(
+    {"bird": "-d*bird - bird^2"},
+    parameters={"d": 1, "arrival": 0.5},
+    initial=[0],
+    events={"flock": {"rate": "arrival", "change": {"bird": 5}}},
+)
+
 REGIMES = {
     name: load(source, engine="exact", replicates=400, **settings)
     for name, (source, settings) in {
@@ -45,5 +58,11 @@ REGIMES = {
         "chaos": (CHAOS, {"size": 1000, "until": 200}),
         "overflow": ("runaway-mutualism", {}),
         "eleven species": (gut_like(), {"size": 100, "until": 20}),
+        "a constant harvest": ("harvested-prey", {}),
+        "a limit cycle": ("rosenzweig-macarthur", {}),
+        "an Allee effect": ("allee-effect", {}),
+        "seasons": ("seasonal-pair", {}),
+        "a linked kill and a cull": (CULLED, {"size": 300, "until": 20}),
+        "immigration in groups": (FLOCKS, {"size": 100}),
     }.items()
 }

@@ -10,11 +10,13 @@ from .finite_size.master_equation.over_time import master_equation
 from .finite_size.noise.along_trajectory import fluctuations
 from .finite_size.noise.at_equilibrium import stationary_noise
 from .finite_size.prediction import predict
+from .law.building import from_equations, with_events
 from .law.causes import Cause
 from .law.community import Community
 from .law.parameters import model, with_parameters
 from .lazy_exports import lazy_exports
 from .stability.attractors import attractor
+from .stability.branches.diagram import bifurcations
 from .stability.equilibrium_states import equilibria, equilibrium
 from .stability.perturbations import perturb
 from .stability.proofs.lyapunov_function import certificate
@@ -32,6 +34,7 @@ __all__ = [
     "InputError",
     "NotApplicableError",
     "attractor",
+    "bifurcations",
     "certificate",
     "closed_forms",
     "equilibria",
@@ -40,6 +43,7 @@ __all__ = [
     "establishment",
     "first_extinction",
     "fluctuations",
+    "from_equations",
     "master_equation",
     "model",
     "perturb",
@@ -47,5 +51,6 @@ __all__ = [
     "solve",
     "stationary_noise",
     "threshold",
+    "with_events",
     "with_parameters",
 ]

@@ -1,6 +1,6 @@
 """Experiments: scenarios and their files, ensembles, sweeps and run folders."""
 
-from .files.sbml import to_sbml
+from .files.sbml.writing import to_sbml
 from .files.scenario_file import to_toml
 from .loading import bundled, load
 from .runs.run import Run, open_run

@@ -13,6 +13,7 @@ import pandas as pd
 from meanfield import Community, InputError
 from meanfield.errors import unknown
 from meanfield.law.papers import PAPERS
+from scenarios.files.sbml.reading import SBML_SUFFIXES, read_sbml
 from scenarios.files.scenario_file import from_document
 from scenarios.files.tables.community_table import TABLE_SUFFIXES, from_dataframe, read_table
 from scenarios.files.text_encoding import decode, read_bytes
@@ -22,19 +23,7 @@ from .published import published_models, published_runs
 from .scenario import Scenario
 
 _EXAMPLES = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}
-_OTHER_FORMATS = (
-    ".ods",
-    ".numbers",
-    ".rds",
-    ".rda",
-    ".rdata",
-    ".mat",
-    ".parquet",
-    ".json",
-    ".xml",
-    ".yaml",
-    ".yml",
-)
+_OTHER_FORMATS = (".ods", ".numbers", ".rds", ".rda", ".rdata", ".mat", ".parquet", ".json", ".yaml", ".yml")
 
 
 def bundled() -> dict[str, Scenario]:
@@ -49,7 +38,7 @@ def bundled() -> dict[str, Scenario]:
 
 
 def load(source: str | PathLike[str] | pd.DataFrame | Community, /, **changes: Any) -> Scenario:
-    """A bundled name, a TOML file, a table (file or DataFrame) or a Community; `changes` as in `Scenario.change`.
+    """A bundled name, a TOML or SBML file, a table (file or DataFrame) or a Community; `changes` as in `change`.
 
     Examples:
         >>> import scenarios
@@ -92,14 +81,13 @@ def _read_file(path: Path, usual: Mapping[str, Any]) -> Scenario:
     )
     try:
         if suffix in _OTHER_FORMATS:
-            raise InputError(f"{suffix} files are not read; save it as CSV, xlsx or TOML")
+            raise InputError(f"{suffix} files are not read; save it as CSV, xlsx, TOML or SBML")
         if suffix in TABLE_SUFFIXES:
             return replace(read_table(path), name=name).change(usual)
         text, notes = decode(read_bytes(path))
-        scenario = from_document(
-            parse_toml(text), name, lambda table: _linked_table(path.parent, table), usual
-        )
-        remarks = notes + scenario.assumptions.remarks
+        document, remarks = read_sbml(text) if suffix in SBML_SUFFIXES else (parse_toml(text), ())
+        scenario = from_document(document, name, lambda table: _linked_table(path.parent, table), usual)
+        remarks = notes + remarks + scenario.assumptions.remarks
         return replace(scenario, assumptions=scenario.assumptions._replace(remarks=remarks))
     except InputError as error:
         raise InputError(f"{path}: {error}{_instead(path)}") from None
@@ -131,4 +119,4 @@ def _neighbours(path: Path) -> list[str]:
 
 
 def _readable(names: list[str]) -> list[str]:
-    return [name for name in names if name.lower().endswith((".toml", *TABLE_SUFFIXES))]
+    return [name for name in names if name.lower().endswith((".toml", *TABLE_SUFFIXES, *SBML_SUFFIXES))]

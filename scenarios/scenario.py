@@ -51,6 +51,20 @@ class RunSettings:
 
 
 RUN_KEYS = tuple(setting.name for setting in fields(RunSettings))
+_OTHER_SETTINGS = ("space", "movement", "sweep", "width", "height", "description", "model", "table")
+SETTINGS = RUN_KEYS + _OTHER_SETTINGS  # which no parameter can be named after
+_SWEEP_COLUMNS = (
+    "point",
+    "equations",
+    "holds_until",
+    "predicted",
+    "as_predicted",
+    "state",
+    "share",
+    "low",
+    "high",
+    "reason",
+)
 
 
 class Assumptions(NamedTuple):
@@ -88,6 +102,8 @@ class Scenario:
 
     def __post_init__(self) -> None:
         instance("community", self.community, Community)
+        for name in self.community.formulas.parameters.keys() & SETTINGS:
+            raise InputError(f"a parameter cannot be called {name}, which is a setting of the run; rename it")
         if self.space is not None:
             instance("space", self.space, Space)
         for name, values in instance("sweep", self.sweep, Mapping).items():
@@ -97,6 +113,10 @@ class Scenario:
         for name, values in self.sweep.items():
             if name in ("engine", "replicates", "samples", "seed"):
                 raise InputError(f"{name} cannot be swept: it is the same at every point of a run")
+            if name in _SWEEP_COLUMNS:
+                raise InputError(
+                    f"a swept parameter cannot be called {name}, as a column of the results is; rename it"
+                )
             if not values or len(set(values)) < len(values):
                 raise InputError(f"the sweep over {name} needs at least one value, and none twice")
         whole("the number of sweep points", self.point_count, 1, limits.POINTS)
@@ -164,7 +184,7 @@ class Scenario:
         if rest:
             known = parameter_names(self.community)
             for name in rest.keys() - known:
-                raise unknown("parameter", name, [*known, *RUN_KEYS, "space", "movement", "sweep"])
+                raise unknown("parameter", name, [*known, *RUN_KEYS, *_OTHER_SETTINGS[:3]])
         community = with_parameters(self.community, rest)
         changed = replace(
             self,

@@ -21,8 +21,8 @@ app.command("run")(simulation.run)
 app.command("list")(scenario_files.list_scenarios)
 for command in (
     scenario_files.show, simulation.compare, simulation.sweep, simulation.stability,
-    theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.predict,
-    view.view, scenario_files.export,
+    theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.bifurcations,
+    theory.predict, view.view, scenario_files.export,
 ):  # fmt: skip
     app.command()(command)
 

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from .console import note
 
 if TYPE_CHECKING:
-    from meanfield.stability.equilibrium_states import Equilibrium
+    from meanfield.stability.states.state import Equilibrium
     from scenarios import Scenario
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
@@ -34,7 +34,9 @@ NoReport = Annotated[bool, Option("--no-report", help="Simulate only.")]
 Tolerance = Annotated[float, Option(help="The relative distance from the ODE that counts as holding.")]
 Invaders = Annotated[int, Option(help="How many individuals of an absent species arrive.")]
 
-_Source = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file or a table.")]
+_Source = Annotated[
+    str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file, a table or an SBML file.")
+]
 _RUN_FLAGS = {
     "engine": Annotated[str | None, Option(help="agents (Mesa), or a compiled one such as exact or leap.")],
     "size": Annotated[float | None, Option(help="Individuals per unit of density.")],
@@ -54,7 +56,8 @@ def takes_scenario(
     """Give a command SCENARIO, --set and the `[run]` flags, and pass it the resulting scenario.
 
     `usual` holds the `[run]` values that this command uses where neither the scenario nor a flag gives one.
-    A command that takes `**flags` gets those of the command `flags_of`.
+    A command that takes `**flags` gets those of the command `flags_of`, and one that takes `run_flags` is told which
+    of the `[run]` flags were given.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -67,6 +70,8 @@ def takes_scenario(
             scenario = find(source, usual).change(numbers("--set", changes) | flags)
             for assumption in scenario.notes:
                 note(assumption)
+            if "run_flags" in inspect.signature(command).parameters:
+                options["run_flags"] = flags.keys()
             command(scenario, **options)
 
         keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
@@ -86,7 +91,11 @@ def takes_scenario(
 
 def _flags(command: Callable[..., None]) -> list[inspect.Parameter]:
     _, *after_scenario = inspect.signature(command).parameters.values()
-    return [parameter for parameter in after_scenario if parameter.kind != parameter.VAR_KEYWORD]
+    return [
+        parameter
+        for parameter in after_scenario
+        if parameter.kind != parameter.VAR_KEYWORD and parameter.name != "run_flags"
+    ]
 
 
 def naming_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -144,6 +153,20 @@ def grid(scenario: "Scenario", vary: list[str] | None) -> dict[str, list[float]]
     if not (axes or scenario.sweep):
         raise InputError("nothing is varied: give --vary NAME=LO:HI:COUNT, or a [sweep] table")
     return axes or dict(scenario.sweep)
+
+
+def ranges(scenario: "Scenario", vary: list[str] | None) -> dict[str, list[float]]:
+    """As `grid`, where only the ends matter, so that the COUNT may be left out."""
+    from meanfield import InputError
+
+    if not (vary or scenario.sweep):
+        raise InputError("nothing is varied: give --vary NAME=LO:HI")
+    found = {}
+    for name, text in assignments("--vary", vary).items():
+        if len(parts := text.split(":")) not in (2, 3):
+            raise InputError(f"--vary {name} must read LO:HI, not {text!r}")
+        found[name] = [number(f"--vary {name}", part) for part in parts[:2]]
+    return found or dict(scenario.sweep)
 
 
 def state(scenario: "Scenario", label: str | None) -> "Equilibrium":

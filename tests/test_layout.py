@@ -15,7 +15,7 @@ ORDER = {
     "": "meanfield abm scenarios analysis syneco",
     "meanfield": "limits errors lazy_exports long_form notebook_html law dynamics stability finite_size",
     "meanfield.finite_size": "noise master_equation forecasts establishment prediction",
-    "abm": "space max_population user_code bookkeeping individual_rules offers model engines",
+    "abm": "space max_population user_code bookkeeping encounter individual_rules offers schedule model engines",
     "scenarios": "scenario published files loading runs",
     "analysis": "phrases intervals ensemble_summary answer verdict measures comparison figures findings reports",
     "syneco": "own_packages output console progress options page commands cli __main__",

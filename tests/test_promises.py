@@ -72,7 +72,11 @@ def test_results_have_the_attributes_that_the_manual_lists():
     )
     model, prediction = abm.CommunityModel(PAIR, rng=1), meanfield.predict(PAIR, size=3, until=0.1, samples=2)
     run = scenarios.simulate(scenario)
+    diagram = meanfield.bifurcations(PAIR, {"prey.growth": [1, 2]})
     examples = {
+        "bifurcations": diagram,
+        "individuals_along": analysis.individuals_along(diagram, scenario),
+        "equilibria": meanfield.equilibria(PAIR),
         "Community": PAIR,
         "solve": meanfield.solve(PAIR, until=1),
         "equilibrium": state,

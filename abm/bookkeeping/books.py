@@ -9,6 +9,7 @@ from mesa.discrete_space import Cell
 from abm.space import Space
 from meanfield import Community, InputError, limits
 from meanfield.errors import whole
+from meanfield.law.presence import involved
 
 from .lives import Life, life_of, table_of
 from .member import Member, place
@@ -38,6 +39,7 @@ class Books(mesa.Model):
         self._id_counters = {self: _Counter()}
         self._classes: list[Any] = []
         self._homeless: list[Member] = []
+        self._changed_cells: dict[Cell | None, None] | None = None  # kept only for rates that are formulas
         self._stale, self._next_refit = True, 0
 
     @property
@@ -70,7 +72,9 @@ class Books(mesa.Model):
             raise InputError(
                 f"size {self.size:g} starts {total:,} agents, above max_population {self.max_population:,}"
             )
-        self.extinction_times = {name: 0.0 for name, count in founders.items() if not count}
+        self.extinction_times = {
+            name: 0.0 for name, there in zip(founders, involved(self.community), strict=True) if not there
+        }
         for name, count in founders.items():
             for _ in range(count):
                 founder = agent(self, name)
@@ -100,6 +104,8 @@ class Books(mesa.Model):
             self._relocate(newcomer, cell)
         elif self.grid is None:
             self.events += 1
+            if self._changed_cells is not None:
+                self._note_change(None)
         else:  # its own __init__ may yet choose a cell
             self._homeless.append(newcomer)
             self._stale = True
@@ -121,6 +127,8 @@ class Books(mesa.Model):
                 self.extinction_times.setdefault(population.species, self.now)
         if dead._mesa_cell is not None:
             population.leave(dead, dead._mesa_cell)
+        if self._changed_cells is not None:
+            self._note_change(dead._mesa_cell)
         self.events += 1
         self.population -= 1
         if self._dead is not None:
@@ -130,10 +138,17 @@ class Books(mesa.Model):
         population = mover._population
         if mover._mesa_cell is not None:
             population.leave(mover, mover._mesa_cell)
+        if self._changed_cells is not None:
+            self._note_change(mover._mesa_cell)
+            self._note_change(cell)
         place(mover, cell)
         self.events += 1
         if population.enter(mover, cell) or self.events >= self._next_refit:
             self._stale = True
+
+    def _note_change(self, cell: Cell | None) -> None:
+        if self._changed_cells is not None and (cell is not None or self.grid is None):
+            self._changed_cells[cell], self._stale = None, True
 
 
 class _Counter:

@@ -33,6 +33,7 @@ def _run_models(job: Job, batch: Batch) -> Iterator[None]:
         model = CommunityModel(
             job.community,
             size=job.size,
+            until=float(job.times[-1]),
             space=job.space,
             agent=job.agent or Individual,
             max_population=job.max_population,
@@ -67,6 +68,7 @@ def _nanoseconds(load: Workload) -> float:
     """Fitted to timings of up to a million agents. Making a founder costs as much as an event."""
     most_agents = load.counts.sum(axis=1).max()
     per_event = 4500 + 2500 * np.log10(max(most_agents / _CACHED_AGENTS, 1))
+    per_event += 7000 * bool(load.job.community.law.typed)
     cells = load.job.space.cells if load.job.space else 0
     return per_event * (load.events + load.founders) + 2e4 * cells + 1e6
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from abm.space import Space
 from meanfield import Community
 from meanfield.law.community import Floats, Ints
+from meanfield.law.presence import involved
 
 if TYPE_CHECKING:
     from abm.individual_rules import Individual
@@ -31,9 +32,9 @@ class Job:
     agent: "type[Individual] | None" = None
     record: bool = False  # keep the life of every individual of a batch's first replicate
 
-    def streams(self, replicates: range) -> NDArray[np.uint64]:
-        """256 bits for each replicate: block k of a Philox counter keyed by the seed and the point."""
-        key = np.random.SeedSequence(self.seed, spawn_key=(self.point,)).generate_state(2, np.uint64)
+    def streams(self, replicates: range, *purpose: int) -> NDArray[np.uint64]:
+        """256 bits for each replicate: block k of a Philox counter keyed by the seed, the point and any purpose."""
+        key = np.random.SeedSequence(self.seed, spawn_key=(self.point, *purpose)).generate_state(2, np.uint64)
         return (
             np.random.Philox(key=key, counter=replicates.start).random_raw(4 * len(replicates)).reshape(-1, 4)
         )
@@ -52,7 +53,9 @@ class Batch:
 
     replicates: range
     counts: Ints  # (replicate, time, species)
-    extinction_time: Floats  # (replicate, species): NaN if it survived, 0 if it was never there
+    extinction_time: (
+        Floats  # (replicate, species): of the first loss; NaN without one, 0 if it can never be there
+    )
     overflow: NDArray[np.bool_]
     end_time: Floats
     events: Ints
@@ -66,7 +69,7 @@ class Batch:
         return cls(
             replicates,
             np.full((count, len(job.times), species), MISSING, dtype=np.int64),
-            np.tile(np.where(job.community.initial > 0, np.nan, 0.0), (count, 1)),
+            np.tile(np.where(involved(job.community), np.nan, 0.0), (count, 1)),
             np.zeros(count, dtype=np.bool_),
             np.full(count, job.times[-1]),
             np.zeros(count, dtype=np.int64),

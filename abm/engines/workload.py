@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from abm.max_population import rough_path
-from meanfield.law.causes import rate_table
 from meanfield.law.community import Floats
+from meanfield.law.timeline import stage_numbers, stages
 
 from .job import Job
 
@@ -31,7 +31,7 @@ class Workload:
     @property
     def events(self) -> float:
         """Births, deaths and hops."""
-        return self.over_the_run(event_rates(self.job, self.density).sum(axis=1))
+        return self.over_the_run(event_rates(self.job, self.density, self.time).sum(axis=1))
 
     def over_the_run(self, rate: Floats) -> float:
         return float(np.trapezoid(rate, self.time)) * self.stretch
@@ -50,10 +50,12 @@ def workload(job: Job) -> Workload:
     return Workload(job, time, density, None, until / time[-1] if path.stopped == "out of steps" else 1.0)
 
 
-def event_rates(job: Job, densities: Floats) -> Floats:
-    """Events per unit time of each species; species run along the last axis."""
-    table = rate_table(job.community)
-    per_capita = table.own.sum(axis=0) + densities @ table.paired.sum(axis=0).T
+def event_rates(job: Job, densities: Floats, times: Floats) -> Floats:
+    """Events per unit time, shaped as the densities: (time, species)."""
+    rates, numbers = np.zeros(densities.shape), stage_numbers(job.community, times)
+    for k in np.unique(numbers):
+        law, now = stages(job.community)[k].community.law, numbers == k
+        rates[now] = law.events_per_time(densities[now].T, times[now]).T
     if job.space:
-        per_capita += job.space.hop_rates(job.community)
-    return job.size * densities * per_capita
+        rates += densities * job.space.hop_rates(job.community)
+    return job.size * rates

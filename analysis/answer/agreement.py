@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from analysis.ensemble_summary import EnsembleSummary
+from analysis.ensemble_summary import EnsembleSummary, final_losses
 from meanfield.dynamics.solution import Solution
 from meanfield.law.community import Floats
 from meanfield.stability.attractors import Fate
@@ -74,9 +74,14 @@ def measure_agreement(
     steps = ode.path.grid[ode.path.grid <= compared[-1]]
     peak = np.maximum(size * ode.path(steps).max(axis=0), counts.max(axis=0))
     fading = np.isin(np.arange(len(names)), fate.washed_out) & (counts[-1] < _STILL_THERE * peak)
-    kept = (ode.community.initial > 0) & ~fading
+    kept = (
+        (peak > 0) & ~fading & (counts[-1] > 0)
+        if ode.community.formulas
+        else (ode.community.initial > 0) & ~fading
+    )
+    losses = final_losses(ode.community, ensemble)
 
-    events: _Events = {("lost", names[i]): ensemble.extinction_time[:, i] for i in np.flatnonzero(kept)}
+    events: _Events = {("lost", names[i]): losses[:, i] for i in np.flatnonzero(kept)}
     gone = fading & (counts[-1] <= _GONE * peak) & (len(compared) == len(times))
     for i in np.flatnonzero(gone):
         thrives = ensemble.end[:, i] >= max(_STILL_THERE * peak[i], _FEWEST_THRIVING)
@@ -87,7 +92,7 @@ def measure_agreement(
     gaps = [
         _density_gaps(ensemble, i, names[i], counts[:, i], None if kept[i] else peak[i], compared)
         for i in range(len(names))
-        if len(compared) > 1 and (peak[i] or ensemble.mean[0, i])
+        if len(compared) > 1 and (peak[i] or np.nanmax(ensemble.mean[:, i], initial=0))
     ]
     if limit.passage and limit.far_exceeded and ensemble.overflow.sum() >= max(2, (1 - FEW) * total):
         gaps.append(_passage_gaps(ensemble.end_time[ensemble.overflow], limit.passage))

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.comparison import Comparison
+from analysis.figures.of_equations.bifurcation_diagram import draw_bifurcations
 from analysis.figures.of_equations.eigenvalues import draw_eigenvalues
 from analysis.figures.of_equations.interactions import draw_interactions
 from analysis.figures.of_equations.noise import draw_noise
@@ -22,11 +23,13 @@ from analysis.figures.of_runs.outcomes import draw_outcomes
 from analysis.figures.of_runs.phase_planes import draw_phase_planes
 from analysis.figures.of_runs.survival import draw_survival
 from analysis.figures.of_runs.trajectories import draw_trajectories
+from analysis.measures.near_branches import IndividualsAlong
 from analysis.measures.sweeps import sweep_table
 from meanfield import Community, InputError, NotApplicableError
 from meanfield.dynamics.solution import Solution
 from meanfield.errors import unknown
 from meanfield.finite_size.noise.at_equilibrium import StationaryNoise
+from meanfield.stability.branches.diagram import Bifurcations
 from meanfield.stability.perturbations import Perturbation
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
@@ -53,12 +56,15 @@ def plot(
     | Solution
     | Perturbation
     | ThresholdMap
+    | Bifurcations
+    | IndividualsAlong
     | StationaryNoise
     | pd.DataFrame,
     kind: str | None = None,
 ) -> Figure:
     """A Matplotlib figure of a community, of a sweep's run, or of what one of these functions returns:
-    `compare`, `solve`, `perturb`, `threshold`, `stationary_noise` and `stability_experiment`.
+    `compare`, `solve`, `perturb`, `threshold`, `bifurcations`, `individuals_along`, `stationary_noise` and
+    `stability_experiment`.
 
     A comparison has several, by `kind`: "trajectories" (if left out), "distance", "outcomes",
     "extinction", "space",
@@ -86,6 +92,10 @@ def plot(
             return draw_noise(result)
         case ThresholdMap():
             return draw_threshold_map(result)
+        case Bifurcations():
+            return draw_bifurcations(result)
+        case IndividualsAlong():
+            return draw_bifurcations(result.diagram, result)
         case Run() if result.scenario.sweep:
             return draw_sweep(result, sweep_table(result))
         case Run():

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from meanfield import Community
-from meanfield.law.equations import legend
 from meanfield.law.relations import relations
+from meanfield.law.writing.equations import legend
 from scenarios import Scenario, to_toml
 from scenarios.files.scenario_file import to_document
 

@@ -12,8 +12,9 @@ from analysis.ensemble_summary import EnsembleSummary, refuse_sweep, summarise
 from analysis.intervals import Interval, mean_interval, scaled_chi_square_interval
 from meanfield import Community
 from meanfield.dynamics.solution import output_times
-from meanfield.law.causes import can_die_out
 from meanfield.law.community import Floats
+from meanfield.law.presence import can_die_out, involved
+from meanfield.law.timeline import is_unchanging
 from scenarios import Run
 from scenarios.runs.run import batches
 
@@ -59,7 +60,7 @@ def summarise_extinctions(run: Run, ensemble: EnsembleSummary) -> pd.DataFrame:
     times = output_times(run.scenario.run.until, run.scenario.run.samples)
     rows = []
     for each in _lifetimes(run.scenario.community, ensemble):
-        mean, method, reason = _mean(each, times, ensemble.sample)
+        mean, method, reason = _mean(each, times, ensemble.sample, is_unchanging(run.scenario.community))
         rows.append((each.name, each.lost.sum(), (~each.lost).sum(), *_median(each), *mean, method, reason))
     return pd.DataFrame(rows, columns=_SUMMARY)
 
@@ -71,7 +72,7 @@ def survival_curves(community: Community, ensemble: EnsembleSummary) -> pd.DataF
 
 
 def _lifetimes(community: Community, ensemble: EnsembleSummary) -> Iterator[_Lifetimes]:
-    present = np.flatnonzero(community.initial).tolist()
+    present = np.flatnonzero(involved(community)).tolist()
     ever_lost = np.isfinite(ensemble.extinction_time).sum(axis=0)
     mortal = {i for i in present if ever_lost[i]} | set(can_die_out(community))
 
@@ -116,7 +117,9 @@ def _median(lifetimes: _Lifetimes) -> Interval:
     return Interval(*(float(value) if np.isfinite(value) else np.nan for value in (median, low, high)))
 
 
-def _mean(lifetimes: _Lifetimes, outputs: Floats, sample: Floats) -> tuple[Interval, str, str]:
+def _mean(
+    lifetimes: _Lifetimes, outputs: Floats, sample: Floats, unchanging: bool
+) -> tuple[Interval, str, str]:
     _, times, lost, stopped, first_to_go = lifetimes
     if lost.all():
         return _sample_mean(times), "sample mean", "every replicate was lost within the run"
@@ -124,6 +127,8 @@ def _mean(lifetimes: _Lifetimes, outputs: Floats, sample: Floats) -> tuple[Inter
         reason: str | None = "no replicate was lost"
     elif stopped.any():
         reason = "some replicates stopped at max_population, and their fate is unknown"
+    elif not unchanging:
+        reason = "interventions or rates that depend on time change the risk"
     elif not first_to_go:
         reason = "its risk changes when another species is lost"
     else:

@@ -12,7 +12,9 @@ from analysis.intervals import Interval, mean_interval, share_interval
 from meanfield import InputError, equilibria, establishment
 from meanfield.errors import whole
 from meanfield.law.community import Floats, Ints
-from meanfield.stability.equilibrium_states import Equilibrium
+from meanfield.stability.equilibrium_states import relative_distance, states_with
+from meanfield.stability.long_run import after_interventions
+from meanfield.stability.states.state import Equilibrium
 from scenarios import Scenario, simulate
 from scenarios.runs.progress import Progress, reporting
 from scenarios.runs.run import batches
@@ -33,7 +35,8 @@ def stability_experiment(
 
     The `quantity` is "return rate" (the real part of the survivors' leading eigenvalue), and for each absent
     species "invasion rate" and "establishment" of `invaders` individuals. The scenario gives the engine,
-    size, replicates and seed; its start, end time and grid are not used.
+    size, replicates and seed; its start, end time and grid are not used, and its parameters are those after
+    any interventions.
 
     Examples:
         >>> import analysis, scenarios
@@ -45,11 +48,12 @@ def stability_experiment(
     settings = scenario.run
     if settings.replicates < 2:
         raise InputError("the stability experiment needs at least 2 replicates")
+    law = after_interventions(scenario.community)
     seeds = np.random.default_rng(settings.seed)
 
     def trial(densities: Floats, until: float) -> Ints:
         """Counts at `until` of every replicate; MISSING for one that overflowed."""
-        community = scenario.community.starting_at(np.rint(densities * settings.size) / settings.size)
+        community = law.starting_at(np.rint(densities * settings.size) / settings.size)
         run = replace(settings, until=until, samples=2, seed=int(seeds.integers(2**48)))
         result = simulate(Scenario(community, run=run), workers=workers, progress=False)
         return np.concatenate([batch.counts[:, -1] for _, batch in batches(result)])
@@ -72,13 +76,17 @@ def _measure(
     """The quantity, the species, the prediction and the observation."""
     community = state.community
     enough_residents = (state.density[list(state.present)] * size >= _FEWEST_RESIDENTS).all()
-    fastest = float((community.gross_rates(state.density) + community.turnover).max())
+    flow = community.law.flow
+    gross = flow.gross_rates(state.density) / np.where(
+        flow.proportional | (state.density == 0), 1, state.density
+    )
+    fastest = float(np.nan_to_num(gross + community.turnover, posinf=0).max())
 
     def measurable(rate: float) -> bool:
-        return bool(enough_residents and abs(rate) > fastest / _LONGEST)
+        return bool(enough_residents and fastest / _LONGEST < abs(rate) < np.inf)
 
     if state.present:
-        rate = state.eigenvalues[0].real
+        rate = state.roots[0].real
         yield "return rate", "", rate, _return_rate(state, trial, size) if measurable(rate) else _UNMEASURED
     for i, invader in zip(state.absent, establishment(state, invaders=invaders).itertuples(), strict=True):
         growth = share = _UNMEASURED
@@ -89,7 +97,7 @@ def _measure(
                 trial(start, e_folding)[:, i],
                 trial(start, _SETTLING / abs(invader.invasion_rate))[:, i],
             )
-            if (early != MISSING).all():
+            if (early != MISSING).all() and flow.proportional[i]:  # otherwise it grows as part of a mixture
                 growth = _log_rate(mean_interval(early / invaders), e_folding)
             share = share_interval(int(np.count_nonzero(late)), len(late))
         yield "invasion rate", invader.species, invader.invasion_rate, growth
@@ -100,10 +108,21 @@ def _return_rate(state: Equilibrium, trial: _Trial, size: float) -> Interval:
     """Push both ways along the leading mode; the difference cancels the quadratic terms and the mean's shift."""
     present = list(state.present)
     roots, left, right = eig(state.jacobian[np.ix_(present, present)], left=True)
-    lead = int(np.argmax(roots.real))
+    lead = (
+        int(np.argmin(np.abs(roots - state.roots[0])))
+        if len(state.community.law.conserved)
+        else int(np.argmax(roots.real))
+    )
     relative = right[:, lead] / state.density[present]
     push = np.zeros(len(state.density))
-    push[present] = _DISPLACEMENT * (right[:, lead] / relative[np.argmax(np.abs(relative))]).real
+    others = (
+        each
+        for each in states_with(state.community, state.present)
+        if each.feasible and each.label != state.label
+    )
+    # A push must stay well short of the next state, near which the mode is another.
+    share = min([_DISPLACEMENT, *(_DISPLACEMENT * relative_distance(state, each.density) for each in others)])
+    push[present] = share * (right[:, lead] / relative[np.argmax(np.abs(relative))]).real
     until = (1 if roots[lead].real < 0 else _UNSTABLE_E_FOLDINGS) / abs(roots[lead].real)
     up, down = (trial(state.density + sign * push, until) for sign in (1, -1))
     if min(up.min(), down.min()) < 0:

@@ -10,6 +10,8 @@ from analysis.ensemble_summary import EnsembleSummary, end_states, summarise
 from analysis.intervals import share_interval
 from meanfield import Community, InputError, NotApplicableError, attractor, solve, threshold
 from meanfield.errors import positive
+from meanfield.law.presence import involved
+from meanfield.law.timeline import up_to
 from meanfield.stability.attractors import Fate
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run, Scenario
@@ -21,7 +23,7 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
 
     `equations`, `holds_until` and `reason` are the point's answer, as in `Comparison.equations`. `predicted` is
     the ODE's attractor, and `as_predicted` the share of the point's replicates that ended with the species that
-    it keeps; overflow counts as a blow-up.
+    it keeps, and nearest to it if these have several states; overflow counts as a blow-up.
 
     Examples:
         >>> import analysis, scenarios
@@ -34,14 +36,15 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
     points, rows = run.scenario.points(), []
     for point, group in groupby(batches(run), key=lambda pair: pair[0]):
         scenario, ensemble = run.scenario.at(points[point]), summarise(batch for _, batch in group)
-        community = scenario.community.rounded(scenario.run.size)
+        community = up_to(scenario.community, scenario.run.until).rounded(scenario.run.size)
         fate = attractor(community)
         equations, until, reason = _answer(
             scenario, ceiling_at(run, point), community, ensemble, fate, tolerance
         )
         about = {"point": point} | points[point] | {"equations": equations, "holds_until": until}
-        about |= {"predicted": fate.label, "as_predicted": _as_predicted(community, ensemble, fate)}
-        for state, count in end_states(community, ensemble)["state"].value_counts().items():
+        states = end_states(community, ensemble, scenario.run.size)["state"]
+        about |= {"predicted": fate.label, "as_predicted": _as_predicted(community, ensemble, fate, states)}
+        for state, count in states.value_counts().items():
             share, low, high = share_interval(count, len(ensemble.end))
             observed = {"state": state, "replicates": count, "share": share, "low": low, "high": high}
             rows.append(about | observed | {"reason": reason})
@@ -64,10 +67,12 @@ def _answer(
     return found.answer, np.nan if found.until is None else found.until, found.reason
 
 
-def _as_predicted(community: Community, ensemble: EnsembleSummary, fate: Fate) -> float:
+def _as_predicted(community: Community, ensemble: EnsembleSummary, fate: Fate, states: pd.Series) -> float:
     if fate.kind == "unbounded":
         return float(ensemble.overflow.mean())
-    lasting = community.initial > 0
+    if fate.kind == "equilibrium" and fate.equilibrium and fate.equilibrium.letter:
+        return float((states == fate.label).mean())
+    lasting = involved(community)
     lasting[list(fate.washed_out)] = False
     return float((((ensemble.end > 0) == lasting).all(axis=1) & ~ensemble.overflow).mean())
 
@@ -83,6 +88,6 @@ def sweep_diagram(run: Run) -> ThresholdMap | None:
     fixed = run.scenario.at({name: values[0] for name, values in sweep.items() if name not in varied})
     axes = {name: np.linspace(min(sweep[name]), max(sweep[name]), 21).tolist() for name in varied}
     try:
-        return threshold(fixed.community, axes)
+        return threshold(up_to(fixed.community, fixed.run.until), axes)
     except InputError:
         return None

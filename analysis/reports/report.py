@@ -13,8 +13,8 @@ from analysis.findings.of_runs.sweep import SweepFindings
 from analysis.findings.of_scenario import relations_sentence
 from analysis.phrases import cell_text
 from meanfield.errors import instance
-from meanfield.law.equations import legend
-from meanfield.law.typesetting import typeset
+from meanfield.law.writing.equations import legend
+from meanfield.law.writing.typesetting import typeset
 from scenarios import Run, Scenario, to_toml
 from scenarios.files.result_files import ResultFolder
 from scenarios.runs.folders.replacement import REPORT

@@ -65,7 +65,7 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
             table=comparison.checks.sort_values("passed", kind="stable") if len(comparison.checks) else None,
         ),
         drawn("phase_planes", "Phase planes", "The most strongly coupled pairs."),
-        drawn("equilibria", "Equilibria", survey(community).note or "Every state that exists.", _existing(comparison)),
+        drawn("equilibria", "Equilibria", _about_states(community), _existing(comparison)),
         drawn(
             "lyapunov", "Global stability",
             "V never rises along the ODE. Individuals are not bound by it: noise keeps it above zero.",
@@ -76,9 +76,12 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
 
 
 def diagram_section(community: Community) -> Section:
-    return Section(
-        "interactions", "Who affects whom", "Wider lines are larger coefficients.", plot(community)
+    widths = (
+        "larger coefficients"
+        if community.law.lotka_volterra
+        else "stronger effects, as they typically are near the start"
     )
+    return Section("interactions", "Who affects whom", f"Wider lines are {widths}.", plot(community))
 
 
 def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:
@@ -86,8 +89,17 @@ def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:
     return [Section("points", "Answers and outcomes", caption, draw_sweep(run, table), table)]
 
 
+def _about_states(community: Community) -> str:
+    found = survey(community)
+    return found.note or (
+        "Every state that exists."
+        if found.complete
+        else "The states that a search found; there may be others."
+    )
+
+
 def _existing(comparison: Comparison) -> pd.DataFrame | None:
-    if not survey(comparison.community).states:
+    if not any(state.feasible for state in survey(comparison.community).states):
         return None
     table = readable_equilibria(comparison.community).query("feasible")
     # The verdict comes before the densities, which can fill the page's width.

@@ -9,8 +9,8 @@ import pandas as pd
 from analysis.figures.plotting import plot
 from analysis.findings.of_theory.closed_forms import as_latex
 from meanfield import Community, NotApplicableError, equilibrium, equilibrium_table, perturb
-from meanfield.stability.equilibrium_states import format_roots
 from meanfield.stability.ordering_cases import MAX_CASE_SPECIES, ordering_cases
+from meanfield.stability.states.state import format_roots
 
 
 def state_results(community: Community, *, disturbed: Sequence[str] = (), until: float = 5) -> dict[str, Any]:

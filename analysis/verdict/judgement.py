@@ -10,7 +10,9 @@ from analysis.ensemble_summary import EnsembleSummary
 from analysis.intervals import Interval
 from analysis.phrases import listed
 from meanfield import Community, NotApplicableError
+from meanfield.dynamics.solution import output_times
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
+from meanfield.law.timeline import stage_numbers
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario
 
@@ -54,7 +56,7 @@ def reach_verdict(
         checks += trajectory_checks(expected, ensemble, settings.size) if expected else []
     try:
         checks += step_checks(
-            community, ensemble.sample, size=settings.size, duration=settings.until / (settings.samples - 1),
+            community, ensemble.sample, size=settings.size, times=output_times(settings.until, settings.samples),
             ceiling=ceiling, bias=bias,
         )  # fmt: skip
     except NotApplicableError as obstacle:
@@ -80,6 +82,8 @@ def _against(checks: pd.DataFrame) -> str:
 
 def _of_the_start(community: Community, ensemble: EnsembleSummary, size: float) -> list[Check]:
     """The first counts are certain, so a theory that was given other ones fails outright."""
+    if stage_numbers(community, 0.0):
+        return []
     predicted, observed, replicates = community.initial_counts(size), ensemble.sample[0, 0], len(ensemble.end)
 
     def check(i: int) -> Check:

@@ -6,7 +6,7 @@ martingales. These checks therefore need no attractor, and no replicate has to s
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from meanfield.finite_size.forecasts.restarted_expansion import (
     steps_needed,
 )
 from meanfield.law.community import Floats, Ints
+from meanfield.law.presence import can_arrive, can_immigrate
+from meanfield.law.timeline import stage_numbers, stages
 
 from .checks import SAFETY, Check
 
@@ -32,6 +34,7 @@ _SURPRISE_OVERFLOWS = 1e-3  # the share of steps that may pass the ceiling altho
 
 class _Steps(NamedTuple):
     replicate: Ints
+    time: Floats  # of its start
     start: Floats  # (step, species)
     end: Floats  # NaN if the replicate overflowed on the way
 
@@ -40,24 +43,25 @@ class _Steps(NamedTuple):
 
 
 def step_checks(
-    community: Community, sample: Floats, *, size: float, duration: float, ceiling: int, bias: Bias | None
+    community: Community, sample: Floats, *, size: float, times: Floats, ceiling: int, bias: Bias | None
 ) -> list[Check]:
     """`sample` holds counts by replicate, time and species. Raises NotApplicableError if no step can be checked."""
-    replicate, time = np.nonzero(sample[:, :-1].sum(axis=2) > 0)
+    immigrants, stage = can_immigrate(community), stage_numbers(community, times)
+    replicate, time = np.nonzero(sample[:, :-1].sum(axis=2) >= (0 if immigrants.any() else 1))
     if not len(replicate):
         raise NotApplicableError("the community starts empty")
-    steps, forecast = _forecast(
-        community,
-        _Steps(replicate, sample[replicate, time], sample[replicate, time + 1]),
-        size,
-        duration,
-        ceiling,
-    )
+    # A step with an intervention in it is not the law's doing alone.
+    replicate, time = (each[(stage[time] == stage[time + 1])] for each in (replicate, time))
+    if not len(replicate):
+        raise NotApplicableError("an intervention falls between every two output times; use more samples")
+    every = _Steps(replicate, times[time], sample[replicate, time], sample[replicate, time + 1])
+    steps, forecast = _by_law(community, every, stage[time], size, float(times[1]), ceiling)
+    jumps = community.law.typed.largest_steps
     overflowed = forecast.usable & np.isnan(steps.end[:, 0])
     checks: list[Check] = []
     for i, name in enumerate(community.species):
-        chosen = forecast.usable & ~overflowed & (steps.start[:, i] > 0)
-        checks += _of_moments(name, i, chosen, steps, forecast, bias)
+        chosen = forecast.usable & ~overflowed & ((steps.start[:, i] > 0) | immigrants[i])
+        checks += _of_moments(name, i, chosen, steps, forecast, bias, int(jumps[i]))
         checks += _of_losses(name, i, chosen & ~np.isnan(forecast.loss[:, i]), steps, forecast)
     checks += _of_returns(community, sample)
     if overflowed.any():
@@ -72,21 +76,57 @@ def step_checks(
     return checks
 
 
+def _by_law(
+    community: Community, steps: _Steps, stage: Ints, size: float, duration: float, ceiling: int
+) -> tuple[_Steps, Forecast]:
+    """Steps are forecast together while no intervention changes a parameter. The laws share the work allowed."""
+    by_law: dict[Community, list[int]] = {}
+    for k in np.unique(stage).tolist():
+        by_law.setdefault(stages(community)[k].community, []).append(k)
+    parts = []
+    for each, numbers in by_law.items():
+        own = steps.where(np.isin(stage, numbers))
+        if community.formulas.interventions:  # one may have brought in a species that this law cannot
+            each = each.starting_at(np.maximum(each.initial, own.start.any(axis=0) / size))
+        parts.append(_forecast(each, own, size, duration, ceiling, 1 / len(by_law)))
+    if len(parts) == 1:
+        return parts[0]
+    joined: dict[str, Any] = {}
+    for name in vars(parts[0][1]):
+        values = [getattr(forecast, name) for _, forecast in parts]
+        joined[name] = (
+            " and the ".join(dict.fromkeys(values)) if isinstance(values[0], str) else np.concatenate(values)
+        )
+    return _Steps(*map(np.concatenate, zip(*(own for own, _ in parts), strict=True))), Forecast(**joined)
+
+
 def _forecast(
-    community: Community, steps: _Steps, size: float, duration: float, ceiling: int
+    community: Community, steps: _Steps, size: float, duration: float, ceiling: int, share: float
 ) -> tuple[_Steps, Forecast]:
     """The master equation if it is quick or the expansion mostly fails; otherwise the expansion."""
-    exactly = partial(exact_forecast, community, steps.start, size=size, duration=duration, ceiling=ceiling)
-    exact = exactly(work=_QUICK_WORK)
+    exactly = partial(
+        exact_forecast, community, steps.start, steps.time, size=size, duration=duration, ceiling=ceiling
+    )
+    exact = exactly(work=share * _QUICK_WORK)
     if exact and exact.usable.mean() > MOSTLY:
         return steps, exact
     species = len(community.species)
-    work = steps_needed(community, steps.start, size=size, duration=duration) * species * (species + 4)
+    work = (
+        steps_needed(community, steps.start, steps.time, size=size, duration=duration)
+        * species
+        * (species + 4)
+    )
     reachable = np.isfinite(work)
-    afforded = steps.where(reachable & (np.cumsum(np.where(reachable, work, 0)) <= _RESTART_WORK))
-    restarted = restarted_forecast(community, afforded.start, size=size, duration=duration, ceiling=ceiling)
+    afforded = steps.where(reachable & (np.cumsum(np.where(reachable, work, 0)) <= share * _RESTART_WORK))
+    restarted = restarted_forecast(
+        community, afforded.start, afforded.time, size=size, duration=duration, ceiling=ceiling
+    )
     covered = reachable.mean() * restarted.usable.sum() / max(1, len(restarted.usable))
-    if covered < 0.5 and (exact := exact or exactly(work=_PATIENT_WORK)) and exact.usable.mean() > covered:
+    if (
+        covered < 0.5
+        and (exact := exact or exactly(work=share * _PATIENT_WORK))
+        and exact.usable.mean() > covered
+    ):
         return steps, exact
     return afforded, restarted
 
@@ -104,11 +144,11 @@ def _extent(steps: _Steps, chosen: np.ndarray) -> tuple[str, int]:
 
 
 def _of_moments(
-    name: str, i: int, chosen: np.ndarray, steps: _Steps, forecast: Forecast, bias: Bias | None
+    name: str, i: int, chosen: np.ndarray, steps: _Steps, forecast: Forecast, bias: Bias | None, jump: int
 ) -> Iterator[Check]:
-    """Residuals are in units of a step's spread. Adding 1 to its variance keeps rare events from dominating."""
+    """Residuals are in units of a step's spread. Adding one event's variance keeps rare events from dominating."""
     mean, variance = forecast.mean[chosen, i], forecast.variance[chosen, i]
-    spread = np.sqrt(variance + 1)
+    spread = np.sqrt(variance + jump**2)
     residual, expected_square = (steps.end[chosen, i] - mean) / spread, variance / spread**2
     if expected_square.sum() < _FEWEST_EVENTS / 2:
         return
@@ -147,9 +187,9 @@ def _of_moments(
     unit = expected_square.sum()
     estimate = residual @ residual / unit
     allowance = (variance_error / spread**2 + mean_error**2).sum() / unit
-    # The fourth cumulant of a sum of single births and deaths is its variance.
+    # The fourth cumulant of a sum of single births and deaths is its variance; larger events have more.
     scatter = max(
-        estimate**2 * ((2 * variance**2 + variance) / spread**4).sum(),
+        estimate**2 * ((2 * variance**2 + jump**2 * variance) / spread**4).sum(),
         ((residual**2 - estimate * expected_square) ** 2).sum(),
     )
     freedom = 2 * (estimate * unit) ** 2 / scatter if scatter else unit
@@ -166,9 +206,9 @@ def _of_moments(
 
 
 def _of_returns(community: Community, sample: Floats) -> Iterator[Check]:
-    """Under the law a species that is gone stays gone. Only a user's rule can bring one back."""
+    """Under the law a species that cannot arrive stays gone. Only a user's rule can bring it back."""
     returns = np.count_nonzero((sample[:, :-1] == 0) & (sample[:, 1:] > 0), axis=(0, 1))
-    for i in np.flatnonzero(returns):
+    for i in np.flatnonzero(returns * ~can_arrive(community)):
         interval = partial(count_interval, int(returns[i]))
         yield Check(
             "returns", community.species[i], BRANCHING_PROCESS, "any step", len(sample), 0, 0, interval

@@ -7,10 +7,11 @@ import numpy as np
 from abm.engines.engine import Bias
 from meanfield.finite_size.noise.along_trajectory import Course, Fluctuations
 from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
-from meanfield.law.causes import can_die_out, rate_table
-from meanfield.law.community import Floats
+from meanfield.law.community import Community, Floats
+from meanfield.law.presence import can_die_out
 from meanfield.stability.attractors import Fate
-from meanfield.stability.equilibrium_states import Equilibrium
+from meanfield.stability.states.state import Equilibrium
+from meanfield.stability.survey import survey
 
 from .checks import SAFETY
 
@@ -19,6 +20,7 @@ _LARGEST_LOSS = 0.1  # the bound on the chance of losing a persisting species
 _SOLVER_ERROR = Bias(mean=1e-7, variance=1e-5)  # of integrating the moment equations
 # Replicates on their way to a loss stay in the moments, about so many standard deviations out.
 _SPREADS_TO_A_LOSS = 3
+_SPREADS_TO_TIP = 10  # near a fold the barrier is a third of what a Gaussian would have
 # A lone survivor's lineage is not quite a linear process; this share of its chance covers that in calibration.
 _BRANCHING_ERROR, _LEAST_BRANCHING_ERROR = 0.25, 1e-3
 
@@ -43,7 +45,7 @@ def expect(theory: Fluctuations, fate: Fate, size: float, *, bias: Bias | None) 
     if state is None or state.stability_from_start != "stable" or not theory.community.initial.any():
         return None
     persisting, fading = list(state.present), list(fate.washed_out)
-    if not _converges(theory.course, persisting, size):
+    if not _converges(theory.course, persisting, size) or _may_tip(theory, state):
         return None
     loss = _bound_on_loss(theory.course, state)
     if loss > _LARGEST_LOSS:
@@ -56,7 +58,7 @@ def expect(theory: Fluctuations, fate: Fate, size: float, *, bias: Bias | None) 
     covariance_allowance = SAFETY * np.abs(theory.next_covariance[-1]) + variance_share * np.outer(
         sd[-1], sd[-1]
     )
-    extinct = {i: _gone_by_the_end(theory, i, size) for i in fading}
+    extinct = {i: _gone_by_the_end(theory, i, size) for i in fading if _is_simple_line(theory.community, i)}
     return Expectation(theory, persisting, fading, mean_allowance, covariance_allowance, loss, extinct)
 
 
@@ -67,13 +69,35 @@ def _converges(course: Course, persisting: list[int], size: float) -> bool:
     return not (diverges | too_noisy)[:, persisting].any()
 
 
+def _may_tip(theory: Fluctuations, state: Equilibrium) -> bool:
+    """Whether formulas put an edge or another state within reach of the noise, which the expansion cannot see."""
+    if not theory.community.law.typed:
+        return False
+    course, sd = theory.course, np.sqrt(theory.course.variance)
+    others = [each for each in survey(theory.community).states if each.feasible and each.label != state.label]
+    thresholds = [each for each in others if each.letter and each.stability != "stable"]
+    return course.near_an_edge or any(
+        (np.abs(course.ode - each.density) < _SPREADS_TO_TIP * sd)[:, each.present].all(axis=1).any()
+        for each in thresholds
+    )
+
+
+def _is_simple_line(community: Community, i: int) -> bool:
+    """Its members come and go one at a time, and only by their own births and deaths."""
+    table = community.law.typed
+    touched = any(
+        i == j for each in community.formulas.interventions for j, *_ in each.on_species(community.species)
+    )
+    return bool(table.proportional[i] and table.largest_steps[i] == 1 and not touched)
+
+
 def _bound_on_loss(course: Course, state: Equilibrium) -> float:
     """A Gaussian's weight at zero, tried once in each lifetime: a generous bound."""
-    activity = rate_table(state.community).per_capita(state.density).sum(axis=0)
+    events = state.community.law.events_per_time(state.density)
     loss = 0.0
     for i in set(state.present) & set(can_die_out(state.community)):
         at_zero = np.exp(-0.5 / np.maximum(course.relative_noise[:, i], 0.01) ** 2)
-        loss += at_zero.max() + activity[i] * float(np.trapezoid(at_zero, course.time))
+        loss += at_zero.max() + events[i] / state.density[i] * float(np.trapezoid(at_zero, course.time))
     return loss
 
 

@@ -1,145 +1,173 @@
-"""The two integrators. Each returns a path that can be read at any time it covers."""
+"""The adaptive integrator."""
 
-import math
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import LSODA, DenseOutput, OdeSolution
-from scipy.interpolate import CubicHermiteSpline
+from scipy.optimize import brentq
 
-from meanfield import limits
 from meanfield.errors import InputError
 from meanfield.law.community import Community, Floats
+from meanfield.law.timeline import stretches
 
+from .coordinates import Coordinates
+from .path import RUNAWAY_LOG_DENSITY, Leg, Path, Stop, at_rest, exponential, intervened, logarithm
 from .work_space import borrowed_work_space
-
-Stop = Literal["arrived", "runaway", "out of steps"]
 
 MAX_STEPS = 500_000  # about ten seconds
 _FEWEST_STEPS = 16  # so that the steps alone outline the solution
 _TIGHTEST_TOLERANCE = 1e-13  # relative; the solver accepts little less
 # Runaway growth: interaction rates this many times any rate at the start, or a density near overflow.
 _RUNAWAY_RATE = 1e10
-_RUNAWAY_LOG_DENSITY = math.log(limits.LARGEST_DENSITY)
-_LARGEST_LOG = _RUNAWAY_LOG_DENSITY + 50  # a trial step may overshoot, but must not overflow
 # Far below _RUNAWAY_RATE, rounding already forces tiny steps when huge gains and losses nearly cancel.
 _STRAINED_RATE, _STRAINED_STEPS = 1e6, 5000
+_WILD_STEP = 20  # in log density: the solver has accepted a step into where the rates are undefined
+_MOST_UNDEFINED = 100  # trials; a solver that only overshot is back on its way long before
 
 
-@dataclass(frozen=True)
-class Path:
-    grid: Floats  # the integrator's own steps
-    log_density: Callable[[Any], Floats]  # species along the last axis; -inf for the absent
+class _Followed(NamedTuple):
+    grid: list[float]
+    pieces: list[DenseOutput]
     stopped: Stop
-
-    def __call__(self, times: Any) -> Floats:
-        return np.exp(self.log_density(times))
+    emptied: int | None = None  # the species whose reaching zero ended the leg
 
 
 def fastest_rate(community: Community) -> float:
     """The largest gross per-capita rate at the start: the problem's unit of time."""
-    return float(community.gross_rates(community.initial)[community.initial > 0].max(initial=0.0))
+    flow, start = community.law.flow, community.initial
+    if not flow.table:
+        return float(flow.gross_rates(start)[start > 0].max(initial=0.0))
+    per_capita = flow.gross_rates(start) / np.where(flow.proportional | (start == 0), 1, start)
+    rates = np.maximum(np.where(start > 0, per_capita, 0), flow.pace(start))
+    return float(rates[np.isfinite(rates)].max(initial=0.0))
 
 
 def adaptive_path(
-    community: Community, until: float, *, tolerance: float = 1e-12, max_steps: int = MAX_STEPS
+    community: Community,
+    until: float,
+    *,
+    tolerance: float = 1e-12,
+    max_steps: int = MAX_STEPS,
+    start: float = 0.0,
 ) -> Path:
-    """LSODA (Petzold 1983; variable order, stiff or not) on log densities, which keeps them positive.
+    """LSODA (Petzold 1983; variable order, stiff or not), from `community.initial` at the time `start`.
 
-    It stops early at runaway growth, or after `max_steps`: at the default, some thousands of cycles.
+    It stops early at runaway growth, where a rate is undefined, or after `max_steps`: at the default, some
+    thousands of cycles.
     """
-    present = np.flatnonzero(community.initial)
-    if not len(present):
-        nobody = len(community.species)
-        return Path(
-            np.array([0, until]), lambda times: np.full((*np.shape(times), nobody), -np.inf), "arrived"
-        )
-    growth, effects = community.growth[present], community.effects[np.ix_(present, present)]
-    # Time runs from 0 to 1 inside the solver, so that its unit does not matter.
-    solver = LSODA(
-        lambda _, logs: until * (growth + effects @ _densities(logs)),
-        0.0,
-        np.log(community.initial[present]),
-        1.0,
-        jac=lambda _, logs: until * effects * _densities(logs),
-        rtol=max(tolerance / 10, _TIGHTEST_TOLERANCE),
-        atol=tolerance,
-        max_step=1 / _FEWEST_STEPS,
-    )
-    reach = np.abs(effects).max(axis=0) / max(fastest_rate(community), 1 / until)
-    with warnings.catch_warnings(), borrowed_work_space(solver):
+    logs, legs = logarithm(community.initial), []
+    for stretch in stretches(community, np.array([until]), start):
+        (now, end, *_, time_scale), after = stretch.window, stretch.intervention
+        if after:
+            logs = intervened(logs, after, community.species)
+        slowest = max(fastest_rate(stretch.community), 1 / (until - start))
+        while True:
+            equations = Coordinates(stretch.law.flow, logs, now, end, community.initial)
+            if now >= end or not len(equations.members):
+                legs.append(at_rest(logs, now, end)._replace(after=after))
+                break
+            followed = _integrate(equations, tolerance, max_steps, time_scale, slowest)
+            if not (followed.pieces or equations.undefined or legs):
+                raise InputError(
+                    f"the equations cannot be integrated to until = {until:g}: their rates are too extreme"
+                )
+            leg = _leg(equations, followed, end) if followed.pieces else at_rest(logs, now, now)
+            legs.append(leg._replace(after=after))
+            if followed.stopped != "arrived":
+                return Path.of(
+                    legs, followed.stopped, _fault(equations) if followed.stopped == "undefined" else None
+                )
+            max_steps -= len(leg.grid)
+            now, logs, after = leg.grid[-1], leg.log_density(leg.grid[-1]), None
+            if followed.emptied is None:
+                break
+            logs[followed.emptied] = -np.inf
+    return Path.of(legs, "arrived")
+
+
+def _integrate(
+    equations: Coordinates, tolerance: float, max_steps: int, time_scale: float, slowest: float
+) -> _Followed:
+    with warnings.catch_warnings(), np.errstate(invalid="ignore", over="ignore"):
         warnings.filterwarnings("ignore", "lsoda")
-        grid, pieces, stopped = _follow(solver, reach, max_steps)
-    if not pieces:
-        raise InputError(
-            f"the equations cannot be integrated to until = {until:g}: their rates are too extreme"
+        equations.slope(0, equations.first)
+        if equations.undefined:
+            return _Followed([], [], "undefined")
+        solver = LSODA(
+            equations.slope,
+            0.0,
+            equations.first,
+            1.0,
+            jac=None if equations.flow.table else equations.lotka_volterra_jacobian,
+            rtol=max(tolerance / 10, _TIGHTEST_TOLERANCE),
+            atol=tolerance * equations.scale,
+            max_step=min(1 / _FEWEST_STEPS, time_scale / equations.span),
         )
-    dense = OdeSolution(grid, pieces)
-
-    def log_density(times: Any) -> Floats:
-        logs = np.full((*np.shape(times), len(community.species)), -np.inf)
-        logs[..., present] = np.minimum(dense(np.asarray(times) / until).T, _LARGEST_LOG)
-        return logs
-
-    return Path(np.array(grid) * until, log_density, stopped)
+        with borrowed_work_space(solver):
+            return _follow(solver, equations, max_steps, slowest)
 
 
-def _densities(logs: Floats) -> Floats:
-    return np.exp(np.minimum(logs, _LARGEST_LOG))
-
-
-def _follow(solver: LSODA, reach: Floats, max_steps: int) -> tuple[list[float], list[DenseOutput], Stop]:
-    """`reach` turns densities into the strongest interaction rate, as a multiple of the rates at the start."""
-    grid, strained_steps = [0.0], 0
+def _follow(solver: LSODA, equations: Coordinates, max_steps: int, slowest: float) -> _Followed:
+    grid, strained_steps, members = [0.0], 0, equations.members
     pieces: list[DenseOutput] = []
+    # It turns densities into the strongest interaction rate, as a multiple of the rates at the start.
+    reach = np.abs(equations.flow.effects[np.ix_(members, members)]).max(axis=0) / slowest
+    logs = _sizes(equations, solver.y)
+    largest_at_first = logs.max()
     for _ in range(max_steps):
         solver.step()
-        if solver.status == "failed":
+        if solver.status == "failed" or len(equations.undefined) > _MOST_UNDEFINED:
             break
+        earlier, logs = logs, _sizes(equations, solver.y)
+        if equations.undefined and not strained_steps and (logs - earlier).max() > _WILD_STEP:
+            break
+        load = 0.0 if equations.flow.table else reach @ exponential(logs)
         if solver.t > grid[-1]:
+            if (
+                equations.flow.table and logs.max() > largest_at_first
+            ):  # formulas show their load by their growth
+                load = (logs - earlier)[logs.argmax()] / ((solver.t - grid[-1]) * equations.span * slowest)
             grid.append(solver.t)
             pieces.append(solver.dense_output())
-        load = reach @ _densities(solver.y)
-        if load > _STRAINED_RATE:
-            strained_steps += 1
-        if load > _RUNAWAY_RATE or strained_steps > _STRAINED_STEPS or solver.y.max() > _RUNAWAY_LOG_DENSITY:
-            return grid, pieces, "runaway"
+            if below := equations.driven_below_zero(solver.t, solver.y):
+                grid[-1], first = min((_crossing(pieces[-1], k, *grid[-2:]), k) for k in below)
+                return _Followed(grid, pieces, "arrived", int(members[first]))
+        strained_steps += load > _STRAINED_RATE
+        if load > _RUNAWAY_RATE or strained_steps > _STRAINED_STEPS or logs.max() > RUNAWAY_LOG_DENSITY:
+            return _Followed(grid, pieces, "runaway")
         if solver.status == "finished":
-            return grid, pieces, "arrived"
-    return grid, pieces, "out of steps"
+            return _Followed(grid, pieces, "arrived")
+    return _Followed(grid, pieces, "undefined" if equations.undefined else "out of steps")
 
 
-def rk4_path(community: Community, until: float, step: float) -> Path:
-    """Classical Runge-Kutta, order 4, with a fixed step; cubic Hermite interpolation keeps that order."""
-    steps = max(1, math.ceil(until / step - 1e-9))
-    if steps > MAX_STEPS:
-        raise InputError(f"step {step:g} needs {steps:,} steps, above the limit of {MAX_STEPS:,}")
-    grid = np.append(np.arange(steps) * step, until)
+def _sizes(equations: Coordinates, state: Floats) -> Floats:
+    return (
+        state
+        if equations.all_logged
+        else np.where(equations.logged, state, logarithm(state + equations.scale))
+    )
 
-    def slope(state: Floats) -> Floats:
-        return state * community.per_capita(state)
 
-    states = np.empty((steps + 1, len(community.species)))
-    states[0] = state = community.initial
-    with np.errstate(over="ignore", invalid="ignore"):
-        for k, h in enumerate(np.diff(grid), start=1):
-            k1 = slope(state)
-            k2 = slope(state + h / 2 * k1)
-            k3 = slope(state + h / 2 * k2)
-            k4 = slope(state + h * k3)
-            states[k] = state = state + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-            if not ((state >= 0) & (state < 1e100)).all():
-                raise InputError(
-                    f"RK4 with step {step:g} loses the solution at t = {grid[k]:g}; "
-                    "take a smaller step or the adaptive method"
-                )
-    spline = CubicHermiteSpline(grid, states, slope(states))
+def _crossing(piece: DenseOutput, k: int, before: float, after: float) -> float:
+    if not piece(before)[k] > 0 > piece(after)[k]:
+        return after
+    return max(brentq(lambda time: piece(time)[k], before, after, xtol=1e-300), np.nextafter(before, after))
 
-    def log_density(times: Any) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.log(np.maximum(spline(times), 0))
 
-    return Path(grid, log_density, "arrived")
+def _leg(equations: Coordinates, followed: _Followed, end: float) -> Leg:
+    dense, start, span = OdeSolution(followed.grid, followed.pieces), equations.start, equations.span
+    grid = start + np.array(followed.grid) * span
+    if followed.grid[-1] == 1:
+        grid[-1] = end
+    return Leg(grid, lambda times: equations.log_densities(dense((np.asarray(times) - start) / span).T))
+
+
+def _fault(equations: Coordinates) -> str:
+    time, densities = min(equations.undefined, key=lambda trial: trial[0])
+    flow = equations.flow
+    names = flow.undefined_events(densities, time, equations.members) or ["some event"]
+    state = ", ".join(
+        f"{name} {value:.6g}" for name, value in zip(flow.table.species, densities, strict=True)
+    )
+    return f"the rate of {names[0]} is undefined at t = {time:.6g}, with the densities {state}"

@@ -10,9 +10,12 @@ import pandas as pd
 from meanfield import limits
 from meanfield.errors import InputError, NotApplicableError, positive, unknown, whole
 from meanfield.law.community import Community, Floats
+from meanfield.law.timeline import stage_numbers
 from meanfield.long_form import by_time_and_species
 
-from .integrators import Path, adaptive_path, rk4_path
+from .fixed_steps import rk4_path
+from .integrators import adaptive_path
+from .path import Path
 from .reversals import find_reversals
 
 _LOG_NOISE = 1e-9  # a thousand times the adaptive method's tolerance
@@ -77,7 +80,7 @@ def solve(
 ) -> Solution:
     """Integrate the equations from `community.initial`.
 
-    `method` is "adaptive" (LSODA on log densities, tolerance 1e-12) or "rk4" (classical, order 4, with the
+    `method` is "adaptive" (LSODA, mostly on log densities, tolerance 1e-12) or "rk4" (classical, order 4, with the
     fixed `step`, 0.01 if left out). Growth without bound ends the solution with status "blow-up".
 
     Examples:
@@ -93,6 +96,8 @@ def solve(
         raise InputError("step applies to method 'rk4' only; the adaptive method chooses its own")
     path = adaptive_path(community, until)
     end = float(path.grid[-1])
+    if path.fault:
+        raise NotApplicableError(f"the equations cannot be followed to the end: {path.fault}")
     if path.stopped == "out of steps":
         raise NotApplicableError(f"the solver ran out of steps at t = {end:g}; choose a smaller until")
     blew_up = path.stopped == "runaway"
@@ -103,5 +108,6 @@ def solve(
         step = positive("step", 0.01 if step is None else step)
         path = rk4_path(community, max(times[-1], end / 2), step)
     density = path(times)
-    density[0] = community.initial
+    if not stage_numbers(community, 0.0):
+        density[0] = community.initial
     return Solution(community, times, density, "blow-up" if blew_up else "ok", end if blew_up else None, path)

@@ -13,15 +13,19 @@ from meanfield.finite_size.master_equation.extinction_time import FirstExtinctio
 from meanfield.finite_size.master_equation.over_time import Transient, master_equation
 from meanfield.finite_size.noise.along_trajectory import Fluctuations, fluctuations
 from meanfield.finite_size.noise.at_equilibrium import StationaryNoise, stationary_noise
-from meanfield.law.causes import can_die_out
 from meanfield.law.community import Community
+from meanfield.law.presence import can_die_out
+from meanfield.law.timeline import is_unchanging
 from meanfield.stability.attractors import Fate, attractor
+from meanfield.stability.equilibrium_states import states_with
+from meanfield.stability.states.state import Equilibrium
 from meanfield.stability.survey import least_unstable_first, survey
 
 from .establishment import MOST_INVADERS, establishment
 
 _Part = TypeVar("_Part")
 PARTS = ("noise", "invasions", "time to extinction", "chance of extinction")  # the quickest first
+_SPREADS_TO_TIP = 8  # near a fold the barrier is a third of what a Gaussian would have
 LARGEST_RELATIVE_NOISE = 1 / 3  # beyond it a Gaussian puts noticeable weight on negative counts
 
 
@@ -90,7 +94,10 @@ def predict_in_parts(
         "trajectory", lambda: fluctuations(community, size=size, until=until, samples=samples)
     )
     result = replace(
-        result, stationary=stationary, trajectory=trajectory, warnings=_warnings(stationary, trajectory)
+        result,
+        stationary=stationary,
+        trajectory=trajectory,
+        warnings=_warnings(stationary, trajectory) + _of_formulas(stationary, trajectory),
     )
     yield result
 
@@ -107,12 +114,14 @@ def predict_in_parts(
         "transient",
         lambda: master_equation(community, size=size, until=until, samples=samples, progress=progress),
     )
-    if transient is None and not can_die_out(community):
+    if transient is None and is_unchanging(community) and not can_die_out(community):
         result.reasons["transient"] = result.reasons["extinction"]
     yield replace(result, transient=transient)
 
 
 def _at_attractor(fate: Fate, size: float) -> StationaryNoise:
+    if fate.equilibrium is None and fate.kind == "equilibrium":
+        raise NotApplicableError("rates that depend on time leave no steady spread")
     if fate.equilibrium is None:
         raise NotApplicableError("the equations are not known to reach a stable state to fluctuate about")
     return stationary_noise(fate.equilibrium, size=size)
@@ -138,3 +147,41 @@ def _warnings(stationary: StationaryNoise | None, trajectory: Fluctuations | Non
                 "may arrive much earlier or later, or not at all."
             )
     return found
+
+
+def _of_formulas(stationary: StationaryNoise | None, trajectory: Fluctuations | None) -> list[str]:
+    found = []
+    if trajectory and trajectory.course.near_an_edge:
+        found.append(
+            "The counts come near a corner of some rate, or near where an event is barred for want of individuals. "
+            "The predicted mean and spread take no account of that."
+        )
+    if stationary and (threshold := nearest_threshold(stationary)) and threshold[1] < _SPREADS_TO_TIP:
+        found.append(
+            f"The unstable state {threshold[0].label} is only {threshold[1]:.2g} standard deviations from "
+            f"{stationary.equilibrium.label}, so a population may tip over it, which linear noise does not show."
+        )
+    return found
+
+
+def nearest_threshold(stationary: StationaryNoise) -> tuple[Equilibrium, float] | None:
+    """The nearest other state with the same survivors, and its distance in standard deviations."""
+    state = stationary.equilibrium
+    present = list(state.present)
+    others = [
+        each
+        for each in states_with(state.community, state.present)
+        if each.feasible and each.stability != "stable"
+    ]
+    if not (others and stationary.fluctuates):
+        return None
+    precision = np.linalg.pinv(
+        stationary.covariance[np.ix_(present, present)] / np.outer(*[state.density[present]] * 2)
+    )
+    gaps = [each.density[present] / state.density[present] - 1 for each in others]
+    distances = [
+        (each, float(np.sqrt(gap @ precision @ gap)))
+        for each, gap in zip(others, gaps, strict=True)
+        if gap.any()
+    ]
+    return min(distances, key=lambda pair: pair[1], default=None)

@@ -1,4 +1,4 @@
-"""The table of birth and death causes that every engine and the noise theory read."""
+"""The causes of birth and death: the Lotka-Volterra part of the table of events, in its quick form."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .community import Community, Floats
-from .relations import relation
+from .relations import influences, relation
 
 BIRTH, DEATH = 0, 1
 
@@ -16,7 +16,8 @@ class Cause:
     """One way to be born or to die.
 
     Each individual of `species` meets it at `rate`, times the density of `partner` if there is one (the
-    individual itself not counted). Species are given by their position in the community.
+    individual itself not counted). Species are given by their position in the community. The cause of a typed
+    formula has no such constant, and its `rate` is not a number; a named event has its name as its `kind`.
     """
 
     species: int
@@ -36,44 +37,23 @@ class RateTable(NamedTuple):
         """Birth and death rates of one individual among many, shaped (2, species)."""
         return self.own + self.paired @ densities
 
-    def among(self, counts: Floats, size: float) -> Floats:
-        """The same for whole individuals, of whom none meets itself: (..., species) -> (2, ..., species)."""
-        rates = np.zeros((2, *counts.shape))
-        for side in (BIRTH, DEATH):
-            paired = self.paired[side] / size
-            itself = np.diag(paired)
-            rates[side] = self.own[side] + counts @ (paired - np.diag(itself)).T + itself * (counts - 1)
-        return rates
-
 
 def causes(community: Community) -> list[Cause]:
-    table = []
-    for i, (growth, turnover) in enumerate(zip(community.growth, community.turnover, strict=True)):
+    """The Lotka-Volterra part of its table of events."""
+    law, table = community.law, []
+    signs = influences(community)
+    for i, (growth, turnover) in enumerate(zip(law.growth, law.turnover, strict=True)):
         table.append(Cause(i, True, "natural", None, float(max(growth, 0) + turnover)))
         table.append(Cause(i, False, "natural", None, float(max(-growth, 0) + turnover)))
-        for j in np.flatnonzero(community.effects[i]).tolist():
-            effect = float(community.effects[i, j])
-            table.append(Cause(i, effect > 0, relation(community, i, j), j, abs(effect)))
+        for j in np.flatnonzero(law.effects[i]).tolist():
+            effect = float(law.effects[i, j])
+            table.append(
+                Cause(i, effect > 0, relation(effect, None if i == j else signs[j, i]), j, abs(effect))
+            )
     return [cause for cause in table if cause.rate > 0]
 
 
 def rate_table(community: Community) -> RateTable:
-    n = len(community.species)
-    table = RateTable(np.zeros((2, n)), np.zeros((2, n, n)))
-    for cause in causes(community):
-        side = BIRTH if cause.is_birth else DEATH
-        if cause.partner is None:
-            table.own[side, cause.species] = cause.rate
-        else:
-            table.paired[side, cause.species, cause.partner] = cause.rate
-    return table
-
-
-def can_die_out(community: Community) -> list[int]:
-    """The species present at the start whose last member can die."""
-    present, mortal = community.initial > 0, set()
-    for cause in causes(community):
-        needs_no_kin = cause.partner is None or (cause.partner != cause.species and present[cause.partner])
-        if present[cause.species] and not cause.is_birth and needs_no_kin:
-            mortal.add(cause.species)
-    return sorted(mortal)
+    law = community.law
+    own = np.maximum([law.growth, -law.growth], 0) + law.turnover
+    return RateTable(own, np.maximum([law.effects, -law.effects], 0) + 0.0)

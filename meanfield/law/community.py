@@ -1,21 +1,25 @@
 """The one description of a community that both the individuals and the theory are built from."""
 
 import math
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import FrozenInstanceError, replace
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield import limits
-from meanfield.errors import InputError, positive, unknown
+from meanfield.errors import InputError, NotApplicableError, positive, unknown
 from meanfield.notebook_html import displayed, table
 
-from .equations import titled_equations
+from .events.law import Law
+from .events.reading import typed_table
+from .events.statements import Formulas, checked_name
 from .papers import Paper
-from .typesetting import typeset
+from .writing.equations import titled_equations
+from .writing.typesetting import typeset
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -23,13 +27,21 @@ Ints = NDArray[np.int64]
 ASSUMED_DENSITY = 1.0
 
 
-@dataclass(frozen=True, eq=False, init=False)
+_NO_FORMULAS = Formulas()
+_laws: WeakKeyDictionary["Community", Law] = (
+    WeakKeyDictionary()
+)  # apart, since a community is copied and pickled
+
+
 class Community:
     """dN_i/dt = N_i (growth_i + sum_j effects_ij N_j), where effects_ij is the effect of j on i.
 
     `initial` holds the starting densities (1 each if left out). `turnover` adds equal birth and death
     rates, which change the noise but not the equations. A species with a stated `capacity` has the
     self-limitation -growth / capacity, whatever the diagonal of `effects` says.
+
+    `from_equations` makes a community with any other equations, and `with_events` adds events and interventions.
+    Such a community has `growth` and `effects` only if its equations turn out to be of the form above.
 
     Examples:
         >>> import meanfield
@@ -39,12 +51,11 @@ class Community:
     """
 
     species: tuple[str, ...]
-    growth: Floats
-    effects: Floats
     initial: Floats
     turnover: Floats
     capacity: tuple[float | None, ...]
     paper: Paper | None
+    formulas: Formulas
 
     def __init__(
         self,
@@ -56,6 +67,7 @@ class Community:
         turnover: ArrayLike | None = None,
         capacity: Sequence[float | None] | None = None,
         paper: Paper | None = None,
+        formulas: Formulas = _NO_FORMULAS,
     ) -> None:
         names = checked_names(species)
         n = len(names)
@@ -79,12 +91,69 @@ class Community:
         for field, array in arrays.items():
             _check_values(field, array, names)
             array.flags.writeable = False
-        vars(self).update(arrays, species=names, capacity=capacities, paper=paper)
+        vars(self).update(arrays, species=names, capacity=capacities, paper=paper, formulas=formulas)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(
+            f"a Community cannot be changed; with_parameters makes one with another {name}"
+        )
+
+    def __repr__(self) -> str:
+        given = (f"{key}={value!r}" for key, value in vars(self).items() if value is not _NO_FORMULAS)
+        return f"Community({', '.join(given)})"
+
+    @property
+    def growth(self) -> Floats:
+        return self.coefficients("a growth rate is defined")[0]
+
+    @property
+    def effects(self) -> Floats:
+        return self.coefficients("a matrix of effects is defined")[1]
+
+    def coefficients(self, purpose: str) -> tuple[Floats, Floats]:
+        """The growth rates and effects, for a purpose that needs Lotka-Volterra equations."""
+        if self.law.lotka_volterra is None:
+            raise NotApplicableError(
+                f"{purpose} only for Lotka-Volterra equations, and these are of another form"
+            )
+        return self.law.lotka_volterra
+
+    def as_lotka_volterra(self, purpose: str) -> "Community":
+        """A community with the same equations, stated by their coefficients."""
+        if not self.formulas:
+            return self
+        return Community(self.species, *self.coefficients(purpose), initial=self.initial)
+
+    def stated(self, field: str) -> Floats:
+        """An array as it was given, without what formulas add to it."""
+        return vars(self)[field]
+
+    def but(self, **changes: Any) -> "Community":
+        """A copy that is made with some other arguments."""
+        return Community(**vars(self) | changes)
+
+    @property
+    def law(self) -> Law:
+        """Its events and their rates, until an intervention changes a parameter."""
+        if (law := _laws.get(self)) is None:
+            growth, effects = self.stated("growth"), self.stated("effects")
+            values: dict[Any, float] = {}
+            typed = None
+            if self.formulas.equations or self.formulas.events:
+                values = (self.paper.values(growth, effects) if self.paper else {}) | dict(
+                    self.formulas.parameters
+                )
+                hints = {f"N{i + 1}": f"write {name} for that density" for i, name in enumerate(self.species)}
+                typed = typed_table(self.species, self.formulas, values, hints if self.paper else {})
+            law = _laws[self] = Law(self.species, growth, effects, self.turnover, typed, values)
+        return law
 
     @property
     def equations(self) -> dict[str, Sequence[str]]:
         """Its equations as lines of text, under a title; a published model has its paper's too."""
-        return titled_equations(self.growth, self.effects, self.paper)
+        return titled_equations(
+            self.species, self.stated("growth"), self.stated("effects"), self.paper, self.formulas
+        )
 
     def _repr_html_(self) -> str:
         symbols = [f"N{i + 1}" for i in range(len(self.species))]
@@ -110,10 +179,13 @@ class Community:
         return np.abs(self.growth) + np.abs(self.effects) @ np.abs(densities)
 
     def jacobian(self, densities: Floats) -> Floats:
-        return np.diag(self.per_capita(densities)) + densities[:, None] * self.effects
+        """Of the equations at the time 0."""
+        return self.law.flow.jacobian(np.asarray(densities, dtype=float))
 
     def starting_at(self, initial: ArrayLike) -> "Community":
-        return Community(**vars(self) | {"initial": initial})
+        copy = self.but(initial=initial)
+        _laws[copy] = self.law
+        return copy
 
     def initial_counts(self, size: float) -> Ints:
         """round(size × initial), refusing a species that rounding would remove."""
@@ -137,8 +209,30 @@ class Community:
         return counts
 
     def rounded(self, size: float) -> "Community":
-        """This community, starting from the densities that whole individuals give at `size`."""
-        return self.starting_at(self.initial_counts(size) / size)
+        """This community, with the densities that whole individuals give at `size`, in its interventions too."""
+        start = self.starting_at(self.initial_counts(size) / size)
+        if not self.formulas.interventions:
+            return start
+
+        def whole_individuals(name: str, value: float) -> float:
+            if name not in self.species:
+                return value
+            if (value and not round(size * value)) or abs(size * value) > limits.POPULATION:
+                raise InputError(
+                    f"at size {size:g} an intervention's density {value:g} of {name} comes to {size * value:.3g} "
+                    "individuals; use another size"
+                )
+            return round(size * value) / size
+
+        interventions = tuple(
+            replace(
+                each,
+                set={name: whole_individuals(name, value) for name, value in each.set.items()},
+                add={name: whole_individuals(name, value) for name, value in each.add.items()},
+            )
+            for each in self.formulas.interventions
+        )
+        return start.but(formulas=replace(self.formulas, interventions=interventions))
 
     def state_label(self, present: Sequence[int]) -> str:
         """The paper's label for the state with these survivors, or S and their numbers, as in S1+3."""
@@ -151,17 +245,11 @@ def checked_names(species: Sequence[str]) -> tuple[str, ...]:
         raise InputError("a community needs a list of at least one species")
     if len(species) > limits.SPECIES:
         raise InputError(f"{len(species)} species are above the limit of {limits.SPECIES}")
-    names = tuple(species)
+    names = tuple(checked_name("species", name) for name in species)
     for name in names:
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"a species name must be text that is not blank, not {name!r}")
-        if len(name) > limits.NAME_LENGTH:
-            raise InputError(f"species name {name[:30]!r}... is longer than {limits.NAME_LENGTH} characters")
-        if any(unicodedata.category(letter) in ("Cc", "Cs") or letter in "\ufffe\uffff" for letter in name):
-            raise InputError(f"species name {name!r} holds a control character")
         if names.count(name) > 1:
             raise InputError(f"species {name!r} is named twice")
-    return tuple(map(str, names))
+    return names
 
 
 def _array(field: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:

@@ -2,6 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+
+class Slot(NamedTuple):
+    """Where in a community a named number is kept."""
+
+    field: str
+    position: Any  # an index, (row, column), or the name of a parameter of the formulas
+    sign: int = 0  # set for the papers' notation, where the number itself is never negative
 
 
 @dataclass(frozen=True)
@@ -23,12 +33,43 @@ class Paper:
         key = "".join(str(i + 1) for i in present)
         return f"E{self.states.index(key) + 1}" if key in self.states else None
 
+    @cached_property
+    def slots(self) -> dict[str, Slot]:
+        slots = {
+            key: Slot("effects", (int(key[1]) - 1, int(key[2]) - 1), sign)
+            for key, sign in self.interactions.items()
+        }
+        for i in range(len(self.species)):
+            dying = i + 1 in self.dying
+            slots[self.growth_name(i)] = Slot("growth", i, -1 if dying else 1)
+            slots[f"a{i + 1}{i + 1}"] = Slot("effects", (i, i), -1)
+            slots[f"N{i + 1}"] = Slot("initial", i, 1)
+            if not dying:
+                slots[f"K{i + 1}"] = Slot("capacity", i, 1)
+        return slots
+
+    def values(self, growth: Any, effects: Any) -> dict[str, float]:
+        """Of its symbols other than the starting densities, in a community with these coefficients."""
+        values = {}
+        for name, (kept_in, position, _) in self.slots.items():
+            if kept_in == "capacity":
+                values[name] = _ratio(growth[position], -effects[position, position])
+            elif kept_in != "initial":
+                values[name] = abs(float((growth if kept_in == "growth" else effects)[position]))
+        return values | {
+            name: _ratio(values[above], values[below]) for name, (above, below) in self.ratios.items()
+        }
+
     def defaults(self) -> dict[str, float]:
         values = {name: _DEFAULTS[name] for name in self.interactions}
         for i in range(len(self.species)):
             limit = f"a{i + 1}{i + 1}" if i + 1 in self.dying else f"K{i + 1}"
             values |= {name: _DEFAULTS[name] for name in (self.growth_name(i), limit, f"N{i + 1}")}
         return values
+
+
+def _ratio(above: float, below: float) -> float:
+    return float(above) / float(below) if below else float("inf")
 
 
 # Figure 2 of Hari Prasad and Pattabhi Ramacharyulu (2013); a23 and d1 are ours.

@@ -1,21 +1,17 @@
 """Reading and changing a community's numbers by name, in the papers' notation or by species."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from meanfield.errors import InputError, finite, non_negative, positive, unknown
 
 from .community import Community
-from .papers import PAPERS, Paper
-
-
-class _Slot(NamedTuple):
-    field: str
-    position: Any  # an index, or (row, column)
-    sign: int = 0  # set for the papers' notation, where the number itself is never negative
+from .events.statements import checked_parameters, names_in
+from .papers import PAPERS, Paper, Slot
 
 
 def model(name: str, /, **changes: float) -> Community:
@@ -64,21 +60,24 @@ def parameter(community: Community, name: str) -> float:
         numerator, denominator = (parameter(community, part) for part in community.paper.ratios[name])
         return numerator / denominator if denominator else np.inf
     slot = _slot(community, name)
+    if slot.field == "parameters":
+        return community.formulas.parameters[name]
     if slot.field != "capacity":
-        value = float(getattr(community, slot.field)[slot.position])
+        value = float(community.stated(slot.field)[slot.position])
         return abs(value) if slot.sign else value
     i = slot.position
     if stated := community.capacity[i]:
         return stated
-    limitation = -float(community.effects[i, i])
-    return float(community.growth[i]) / limitation if limitation else np.inf
+    limitation = -float(community.stated("effects")[i, i])
+    return float(community.stated("growth")[i]) / limitation if limitation else np.inf
 
 
 def parameter_names(community: Community) -> list[str]:
     paper = community.paper
     return [
-        *([*_paper_slots(paper.name), *paper.ratios] if paper else []),
-        *_species_slots(community.species),
+        *community.formulas.parameters,
+        *([*paper.slots, *paper.ratios] if paper else []),
+        *_species_slots(community.species, tuple(community.formulas.equations)),
     ]
 
 
@@ -93,17 +92,25 @@ def stated_parameters(community: Community) -> dict[str, float]:
     else:
         names = []
         for i, name in enumerate(species):
-            names += [f"{name}.growth", f"{name}.initial"]
+            names += [f"{name}.growth"] * has_coefficients(community, i) + [f"{name}.initial"]
             if community.capacity[i]:
                 names.append(f"{name}.capacity")
             names += [f"{name}.effects.{species[j]}" for j in stated_partners(community, i)]
     names += [f"{species[i]}.turnover" for i in np.flatnonzero(community.turnover)]
-    return {name: parameter(community, name) for name in names}
+    return {name: parameter(community, name) for name in [*community.formulas.parameters, *names]}
+
+
+def has_coefficients(community: Community, i: int) -> bool:
+    """False for a species that has an equation, or that only events change."""
+    if community.stated("growth")[i] or community.stated("effects")[i].any() or community.capacity[i]:
+        return True
+    name, formulas = community.species[i], community.formulas
+    return name not in formulas.equations and not any(name in dict(event.change) for event in formulas.events)
 
 
 def meaning(community: Community, name: str) -> str:
     """What a symbol of the community's paper stands for, in a few words; nothing for a name that says it itself."""
-    slot = _paper_slots(community.paper.name).get(name) if community.paper else None
+    slot = community.paper.slots.get(name) if community.paper else None
     if slot is None:
         return ""
     if slot.field == "effects":
@@ -115,21 +122,24 @@ def meaning(community: Community, name: str) -> str:
 
 def stated_partners(community: Community, i: int) -> list[int]:
     """Those that affect species i; itself too, unless a capacity states its self-limitation."""
-    partners = np.flatnonzero(community.effects[i]).tolist()
+    partners = np.flatnonzero(community.stated("effects")[i]).tolist()
     return [j for j in partners if j != i or not community.capacity[i]]
 
 
 def _assign(community: Community, changes: Mapping[str, float]) -> Community:
     if not changes:
         return community
-    fields = {name: getattr(community, name).copy() for name in ("growth", "effects", "initial", "turnover")}
-    capacity = list(community.capacity)
+    fields = {name: community.stated(name).copy() for name in ("growth", "effects", "initial", "turnover")}
+    capacity, own = list(community.capacity), dict(community.formulas.parameters)
     set_by: dict[tuple[str, Any], str] = {}
     for name, given in changes.items():
         field, position, sign = _slot(community, name)
         target = ("effects", (position, position)) if field == "capacity" else (field, position)
         if set_by.setdefault(target, name) != name:
             raise InputError(f"{set_by[target]} and {name} set the same number; give only one of them")
+        if field == "parameters":
+            own |= checked_parameters({name: given}, ())
+            continue
         if field == "capacity":
             capacity[position] = positive(name, given)
             continue
@@ -137,23 +147,31 @@ def _assign(community: Community, changes: Mapping[str, float]) -> Community:
         if field == "effects" and position[0] == position[1]:
             capacity[position[0]] = None
     paper = community.paper if community.paper and _fits(community.paper, fields) else None
-    return Community(community.species, **fields, capacity=capacity, paper=paper)
+    formulas = community.formulas
+    if community.paper and not paper and formulas.events:  # their rates may be in the paper's symbols
+        symbols = community.paper.values(fields["growth"], fields["effects"])
+        own |= {name: symbols[name] for name in sorted(names_in(formulas) & symbols.keys())}
+    if own:
+        formulas = replace(formulas, parameters=own)
+    return Community(community.species, **fields, capacity=capacity, paper=paper, formulas=formulas)
 
 
 def _fits(paper: Paper, fields: dict[str, Any]) -> bool:
     """Whether the numbers still have the paper's signs, so that its notation and labels apply."""
     signs = {name: np.zeros_like(fields[name]) for name in ("growth", "effects")}
-    for slot in _paper_slots(paper.name).values():
+    for slot in paper.slots.values():
         if slot.field in signs:
             signs[slot.field][slot.position] = slot.sign
     return all(((fields[name] == 0) | (np.sign(fields[name]) == sign)).all() for name, sign in signs.items())
 
 
-def _slot(community: Community, name: str) -> _Slot:
-    printed = _paper_slots(community.paper.name) if community.paper else {}
+def _slot(community: Community, name: str) -> Slot:
+    if name in community.formulas.parameters:
+        return Slot("parameters", name)
+    printed = community.paper.slots if community.paper else {}
     if name in printed:
         return printed[name]
-    by_species = _species_slots(community.species)
+    by_species = _species_slots(community.species, tuple(community.formulas.equations))
     if name not in by_species:
         raise unknown("parameter", name, parameter_names(community))
     if len(by_species[name]) > 1:
@@ -161,30 +179,17 @@ def _slot(community: Community, name: str) -> _Slot:
     return by_species[name][0]
 
 
-@lru_cache
-def _paper_slots(name: str) -> dict[str, _Slot]:
-    paper = PAPERS[name]
-    slots = {
-        key: _Slot("effects", (int(key[1]) - 1, int(key[2]) - 1), sign)
-        for key, sign in paper.interactions.items()
-    }
-    for i in range(len(paper.species)):
-        dying = i + 1 in paper.dying
-        slots[paper.growth_name(i)] = _Slot("growth", i, -1 if dying else 1)
-        slots[f"a{i + 1}{i + 1}"] = _Slot("effects", (i, i), -1)
-        slots[f"N{i + 1}"] = _Slot("initial", i, 1)
-        if not dying:
-            slots[f"K{i + 1}"] = _Slot("capacity", i, 1)
-    return slots
-
-
 @lru_cache(maxsize=8)
-def _species_slots(species: tuple[str, ...]) -> dict[str, list[_Slot]]:
+def _species_slots(species: tuple[str, ...], with_equations: tuple[str, ...]) -> dict[str, list[Slot]]:
     # Names are looked up whole, never split, because a species name may hold dots.
-    slots: dict[str, list[_Slot]] = {}
+    slots: dict[str, list[Slot]] = {}
     for i, name in enumerate(species):
-        for field in ("growth", "capacity", "initial", "turnover"):
-            slots.setdefault(f"{name}.{field}", []).append(_Slot(field, i))
-        for j, partner in enumerate(species):
-            slots.setdefault(f"{name}.effects.{partner}", []).append(_Slot("effects", (i, j)))
+        for field in (
+            ("initial", "turnover")
+            if name in with_equations
+            else ("growth", "capacity", "initial", "turnover")
+        ):
+            slots.setdefault(f"{name}.{field}", []).append(Slot(field, i))
+        for j, partner in enumerate(() if name in with_equations else species):
+            slots.setdefault(f"{name}.effects.{partner}", []).append(Slot("effects", (i, j)))
     return slots

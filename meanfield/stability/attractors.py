@@ -1,28 +1,35 @@
 """Where the equations end up from the community's start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from meanfield.dynamics.integrators import Path, adaptive_path, fastest_rate
-from meanfield.law.community import Community, Floats
-from meanfield.stability.proofs.lyapunov_function import volterra_function
-from meanfield.stability.proofs.unbounded_growth import must_grow_without_bound
+from meanfield.dynamics.integrators import adaptive_path, fastest_rate
+from meanfield.dynamics.path import Path
+from meanfield.law.community import Community
+from meanfield.law.events.forcing import forcing_period
+from meanfield.law.presence import involved
 
 from .endless_motion.chaos import lyapunov_exponent
+from .endless_motion.fading import fading_species, spirals_in
 from .endless_motion.heteroclinic_cycle import heteroclinic_saddles
-from .endless_motion.limit_cycle import limit_cycle_period
-from .equilibrium_states import Equilibrium, at_point, with_survivors
+from .endless_motion.limit_cycle import closed_orbit, forced_orbit
+from .equilibrium_states import with_survivors
+from .long_run import after_interventions, path_to_last_intervention
+from .proofs.lyapunov_function import volterra_function
+from .proofs.unbounded_growth import must_grow_without_bound
+from .resting import resting_state, saddle_reached
+from .states.linearisation import relative_jacobian
+from .states.state import Equilibrium
 
 BLOW_UP, UNSETTLED = "blow-up", "unsettled"
 _HORIZONS = (1e2, 1e3, 1e5, 1e8)  # in units of the fastest rate's time
 _STEPS = 12_000  # for each horizon: about a third of a second
-_CLEARLY = 0.01  # a change in the size of swings that sampling them cannot cause
-_AT_REST = 1e-7  # net rates as a share of the gross rates
-_NEAR_STABLE = 1e-4  # the same, where the state is known to draw its neighbours in
-_FADED = 0.01  # of a species' highest density
+_FURTHER_HORIZONS = (1e20, 1e60)  # formulas may grow without bound more slowly than any exponential
+_FORCED_HORIZONS = (40, 2000)  # in periods of the forcing
+_STILL_GROWING = 1.1  # in the last half of the furthest horizon
 _NUDGE = 1e-4  # of each density, to see where the two sides of a ridge lead
 
 
@@ -47,15 +54,29 @@ class Fate:
 
 
 def attractor(community: Community) -> Fate:
-    """Where the equations end up from `community.initial`.
+    """Where the equations end up from `community.initial`, through any interventions.
 
     Examples:
         >>> import meanfield
         >>> meanfield.attractor(meanfield.model("dependent-prey", d1=3)).description
         'the equations settle at E4 (predator, host)'
     """
-    fate = _follow(community)
-    return _on_ridge(fate.equilibrium) if fate.kind == "ridge" and fate.equilibrium else fate
+    final, last = after_interventions(community), 0.0
+    if community.formulas.interventions:
+        path, last = path_to_last_intervention(community), community.formulas.interventions[-1].at
+        if path.stopped != "arrived":
+            return _unbounded(community, path) if path.stopped == "runaway" else _unknown(path)
+    fate = _forced(final, last) if final.law.typed.is_timed else _follow(final)
+    if fate.kind == "ridge" and fate.equilibrium:
+        fate = _on_ridge(fate.equilibrium)
+    if final is community:
+        return fate
+    removed = np.flatnonzero(involved(community) & ~involved(final)).tolist()
+    return replace(
+        fate,
+        description=f"after the last intervention, {fate.description}",
+        washed_out=tuple(sorted({*fate.washed_out, *removed})),
+    )
 
 
 def in_short(species: Sequence[str], survivors: Sequence[str]) -> str:
@@ -69,6 +90,8 @@ def in_short(species: Sequence[str], survivors: Sequence[str]) -> str:
 
 
 def _follow(community: Community) -> Fate:
+    if not community.law.lotka_volterra:
+        return _follow_formulas(community)
     present = np.flatnonzero(community.initial).tolist()
     if not present:
         return _settled(with_survivors(community, []), certified=True)
@@ -77,15 +100,17 @@ def _follow(community: Community) -> Fate:
         return _settled(volterra.centre, certified=True)
     rate = max(fastest_rate(community), 1e-100)
     if not volterra and must_grow_without_bound(community, present):
-        return _unbounded(adaptive_path(community, _HORIZONS[0] / rate, tolerance=1e-8, max_steps=_STEPS))
+        return _unbounded(
+            community, adaptive_path(community, _HORIZONS[0] / rate, tolerance=1e-8, max_steps=_STEPS)
+        )
     circled = volterra.centre if volterra and _is_centre(volterra.centre) else None
     # V proves that solutions stay bounded, so a short look for one that comes to rest is enough.
     for horizon in _HORIZONS[:1] if circled else _HORIZONS:
         path = adaptive_path(community, horizon / rate, tolerance=1e-8, max_steps=_STEPS)
-        state = _saddle_reached(community, path)
+        state = saddle_reached(community, path)
         if not state and path.stopped == "runaway" and not volterra:
-            return _unbounded(path)
-        state = state or _resting_state(community, path(path.grid[-1]))
+            return _unbounded(community, path)
+        state = state or _rest_of(community, path)
         if state:
             return _settled(state)
         if path.stopped != "arrived":
@@ -93,16 +118,79 @@ def _follow(community: Community) -> Fate:
     return _circling(circled, path) if circled else _still_moving(community, path)
 
 
+def _follow_formulas(community: Community) -> Fate:
+    rate = fastest_rate(community) or 1.0
+    for horizon in _HORIZONS + _FURTHER_HORIZONS:
+        path = adaptive_path(community, horizon / rate, tolerance=1e-8, max_steps=_STEPS)
+        if state := saddle_reached(community, path) or (
+            path.stopped != "runaway" and _rest_of(community, path)
+        ):
+            return _settled(state)
+        if path.stopped == "runaway":
+            return _unbounded(community, path)
+        if path.stopped == "undefined":
+            return _unknown(path)
+        if path.stopped != "arrived":
+            return _still_moving(community, path)
+    halfway, at_end = path(path.grid[-1] * np.array([0.5, 1])).sum(axis=1)
+    return _unbounded(community, path) if at_end > _STILL_GROWING * halfway else _unknown(path)
+
+
+def _forced(community: Community, start: float) -> Fate:
+    """Under rates that depend on the time. Only if they repeat can a finite stretch show the long run."""
+    period, rate = forcing_period(community.law.typed, community.law.values), fastest_rate(community) or 1.0
+    if period is None:
+        return Fate(
+            "unknown", UNSETTLED, "the rates change with time and never repeat, so where they lead is unknown"
+        )
+    for laps in _FORCED_HORIZONS:
+        until = start + max(laps * period, _HORIZONS[0] / rate)
+        path = adaptive_path(community, until, tolerance=1e-8, max_steps=2 * _STEPS, start=start)
+        if path.stopped in ("runaway", "undefined"):
+            return _unbounded(community, path) if path.stopped == "runaway" else _unknown(path)
+        fading = fading_species(community, path)
+        lasting = _lasting(community, fading)
+        orbit = forced_orbit(community, path, lasting, period)
+        if orbit and orbit.period:
+            description = (
+                f"the equations follow the forcing on a cycle of {_members(community, lasting)}, with period "
+                f"{orbit.period:.6g}"
+            )
+            return Fate("cycle", UNSETTLED, description, washed_out=fading, period=orbit.period)
+        if orbit:
+            description = (
+                f"the equations come to rest despite the forcing, with {_members(community, lasting)}"
+            )
+            return Fate("equilibrium", community.state_label(lasting), description, washed_out=fading)
+        if path.stopped != "arrived":
+            break
+    return _chaos(community, path, lasting, fading) or _unknown(path, fading)
+
+
+def _rest_of(community: Community, path: Path) -> Equilibrium | None:
+    densities = path(path.grid)
+    return resting_state(community, densities[-1], densities.max(axis=0))
+
+
+def _lasting(community: Community, fading: tuple[int, ...]) -> list[int]:
+    return [i for i in np.flatnonzero(involved(community)).tolist() if i not in fading]
+
+
+def _unknown(path: Path, fading: tuple[int, ...] = ()) -> Fate:
+    trouble = path.fault or f"the equations are still moving at t = {path.grid[-1]:.2g}"
+    return Fate("unknown", UNSETTLED, f"{trouble}, and where they end is unknown", washed_out=fading)
+
+
 def _named(state: Equilibrium) -> str:
     return f"{state.label} ({in_short(state.community.species, state.survivors)})"
 
 
 def _excluded(state: Equilibrium) -> tuple[int, ...]:
-    return tuple(i for i in state.absent if state.community.initial[i] > 0)
+    return tuple(i for i in state.absent if involved(state.community)[i])
 
 
 def _is_centre(state: Equilibrium) -> bool:
-    roots = state.eigenvalues
+    roots = state.roots
     return bool(((roots.real == 0) & (roots.imag != 0)).any())
 
 
@@ -132,10 +220,9 @@ def _on_ridge(saddle: Equilibrium) -> Fate:
 def _sides(saddle: Equilibrium) -> list[str]:
     """The different ends that are known to lie on either side of a saddle with just one way out."""
     present = list(saddle.present)
-    if np.count_nonzero(saddle.eigenvalues[: len(present)].real > 0) != 1:
+    if np.count_nonzero(saddle.roots[: len(present)].real > 0) != 1:
         return []
-    relative_jacobian = saddle.community.effects[np.ix_(present, present)] * saddle.density[present]
-    roots, directions = np.linalg.eig(relative_jacobian)
+    roots, directions = np.linalg.eig(relative_jacobian(saddle.jacobian, saddle.density))
     push = np.zeros(len(saddle.density))
     push[present] = _NUDGE * directions[:, np.argmax(roots.real)].real
     ends = set()
@@ -148,62 +235,10 @@ def _sides(saddle: Equilibrium) -> list[str]:
     return sorted(ends)
 
 
-def _unbounded(path: Path) -> Fate:
-    return Fate("unbounded", BLOW_UP, "the equations grow without bound", washed_out=_fading(path))
-
-
-def _saddle_reached(community: Community, path: Path) -> Equilibrium | None:
-    """An unstable state at which the path came to rest, before rounding errors pushed it off again."""
-    densities = path(path.grid)
-    magnitude = np.abs(community.effects)
-    gross = np.abs(community.growth) + densities @ magnitude.T
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        change_of_rates = np.abs(densities * community.per_capita(densities)) @ magnitude.T
-        motion = np.nanmax(change_of_rates / gross**2, axis=1, initial=0)
-    resting = np.flatnonzero(motion < _AT_REST)
-    if not len(resting):
-        return None
-    first_stay = np.split(resting, np.flatnonzero(np.diff(resting) > 1) + 1)[0]
-    state = _resting_state(community, densities[first_stay[np.argmin(motion[first_stay])]])
-    return state if state and state.stability_from_start == "unstable" else None
-
-
-def _resting_state(community: Community, end: Floats) -> Equilibrium | None:
-    """The equilibrium that `end` has all but reached; the fastest-falling species are dropped first."""
-    magnitude = np.abs(community.effects)
-    falling = community.per_capita(end)
-    living = sorted(np.flatnonzero(community.initial).tolist(), key=lambda i: falling[i])
-    gross = community.gross_rates(end)[living]
-    for dropped in range(len(living) + 1):
-        candidate = with_survivors(community, sorted(living[dropped:]))
-        if candidate.continuum:
-            point = np.where(np.isin(np.arange(len(end)), candidate.present), end, 0)
-            kept = living[dropped:]
-            moving = np.abs(community.per_capita(point))[kept] > _AT_REST * gross[dropped:]
-            if moving.any() or not point[kept].all():
-                continue
-            candidate = at_point(community, point, continuum=True)
-        if not candidate.feasible:
-            continue
-        # Passing near a saddle is not arriving: only a start on its stable manifold stays this close.
-        nearness = _NEAR_STABLE if candidate.stability_from_start == "stable" else _AT_REST
-        invaded = any(candidate.invasion_rates[community.species[i]] > 0 for i in living[:dropped])
-        if not invaded and ((magnitude @ np.abs(end - candidate.density))[living] <= nearness * gross).all():
-            return candidate
-    return None
-
-
-def _fading(path: Path) -> tuple[int, ...]:
-    """The species whose peak falls through each of the path's last three quarters, to far below its highest.
-
-    The quarters are of the solver's steps. Each then spans several laps of a heteroclinic cycle, on which
-    every species comes back, and they close in on a blow-up.
-    """
-    if len(path.grid) < 4:
-        return ()
-    peaks = np.array([part.max(axis=0) for part in np.array_split(path.log_density(path.grid), 4)])
-    falls = (peaks[2] < peaks[1]) & (peaks[3] < peaks[2])
-    return tuple(np.flatnonzero(falls & (peaks[3] < peaks.max(axis=0) + np.log(_FADED))).tolist())
+def _unbounded(community: Community, path: Path) -> Fate:
+    return Fate(
+        "unbounded", BLOW_UP, "the equations grow without bound", washed_out=fading_species(community, path)
+    )
 
 
 def _circling(centre: Equilibrium, path: Path) -> Fate:
@@ -216,38 +251,30 @@ def _circling(centre: Equilibrium, path: Path) -> Fate:
 
 
 def _still_moving(community: Community, path: Path) -> Fate:
-    fading = _fading(path)
-    lasting = [i for i in np.flatnonzero(community.initial).tolist() if i not in fading]
+    fading = fading_species(community, path)
+    lasting = _lasting(community, fading)
     if saddles := heteroclinic_saddles(community, path):
         route = ", ".join(map(_named, saddles))
         description = (
             f"the equations approach a heteroclinic cycle, and linger ever longer at {route} in turn"
         )
         return Fate("heteroclinic", UNSETTLED, description, washed_out=fading)
-    if period := limit_cycle_period(community, path, lasting):
-        members = _members(community, lasting)
+    if orbit := closed_orbit(community, path, lasting):
+        members, period = _members(community, lasting), orbit.period
+        if not orbit.attracts:
+            description = f"the equations keep {members} on a neutral cycle, which neither shrinks nor grows"
+            return Fate("neutral", UNSETTLED, description, washed_out=fading)
         description = f"the equations settle on a limit cycle of {members}, with period {period:.6g}"
         return Fate("cycle", UNSETTLED, description, washed_out=fading, period=period)
-    centre = with_survivors(community, lasting)
-    if centre.stability_from_start == "stable" and _spirals_in(path, lasting):
+    centre = with_survivors(community, lasting, near=path(path.grid[-1]))
+    if centre.stability_from_start == "stable" and spirals_in(path, lasting):
         return _settled(centre)
-    if chaos := _chaos(community, path, lasting, fading):
-        return chaos
-    description = f"the equations are still moving at t = {path.grid[-1]:.2g}, and where they end is unknown"
-    return Fate("unknown", UNSETTLED, description, washed_out=fading)
-
-
-def _spirals_in(path: Path, lasting: list[int]) -> bool:
-    late_logs = path.log_density(np.linspace(0.25, 1, 6000) * path.grid[-1])[:, lasting]
-    first, second, third = np.ptp(late_logs.reshape(3, 2000, len(lasting)), axis=1).sum(axis=1)
-    # On the way to a limit cycle the swings shrink too, but towards a floor above zero.
-    return bool(third < (1 - _CLEARLY) * second and third / second < (1 + _CLEARLY) * second / first)
+    return _chaos(community, path, lasting, fading) or _unknown(path, fading)
 
 
 def _chaos(community: Community, path: Path, lasting: list[int], washed_out: tuple[int, ...]) -> Fate | None:
-    exponent = (
-        lyapunov_exponent(community, path, lasting) if len(lasting) >= 3 else None
-    )  # a plane has no chaos
+    dimensions = len(lasting) + community.law.typed.is_timed  # a plane has no chaos
+    exponent = lyapunov_exponent(community, path, lasting) if dimensions >= 3 else None
     if not exponent:
         return None
     description = (

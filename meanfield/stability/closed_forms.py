@@ -11,6 +11,7 @@ from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community
 
 from .equilibrium_states import equilibria
+from .long_run import after_interventions
 
 MAX_SPECIES = 6
 MAX_COEFFICIENTS = 25  # a full 5 × 5 determinant already has 120 terms
@@ -66,6 +67,8 @@ def closed_forms(community: Community) -> list[ClosedForm]:
         >>> meanfield.closed_forms(meanfield.model("dependent-prey"))[3].state
         (0, a2/a22, a3/a33)
     """
+    community = after_interventions(community)
+    community = community.as_lotka_volterra("closed forms are derived")
     if len(community.species) > MAX_SPECIES or np.count_nonzero(community.effects) > MAX_COEFFICIENTS:
         raise NotApplicableError(
             f"closed forms are derived for up to {MAX_SPECIES} species and {MAX_COEFFICIENTS} non-zero effects; "

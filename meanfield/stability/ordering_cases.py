@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from meanfield.errors import NotApplicableError, whole
 from meanfield.law.community import Community, Floats
 
-from .equilibrium_states import Equilibrium, with_survivors
+from .equilibrium_states import with_survivors
 from .perturbations import checked_disturbance, linear_reversals
+from .states.state import Equilibrium
 
 MAX_CASE_SPECIES = 4  # five would have 14,400 cases
+_PURPOSE = "the orderings of growth rates are tabulated"
 
 
 def ordering_case(
@@ -67,7 +69,7 @@ def _in_short(community: Community, reversals: pd.DataFrame) -> list[str]:
 
 
 def _orders(community: Community) -> list[tuple[int, ...]]:
-    n = len(community.species)
+    n = len(community.coefficients(_PURPOSE)[0])
     if n > MAX_CASE_SPECIES:
         raise NotApplicableError(
             f"{n} species have {n}!² orderings; they are tabulated for up to {MAX_CASE_SPECIES} species"
@@ -81,7 +83,7 @@ def _dealt(values: Floats, order: tuple[int, ...]) -> Floats:
 
 def _reordered(state: Equilibrium, order: tuple[int, ...]) -> Equilibrium:
     growth = state.community.growth
-    community = Community(
-        **vars(state.community) | {"growth": np.copysign(_dealt(np.abs(growth), order), growth)}
+    community = state.community.as_lotka_volterra(_PURPOSE).but(
+        growth=np.copysign(_dealt(np.abs(growth), order), growth)
     )
     return with_survivors(community, state.present)

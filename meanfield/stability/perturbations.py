@@ -11,11 +11,11 @@ from scipy.linalg import expm
 from meanfield.dynamics.integrators import adaptive_path
 from meanfield.dynamics.reversals import find_reversals
 from meanfield.dynamics.solution import output_times
-from meanfield.errors import InputError, positive
+from meanfield.errors import InputError, NotApplicableError, positive
 from meanfield.law.community import Floats
 from meanfield.long_form import by_time_and_species
 
-from .equilibrium_states import Equilibrium
+from .states.state import Equilibrium
 
 _SMALL = 0.02  # of a density: small enough to be linear, large enough to show where it is not
 _SOLVER_NOISE, _EXPONENTIAL_NOISE = 1e-9, 1e-10  # relative; a smaller lead is a tie
@@ -42,7 +42,13 @@ def default_disturbance(state: Equilibrium) -> Floats:
     """Distinct, positive and small: up to 2% of the rarest survivor, falling with the species' number."""
     n = len(state.community.species)
     reference = state.density if state.present else state.community.initial
-    return _SMALL * min(reference[reference > 0], default=1.0) * np.arange(n, 0, -1) / n
+    disturbance = _SMALL * min(reference[reference > 0], default=1.0) * np.arange(n, 0, -1) / n
+    disturbance[_not_linear(state)] = 0
+    return disturbance
+
+
+def _not_linear(state: Equilibrium) -> list[int]:
+    return [i for i, rate in zip(state.absent, state.invasion, strict=False) if np.isinf(rate)]
 
 
 def perturb(
@@ -78,7 +84,7 @@ def perturb(
 
 def linear_reversals(state: Equilibrium, start: Floats, until: float) -> pd.DataFrame:
     # Removing the leading exponential keeps the order of the curves and keeps them representable.
-    shifted = state.jacobian - state.eigenvalues.real.max() * np.eye(len(start))
+    shifted = state.jacobian - _leading(state) * np.eye(len(start))
     grid = _search_grid(state, until)
     values = _propagate(shifted, start, grid)
     # Rounding reaches a species only from those that affect it, so a tiny u_i can still be exact.
@@ -93,19 +99,30 @@ def checked_disturbance(state: Equilibrium, disturbance: ArrayLike | None) -> Fl
     start, species = np.asarray(disturbance, dtype=float), state.community.species
     if start.shape != (len(species),) or not np.isfinite(start).all():
         raise InputError(f"the disturbance must be {len(species)} finite numbers, one per species")
-    for i in np.flatnonzero(state.density + start < 0):
+    for i in np.flatnonzero(state.density + start < 0).tolist():
         raise InputError(f"the disturbance {start[i]:g} takes {species[i]} below zero at {state.label}")
+    for i in _not_linear(state):
+        if start[i]:
+            raise NotApplicableError(
+                f"at {state.label} the rate of {species[i]} is not in proportion to a small density, so there is no "
+                "linear solution; disturb it by 0, or use `solve`"
+            )
     return start
 
 
+def _leading(state: Equilibrium) -> float:
+    """Of the Jacobian, which has a zero in place of each infinite root."""
+    return float(np.where(np.isfinite(state.roots), state.roots.real, 0).max())
+
+
 def _finite_horizon(state: Equilibrium, until: float) -> float:
-    fastest = state.eigenvalues.real.max()
+    fastest = _leading(state)
     return min(until, _LARGEST_EXPONENT / fastest) if fastest > 0 else until
 
 
 def _search_grid(state: Equilibrium, until: float) -> Floats:
     """Thirty points to the fastest eigenvalue's time, so that no pair of crossings lies between two."""
-    points = _FEWEST_POINTS + math.ceil(30 * until * np.abs(state.eigenvalues).max())
+    points = _FEWEST_POINTS + math.ceil(30 * until * np.abs(state.eigenvalues).max(initial=0))
     return np.linspace(0, until, min(points, _MOST_POINTS))
 
 

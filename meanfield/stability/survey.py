@@ -1,7 +1,7 @@
 """Equilibria as they are shown: surveyed, ordered and tabulated."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,30 +11,33 @@ from meanfield.law.community import Community
 from meanfield.stability.proofs.lyapunov_function import Certificate, certificate
 
 from .attractors import attractor
-from .equilibrium_states import Equilibrium, equilibria
+from .equilibrium_states import equilibria
+from .states.state import Equilibrium
 
 
 class Survey(NamedTuple):
     states: list[Equilibrium]
     proof: Certificate | None
-    note: str | None  # set if there are too many states to list
+    note: str | None  # set if the states cannot be listed
+    complete: bool
 
 
 @lru_cache(maxsize=1)  # a report asks several times, and 16 species take seconds
 def survey(community: Community) -> Survey:
     proof = certificate(community)
     try:
-        return Survey(equilibria(community), proof, None)
+        states: Any = equilibria(community)
+        return Survey(states, proof, None, states.complete)
     except NotApplicableError as limit:
+        if community.law.typed.is_timed:
+            return Survey([], None, f"{str(limit).capitalize()}.", complete=False)
         reached = proof.equilibrium if proof else attractor(community).equilibrium
-        return Survey([reached] if reached else [], proof, f"{limit}. Only the attractor is given.")
+        return Survey([reached] if reached else [], proof, f"{limit}. Only the attractor is given.", False)
 
 
 def least_unstable_first(states: list[Equilibrium]) -> list[Equilibrium]:
     """Those that exist, by their leading eigenvalue."""
-    return sorted(
-        (state for state in states if state.feasible), key=lambda state: state.eigenvalues.real.max()
-    )
+    return sorted((state for state in states if state.feasible), key=lambda state: state.leading_rate)
 
 
 def is_certified(state: Equilibrium, proof: Certificate | None) -> bool:
@@ -50,7 +53,7 @@ def equilibrium_table(community: Community) -> pd.DataFrame:
         >>> list(table["label"][table["global"]])
         ['E6']
     """
-    states, proof, _ = survey(community)
+    states, proof, *_ = survey(community)
     columns = [
         "label",
         "feasible",

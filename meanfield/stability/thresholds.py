@@ -73,6 +73,10 @@ def _checked_axes(community: Community, vary: Mapping[str, Iterable[float]]) -> 
     if len(axes) not in (1, 2):
         raise InputError(f"a threshold map varies one or two parameters, not {len(axes)}")
     for name, values in axes.items():
+        if name in ("attractor", "survivors", "certified", "along", "below", "above"):
+            raise InputError(
+                f"a varied parameter cannot be called {name}, as a column of the results is; rename it"
+            )
         if len(values) < 2:
             raise InputError(f"{name} needs at least two different values")
     whole("the number of grid points", math.prod(map(len, axes.values())), 1, limits.POINTS)

@@ -1,6 +1,6 @@
 """Scenarios to and from plain dictionaries: the content of a TOML file, or of a run's manifest."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import Annotated, Any
 
@@ -9,10 +9,12 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from abm import Space
-from meanfield import Community, InputError, limits, model, with_parameters
+from meanfield import Community, InputError, limits, model
 from meanfield.errors import finite, unknown, whole
+from meanfield.law.building import extended, unused_parameters
 from meanfield.law.community import ASSUMED_DENSITY, checked_names
-from meanfield.law.parameters import stated_parameters, stated_partners
+from meanfield.law.events.statements import flattened
+from meanfield.law.parameters import has_coefficients, stated_parameters, stated_partners
 from scenarios.scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 
 from .text_encoding import with_plain_minus
@@ -31,7 +33,8 @@ class _Strict(BaseModel):
 
 
 class _Species(_Strict):
-    growth: _Number
+    growth: _Number | None = None
+    equation: Any = None
     initial: _Number | None = None
     turnover: _Number = 0.0
     capacity: _Number | None = None
@@ -44,6 +47,8 @@ class _File(_Strict):
     species: dict[str, _Species] | None = None
     table: str | None = None
     parameters: dict[str, Any] = {}
+    events: Any = {}
+    interventions: Any = []
     run: dict[str, Any] = {}
     space: dict[str, Any] | None = None
     sweep: dict[str, Any] = {}
@@ -60,7 +65,7 @@ def from_document(
         file = _File.model_validate(document)
     except ValidationError as error:
         raise _explain(error) from None
-    parameters = dict(_flatten(file.parameters))
+    parameters = dict(flattened(file.parameters))
     _check_keys(file, parameters)
     forms = [form for form in ("model", "species", "table") if getattr(file, form) is not None]
     if len(forms) != 1:
@@ -77,15 +82,29 @@ def from_document(
         base = read_table(file.table)
     else:
         raise InputError("a table cannot be referred to here")
+    entries = file.species or {}
+    equations = {name: entry.equation for name, entry in entries.items() if entry.equation is not None}
+    community = extended(base.community, equations, file.events, file.interventions, parameters)
+    changed = {name for event in community.formulas.events for name, _ in event.change}
+    for key, entry in entries.items():
+        if (
+            entry.growth is None
+            and entry.equation is None
+            and (key not in changed or entry.effects or entry.capacity)
+        ):
+            raise InputError(
+                f"species.{key}.growth is missing; a species needs that, an equation, or an event that changes it"
+            )
+    unused = tuple(f"No formula uses the parameter {key}." for key in unused_parameters(community))
     return replace(
         base,
-        community=with_parameters(base.community, parameters),
+        community=community,
         run=RunSettings(**{**(usual or {}), **file.run}),
         space=None if file.space is None else Space(**file.space),
         name=name,
         description=file.description,
-        assumptions=base.assumptions.given(parameters),
-    ).change(sweep={key: grid_values(key, values) for key, values in _flatten(file.sweep)})
+        assumptions=base.assumptions.given(parameters)._replace(remarks=base.assumptions.remarks + unused),
+    ).change(sweep={key: grid_values(key, values) for key, values in flattened(file.sweep)})
 
 
 def to_document(scenario: Scenario) -> dict[str, Any]:
@@ -95,6 +114,9 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         document |= {"model": community.paper.name, "parameters": stated_parameters(community)}
     else:
         document["species"] = {name: _species_entry(community, i) for i, name in enumerate(community.species)}
+        if community.formulas.parameters:
+            document["parameters"] = dict(community.formulas.parameters)
+    document |= community.formulas.as_tables()
     document["run"] = {key: value for key, value in asdict(scenario.run).items() if value is not None}
     if scenario.space:
         document["space"] = asdict(scenario.space)
@@ -139,11 +161,17 @@ def _from_species(entries: dict[str, _Species]) -> Scenario:
     for name, entry in entries.items():
         for partner in entry.effects.keys() - set(names):
             raise unknown(f"species in species.{name}.effects:", partner, names)
+        if entry.equation is not None and (
+            also := entry.model_fields_set & {"growth", "effects", "capacity"}
+        ):
+            raise InputError(
+                f"species.{name} gives both an equation and {min(also)}; the equation is the whole slope"
+            )
         if entry.capacity is not None and name in entry.effects:
             raise InputError(f"species.{name} gives both capacity and its own entry in effects; give one")
     community = Community(
         names,
-        [entry.growth for entry in entries.values()],
+        [entry.growth or 0.0 for entry in entries.values()],
         [[entry.effects.get(partner, 0.0) for partner in names] for entry in entries.values()],
         initial=[ASSUMED_DENSITY if entry.initial is None else entry.initial for entry in entries.values()],
         turnover=[entry.turnover for entry in entries.values()],
@@ -155,21 +183,18 @@ def _from_species(entries: dict[str, _Species]) -> Scenario:
 
 def _species_entry(community: Community, i: int) -> dict[str, Any]:
     entry: dict[str, Any] = {
-        name: float(getattr(community, name)[i]) for name in ("growth", "initial", "turnover")
+        name: float(community.stated(name)[i]) for name in ("growth", "initial", "turnover")
     }
+    if not has_coefficients(community, i):
+        del entry["growth"]
+        equation = community.formulas.equations.get(community.species[i])
+        return entry if equation is None else entry | {"equation": equation}
     if community.capacity[i]:
         entry["capacity"] = community.capacity[i]
     partners = stated_partners(community, i)
-    return entry | {"effects": {community.species[j]: float(community.effects[i, j]) for j in partners}}
-
-
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads an unquoted `hare.growth` as nested tables."""
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
+    return entry | {
+        "effects": {community.species[j]: float(community.stated("effects")[i, j]) for j in partners}
+    }
 
 
 def _check_keys(file: _File, parameters: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from abm.engines.catalogue import ENGINES, expected_seconds, side_by_side, simul
 from abm.engines.job import Job
 from abm.engines.workload import event_rates, workload
 from meanfield import InputError
-from meanfield.law.causes import can_die_out
+from meanfield.law.presence import can_die_out
 from scenarios.runs.folders.stores import Part
 from scenarios.scenario import Scenario
 
@@ -121,9 +121,9 @@ def _measured_over_reckoned(job: Job) -> float:
     load = workload(trial)
     ends = batch.counts[~batch.overflow, -1] / trial.size
     activity = (
-        event_rates(trial, ends).sum()
+        event_rates(trial, ends, np.full(len(ends), trial.times[-1])).sum()
         / _TRIAL_REPLICATES
-        / max(event_rates(trial, load.density[-1]).sum(), 1e-300)
+        / max(event_rates(trial, load.density[-1:], load.time[-1:]).sum(), 1e-300)
     )
     share_done = np.clip(batch.events.mean() / max(load.events, 1), 0.3, 3)
     return (seconds + (in_all - in_trial) * min(activity, 3) * seconds / (in_trial * share_done)) / in_all

@@ -38,12 +38,16 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the stochastic model as SBML Level 3."""
-    from scenarios.files.sbml import write_sbml
+    from scenarios.files.sbml.writing import write_sbml
 
     print_relations(scenario, as_json)
     write_sbml(scenario, out, overwrite=overwrite)
     if scenario.space:
         note("The grid is not exported: the file holds the well-mixed model.")
+    if any(each.multiply for each in scenario.community.formulas.interventions):
+        note(
+            "An intervention that multiplies is exported as its mean effect, without the chance of who survives."
+        )
     if as_json:
         return print_json({"file": str(out)})
     print(f"Wrote {out}")

@@ -1,5 +1,6 @@
 """The commands that need no simulation."""
 
+from collections.abc import Collection
 from math import prod
 from typing import TYPE_CHECKING, Annotated
 
@@ -103,6 +104,43 @@ def threshold(
     with progress_bar("points", prod(map(len, axes.values()))) as advance:
         diagram = meanfield.threshold(scenario.community, axes, progress=advance)
     present(ThresholdFindings(diagram), output, as_json=as_json)
+
+
+@takes_scenario(engine="exact")
+def bifurcations(
+    scenario: "Scenario",
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME=LO:HI", help="The parameter and its range.")
+    ] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    workers: options.Workers = None,
+    as_json: Json = False,
+    *,
+    run_flags: Collection[str],
+) -> None:
+    """Follow the equilibria over a parameter, and locate folds, Hopf and transcritical points.
+
+    With --size, individuals are simulated along the diagram: by the engine exact, unless another is named.
+    """
+    import meanfield
+    from analysis.findings.of_theory.bifurcations import BifurcationFindings
+
+    ranges, individuals, bar = options.ranges(scenario, vary), None, ShareBar()
+    if "size" in run_flags:
+        from scenarios.scenario import seeded
+
+        scenario = seeded(scenario)
+    output = Output(out, overwrite, BifurcationFindings.FILES, scenario, ranges, "size" in run_flags)
+    print_relations(scenario, as_json)
+    with bar.working_on("branches and cycles"):
+        diagram = meanfield.bifurcations(scenario.community, ranges, progress=bar.show)
+    if "size" in run_flags:
+        from analysis.measures.near_branches import VALUES, individuals_along
+
+        with progress_bar("replicates", VALUES * scenario.run.replicates) as advance:
+            individuals = individuals_along(diagram, scenario, workers=workers, progress=advance)
+    present(BifurcationFindings(diagram, individuals), output, as_json=as_json)
 
 
 @takes_scenario()

@@ -18,9 +18,9 @@ from abm.user_code import users_line
 from analysis.findings.of_theory.equilibria import stability_in_words
 from analysis.reports.saving import csv_bytes
 from meanfield import Community, InputError, NotApplicableError
-from meanfield.law.equations import legend
-from meanfield.law.typesetting import typeset
-from meanfield.stability.equilibrium_states import format_roots
+from meanfield.law.writing.equations import legend
+from meanfield.law.writing.typesetting import typeset
+from meanfield.stability.states.state import format_roots
 from meanfield.stability.survey import is_certified, least_unstable_first, survey
 from scenarios import Scenario
 from scenarios.files.scenario_file import from_document
@@ -90,12 +90,14 @@ def _equations_html(community: Community) -> str:
 
 
 def _states_html(model: WatchedModel) -> str:
-    states, proof, _ = survey(model.community)
+    states, proof, note, _ = survey(model.community)
+    if not states:
+        return f"<p>{escape(note or '')}</p>"
     order = ", ".join(model.community.species)
     order = order if len(order) < 60 else "in the order of the legend"
     lines = [f"<tr><th>state<th>densities: {escape(order)}<th>stability<th>eigenvalues"]
     for state in least_unstable_first(states)[:_MOST_STATES]:
-        leading, stability = np.sort(state.eigenvalues)[::-1], stability_in_words(state)
+        leading, stability = np.sort(state.roots)[::-1], stability_in_words(state)
         if is_certified(state, proof):
             stability += ", attracts all"
         roots = format_roots(leading[:_MOST_ROOTS])

@@ -4,20 +4,23 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from abm.engines.compiling import compiled
 from abm.engines.job import Batch, Job
-from abm.engines.scalar_loops import (
+from abm.engines.scalar.replicates import (
     EVENTS,
+    FAULT,
     FINISHED,
     OVERFLOW,
     RUNNING,
-    count_rates,
-    generators,
+    note_loss,
     per_capita,
+    pick,
     record_before,
-    run_replicate,
+    run_replicates,
 )
+from abm.engines.scalar.typed_events import CHANGES, FAULTY, direction, write_ceilings
 from meanfield.law.causes import BIRTH, DEATH
 
 _EVENTS_PER_CALL = 50_000  # a few milliseconds
@@ -25,19 +28,18 @@ _BLOCK = 8  # species whose rates are summed together, so that an event is found
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:
-    own, paired = count_rates(job)
     # Row j: how one more individual of species j changes every per-capita rate.
-    influence = np.ascontiguousarray(paired.transpose(2, 0, 1))
-    for row, generator in enumerate(generators(job, batch)):
-        state = job.community.initial_counts(job.size).astype(float)
-        yield from run_replicate(job, batch, row, _advance, generator, own, paired, influence, state)
+    return run_replicates(
+        job, batch, _advance, lambda paired, _: (np.ascontiguousarray(paired.transpose(2, 0, 1)),)
+    )
 
 
 @compiled
 def _advance(
-    generator: Any, own: Any, paired: Any, influence: Any, state: Any,
-    times: Any, cap: int, clock: Any, tally: Any, counts: Any, extinction_time: Any,
+    generator: Any, cells: Any, own: Any, paired: Any, typed: Any, influence: Any,
+    times: Any, end: float, cap: int, clock: Any, tally: Any, counts: Any, extinction_time: Any,
 ) -> int:  # fmt: skip
+    state, ceilings = cells[0], np.empty(len(typed[CHANGES]))
     n = len(state)
     rates = np.empty((2, n))
     weights = np.zeros((n + _BLOCK - 1) // _BLOCK * _BLOCK)
@@ -57,12 +59,31 @@ def _advance(
                 subtotal += weights[block * _BLOCK + k]
             total += subtotal
             blocks[block] = total
+        of_causes = total
+        if len(ceilings):
+            total += write_ceilings(typed, state, ceilings)
+            if np.isnan(total):
+                return FAULT
         when = clock[0] + generator.standard_exponential() / total if total > 0 else np.inf
-        if record_before(when, times, state, tally, counts):
+        if record_before(when, times, end, state, tally, counts):
             return FINISHED
         clock[0] = when
-        # Adding up comparisons instead of searching leaves the processor no branch to mispredict.
         target, block = generator.random() * total, 0
+        if target >= of_causes and total > of_causes:
+            event = pick(ceilings, target - of_causes)
+            way = direction(typed, event, ceilings[event], state, when, generator)
+            if way == FAULTY:
+                return FAULT
+            tally[EVENTS] += abs(way)
+            for i in range(n):
+                change = 1.0 * way * typed[CHANGES][event, i]
+                if change != 0:
+                    population += change
+                    _change(i, change, own, paired, influence, state, rates, extinction_time, when)
+            if population > cap:
+                return OVERFLOW
+            continue
+        # Adding up comparisons instead of searching leaves the processor no branch to mispredict.
         for k in range(len(blocks) - 1):
             block += blocks[k] <= target
         i, edge = block * _BLOCK, blocks[block - 1] if block else 0.0
@@ -72,17 +93,33 @@ def _advance(
         if weights[i] == 0:  # only by rounding
             continue
         change = 1.0 if generator.random() * (rates[BIRTH, i] + rates[DEATH, i]) < rates[BIRTH, i] else -1.0
-        state[i] += change
         population += change
         tally[EVENTS] += 1
-        for side in range(2):
-            for k in range(n):
-                rates[side, k] += change * influence[i, side, k]
+        _change(i, change, own, paired, influence, state, rates, extinction_time, when)
         if state[i] == 0:
-            extinction_time[i] = when
             return RUNNING
-        if state[i] == 1:  # a last member's death rate may have to be exactly zero
-            rates[DEATH, i] = per_capita(own, paired, state, DEATH, i)
         if population > cap:
             return OVERFLOW
     return RUNNING
+
+
+@njit(_nrt=False)
+def _change(
+    i: int,
+    change: float,
+    own: Any,
+    paired: Any,
+    influence: Any,
+    state: Any,
+    rates: Any,
+    extinction_time: Any,
+    when: float,
+) -> None:
+    state[i] += change
+    for side in range(2):
+        for k in range(len(state)):
+            rates[side, k] += change * influence[i, side, k]
+    if state[i] == 0:
+        note_loss(extinction_time, i, when)
+    if state[i] == 1:  # a last member's death rate may have to be exactly zero
+        rates[DEATH, i] = per_capita(own, paired, state, DEATH, i)

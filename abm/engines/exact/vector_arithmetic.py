@@ -1,7 +1,7 @@
 """Vector arithmetic in LLVM's terms, for loops that Numba's own vectoriser would not keep in registers.
 
 Every operation is lane by lane and correctly rounded, so a lane's result depends neither on its neighbours
-nor on the processor.
+nor on the processor. Only a formula's exp, log, sin, cos and powers come from the system's own library.
 """
 
 import math
@@ -47,9 +47,14 @@ class Vectors:
         return build.shuffle_vector(first, first, ir.Constant(ir.VectorType(lane, LANES), [0] * LANES))
 
     def multiply_add(self, a: Value, b: Value, c: Value) -> Value:
-        signature = ir.FunctionType(DOUBLES, [DOUBLES] * 3)
-        fused = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.fma.v{LANES}f64")
-        return self.builder.call(fused, [a, b, c])
+        return self.call("fma", a, b, c)
+
+    def call(self, intrinsic: str, *arguments: Value) -> Value:
+        signature = ir.FunctionType(DOUBLES, [DOUBLES] * len(arguments))
+        function = cgutils.get_or_insert_function(
+            self.builder.module, signature, f"llvm.{intrinsic}.v{LANES}f64"
+        )
+        return self.builder.call(function, arguments)
 
     def random_word(self, state: list[Value]) -> Value:
         """The next output of xoshiro256++ (Blackman and Vigna 2021); `state` is advanced in place."""

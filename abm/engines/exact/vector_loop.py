@@ -1,6 +1,6 @@
 """The `exact` engine: Gillespie's (1977) direct method, with replicates side by side in vector lanes.
 
-The inner loop is written out for the community's structure (which causes exist), while the rates stay data.
+The inner loop is written out for the community's structure (its causes and formulas), while the numbers stay data.
 So one compiled loop, kept in Numba's cache, serves every community and size of that structure.
 """
 
@@ -16,37 +16,64 @@ from numba import njit, types
 from numba.extending import intrinsic
 
 from abm.engines.compiling import compiled
+from abm.engines.intervening import intervene
 from abm.engines.job import Batch, Job
 from meanfield.law.causes import causes
+from meanfield.law.community import Floats
+from meanfield.law.events.in_counts import CountRates
+from meanfield.law.timeline import Stretch, stretches
 
-from .vector_step import COUNTS, NEXT_SAMPLE, TIME, step_until_flagged
+from .vector_step import CAP, COUNTS, END, FAULT, LAPSED, NEXT_SAMPLE, TIME, Structure, step_until_flagged
 from .vector_width import LANES
 
 # Rows of the bookkeeping.
 _REPLICATE, _SAMPLE, _FIRST_STEP = 0, 1, 2
 _STEPS, _STARTED = 0, 1  # entries of the clock: steps taken, and replicates started
 _IDLE = -1
+_RUNNING, _FINISHED = -1, -2  # what the loop returns, if not the lane that met a faulty rate
 _STEPS_PER_CALL = 200_000  # a few milliseconds
 _CACHE_LINE = 64  # bytes
 _compiling = threading.Lock()
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:
-    table, n = causes(job.community), len(job.community.species)
-    structure = json.dumps([n, [(cause.species, cause.is_birth, cause.partner) for cause in table]])
+    states = np.tile(job.community.initial_counts(job.size).astype(float), (len(batch.replicates), 1))
+    streams = job.streams(batch.replicates)
+    for k, stretch in enumerate(stretches(job.community, job.times)):
+        if stretch.intervention:
+            for row, stream in enumerate(job.streams(batch.replicates, k)):
+                if not batch.overflow[row]:
+                    generator = np.random.Generator(np.random.PCG64DXSM(stream))
+                    intervene(job, batch, row, stretch.intervention, states[row : row + 1], generator)
+        yield from _through(stretch, job, batch, states, streams)
+
+
+def _through(stretch: Stretch, job: Job, batch: Batch, states: Floats, streams: np.ndarray) -> Iterator[None]:
+    """Each replicate's counts and random stream are taken from `states` and `streams`, and put back at the end."""
+    table, law, n = causes(stretch.community), stretch.law, states.shape[1]
+    typed = CountRates(law.typed, law.values, job.size, stretch.window)
+    rates, ceilings = ([tape.steps, tape.outputs] for tape in (typed.program.rates, typed.program.ceilings))
+    structure = Structure(
+        n, [(cause.species, cause.is_birth, cause.partner) for cause in table],
+        [list(event.change.items()) for event in law.typed], law.typed.are_terms.tolist(),
+        rates, ceilings if law.typed.is_timed else None,
+    )  # fmt: skip
     with _compiling:
-        advance = _kernel(structure)
+        advance = _kernel(json.dumps(structure))
     per_partner = [cause.rate if cause.partner is None else cause.rate / job.size for cause in table]
-    rates = np.array(
-        [*per_partner, job.max_population], float
-    )  # the loop reads its ceiling from the same array
+    numbers = np.array([job.max_population, stretch.window.end, *per_partner, *typed.constants], float)
     lanes, generators = _aligned(COUNTS + 3 * n, np.float64), _aligned(4, np.uint64)
+    lanes[FAULT] = -1
     books = np.full((3, LANES), _IDLE, dtype=np.int64)
     clock = np.zeros(2, dtype=np.int64)
-    inputs = (rates, job.community.initial_counts(job.size), job.times, job.streams(batch.replicates))
+    span = (stretch.window.start, stretch.outputs.start, job.times[: stretch.outputs.stop])
     outputs = (batch.counts, batch.extinction_time, batch.overflow, batch.end_time, batch.events)
-    while advance(lanes, generators, books, clock, *inputs, *outputs):
+    while (
+        lane := advance(lanes, generators, books, clock, numbers, *span, states, streams, *outputs)
+    ) == _RUNNING:
         yield
+    if lane != _FINISHED:
+        raise typed.fault(lanes[COUNTS + n : COUNTS + 2 * n, lane].tolist(), lanes[FAULT, lane])
 
 
 def _aligned(rows: int, dtype: type) -> np.ndarray:
@@ -58,15 +85,16 @@ def _aligned(rows: int, dtype: type) -> np.ndarray:
 
 
 @cache
-def _kernel(structure: str) -> Callable[..., bool]:
-    n = json.loads(structure)[0]
+def _kernel(structure: str) -> Callable[..., int]:
+    shape = Structure(*json.loads(structure))
+    n, can_arrive = shape.species, bool(shape.changes)
 
     def advance(
         lanes: Any, generators: Any, books: Any, clock: Any,
-        rates: Any, start: Any, times: Any, streams: Any,
+        numbers: Any, start: float, first_sample: int, times: Any, states: Any, streams: Any,
         counts: Any, extinction_time: Any, overflow: Any, end_time: Any, events: Any,
-    ) -> bool:  # fmt: skip
-        """Take a bounded number of steps, so that the caller can stop; True while replicates remain."""
+    ) -> int:  # fmt: skip
+        """Take a bounded number of steps, so that the caller can stop."""
         last_step = clock[_STEPS] + _STEPS_PER_CALL
         # A bit for each lane that needs attention. At the start all do, as they are waiting for a replicate.
         flagged = (1 << LANES) - 1 if clock[_STEPS] == 0 else 0
@@ -76,21 +104,32 @@ def _kernel(structure: str) -> Callable[..., bool]:
                 flagged &= flagged - 1  # clears that bit
                 row = books[_REPLICATE, lane]
                 if row != _IDLE:
+                    if lanes[FAULT, lane] >= 0:
+                        return lane
                     sample = _record_outputs(n, lanes, lane, books[_SAMPLE, lane], times, counts, row)
-                    events[row] = clock[_STEPS] - books[_FIRST_STEP, lane]
-                    if sample == len(times):
+                    if lanes[TIME, lane] > numbers[END]:
                         events[row] -= 1  # the last event fell after the end
-                    elif _record_losses(n, lanes, lane, extinction_time, row) > rates[-1]:
+                        _put_back(n, lanes, lane, generators, states, streams, row)
+                    elif _record_losses(n, lanes, lane, extinction_time, row) > numbers[CAP]:
                         overflow[row], end_time[row] = True, lanes[TIME, lane]
                     else:
-                        books[_SAMPLE, lane], lanes[NEXT_SAMPLE, lane] = sample, times[sample]
+                        books[_SAMPLE, lane] = sample
+                        lanes[NEXT_SAMPLE, lane] = times[sample] if sample < len(times) else numbers[END]
                         continue
-                if not _refill(n, lanes, lane, generators, books, clock, start, streams):
-                    return False
+                    events[row] += clock[_STEPS] - books[_FIRST_STEP, lane] - np.int64(lanes[LAPSED, lane])
+                row = _next_replicate(clock, overflow)
+                books[_REPLICATE, lane], books[_SAMPLE, lane], books[_FIRST_STEP, lane] = (
+                    row,
+                    first_sample,
+                    clock[_STEPS],
+                )
+                _refill(n, can_arrive, lanes, lane, generators, row, start, states, streams, extinction_time)
+                if row == _IDLE and _are_all_idle(books):
+                    return _FINISHED
             if clock[_STEPS] == last_step:
-                return True
+                return _RUNNING
             steps, flagged = step_until_flagged(
-                structure, lanes, generators, rates, last_step - clock[_STEPS]
+                structure, lanes, generators, numbers, last_step - clock[_STEPS]
             )
             clock[_STEPS] += steps
 
@@ -113,30 +152,56 @@ def _record_losses(n: int, lanes: Any, lane: int, extinction_time: Any, row: int
     floors, population = COUNTS + 2 * n, 0.0
     for i in range(n):
         population += lanes[COUNTS + i, lane]
-        if lanes[COUNTS + i, lane] == lanes[floors + i, lane]:
+        if lanes[COUNTS + i, lane] == lanes[floors + i, lane] != lanes[COUNTS + n + i, lane]:
             extinction_time[row, i], lanes[floors + i, lane] = lanes[TIME, lane], -1
     return population
 
 
 @njit(inline="always")
-def _refill(
-    n: int, lanes: Any, lane: int, generators: Any, books: Any, clock: Any, start: Any, streams: Any
-) -> bool:
-    """Give a free lane the next replicate; False once all are idle. An idle lane has no events and no outputs."""
-    row = clock[_STARTED] if clock[_STARTED] < len(streams) else _IDLE
-    books[_REPLICATE, lane], books[_SAMPLE, lane], books[_FIRST_STEP, lane] = row, 0, clock[_STEPS]
-    lanes[TIME, lane], lanes[NEXT_SAMPLE, lane] = 0, np.inf if row == _IDLE else 0
+def _put_back(n: int, lanes: Any, lane: int, generators: Any, states: Any, streams: Any, row: int) -> None:
     for i in range(n):
-        lanes[COUNTS + i, lane] = 0 if row == _IDLE else start[i]
-        lanes[COUNTS + 2 * n + i, lane] = 0 if lanes[COUNTS + i, lane] else -1
+        states[row, i] = lanes[COUNTS + n + i, lane]
+    for word in range(4):
+        streams[row, word] = generators[word, lane]
+
+
+@njit(inline="always")
+def _next_replicate(clock: Any, overflow: Any) -> int:
+    row = clock[_STARTED]
+    while row < len(overflow) and overflow[row]:
+        row += 1
+    clock[_STARTED] = row + 1
+    return row if row < len(overflow) else _IDLE
+
+
+@njit(inline="always")
+def _refill(
+    n: int, can_arrive: bool, lanes: Any, lane: int, generators: Any,
+    row: int, start: float, states: Any, streams: Any, extinction_time: Any,
+) -> None:  # fmt: skip
+    """An idle lane has no individuals and no outputs."""
+    lanes[TIME, lane], lanes[NEXT_SAMPLE, lane], lanes[LAPSED, lane] = (
+        start,
+        np.inf if row == _IDLE else -1,
+        0,
+    )
+    for i in range(n):
+        lanes[COUNTS + i, lane], lanes[COUNTS + 2 * n + i, lane] = 0, -1
+        if row != _IDLE:
+            lanes[COUNTS + i, lane] = states[row, i]
+            if (can_arrive or states[row, i] > 0) and np.isnan(extinction_time[row, i]):
+                lanes[COUNTS + 2 * n + i, lane] = 0
     if row != _IDLE:
-        clock[_STARTED] += 1
         for word in range(4):
             generators[word, lane] = streams[row, word]
+
+
+@njit(inline="always")
+def _are_all_idle(books: Any) -> bool:
     busy = False
-    for other in range(LANES):
-        busy |= books[_REPLICATE, other] != _IDLE
-    return busy
+    for lane in range(LANES):
+        busy |= books[_REPLICATE, lane] != _IDLE
+    return not busy
 
 
 @intrinsic

@@ -23,13 +23,16 @@ def _fill(job: Job, batch: Batch) -> Iterator[None]:
 def _nanoseconds(load: Workload) -> float:
     """The costs of a leap and of a rare species' event were fitted to timings of 1 to 30 species."""
     community, species = load.job.community, len(load.job.community.species)
-    pace = np.abs(community.per_capita(load.density)) + load.density @ np.abs(community.effects).T
-    fastest = np.where(load.counts >= 0.5, pace, 0).max(axis=1)
+    pace = community.law.flow.pace(load.density.T, load.time).T
+    typed = len(community.law.typed)
+    fastest = np.where((load.counts >= 0.5) & np.isfinite(pace), pace, 0).max(axis=1)
     leaps = load.over_the_run(fastest) / TOLERANCE + len(load.job.times)
-    of_the_rare = np.where(load.counts < RARE, event_rates(load.job, load.density), 0)
+    of_the_rare = np.where(load.counts < RARE, event_rates(load.job, load.density, load.time), 0)
     rare_events = load.over_the_run(of_the_rare.sum(axis=1))
     return (
-        leaps * (250 * species + 5 * species**2) + rare_events * (40 + 3 * species**2) + _NANOSECONDS_TO_START
+        leaps * (250 * species + 5 * species**2 + 300 * typed)
+        + rare_events * (40 + 3 * species**2 + 20 * typed)
+        + _NANOSECONDS_TO_START
     )
 
 

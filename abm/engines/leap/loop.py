@@ -2,7 +2,8 @@
 
 Abundant species take the two-stage weak trapezoidal leap of Anderson and Koyama (2012), of weak order 2.
 A plain Euler leap would inflate a stationary variance by half the step times the return rate. Rare species
-are simulated event by event through each leap, with the abundant ones held at their midpoint.
+are simulated event by event through each leap, with the abundant ones held at their midpoint. So is
+any typed event that changes a rare species.
 """
 
 from collections.abc import Iterator
@@ -13,73 +14,100 @@ from numba import njit
 
 from abm.engines.compiling import compiled
 from abm.engines.job import Batch, Job
-from abm.engines.scalar_loops import (
+from abm.engines.scalar.replicates import (
     EVENTS,
+    FAULT,
     FINISHED,
     OVERFLOW,
     RUNNING,
     SAMPLE,
-    count_rates,
-    generators,
+    note_loss,
     per_capita,
     pick,
     record_before,
-    run_replicate,
+    run_replicates,
 )
+from abm.engines.scalar.typed_events import CHANGES, RATES, are_sound, output
 from meanfield.law.causes import BIRTH, DEATH
 
 from .accuracy import RARE, TOLERANCE
+from .typed_leaps import DRIFT, NOISE, RESPONSE, typed_leap, typed_rates, typed_speeds
 
 _WORK_PER_CALL = 100_000  # leaps × species²: a few milliseconds
+_SHARE_OF_FORCING = (
+    0.125  # of the time in which a rate that depends on time can change by a quarter of its range
+)
 _NOISE_LIMIT = 20**2  # keeps the standard deviation of a leap under a twentieth of an abundant count
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:
-    own, paired = count_rates(job)
-    for row, generator in enumerate(generators(job, batch)):
-        state = job.community.initial_counts(job.size).astype(float)
-        yield from run_replicate(job, batch, row, _advance, generator, own, paired, state)
+    return run_replicates(
+        job, batch, _advance, lambda _, stretch: (_SHARE_OF_FORCING * stretch.window.time_scale,)
+    )
 
 
 @compiled
 def _advance(
-    generator: Any, own: Any, paired: Any, state: Any,
-    times: Any, cap: int, clock: Any, tally: Any, counts: Any, extinction_time: Any,
+    generator: Any, cells: Any, own: Any, paired: Any, typed: Any, longest: float,
+    times: Any, last: float, cap: int, clock: Any, tally: Any, counts: Any, extinction_time: Any,
 ) -> int:  # fmt: skip
-    n = len(state)
-    first, second, weights = np.empty((2, n)), np.empty((2, n)), np.empty(2 * n)
-    rare = np.empty(n, dtype=np.bool_)
-    for _ in range(1 + _WORK_PER_CALL // (n * n + 20)):
-        if record_before(np.nextafter(clock[0], np.inf), times, state, tally, counts):
+    """Rates have a row for births and one for deaths, and those of typed events one for each direction."""
+    state, changes = cells[0], typed[CHANGES]
+    n, events = len(state), len(changes)
+    first, second, weights = np.empty((2, n)), np.empty((2, n)), np.empty(2 * n + events)
+    typed_first, typed_second, speeds = np.empty((2, events)), np.empty((2, events)), np.zeros((3, n))
+    rare, touches_rare = np.empty(n, dtype=np.bool_), np.empty(events, dtype=np.bool_)
+    for _ in range(1 + _WORK_PER_CALL // (n * n + 20 + 10 * n * events)):
+        if record_before(np.nextafter(clock[0], np.inf), times, last, state, tally, counts):
             return FINISHED
+        start = clock[0]
         _event_rates(own, paired, state, first)
+        if not typed_rates(typed, state, start, typed_first):
+            return FAULT
         any_rare = False
         for i in range(n):
             rare[i] = state[i] < RARE
             any_rare |= 0 < state[i] < RARE
-        start = clock[0]
+        for event in range(events):
+            touches_rare[event] = (rare & (changes[event] != 0)).any()
+            any_rare |= touches_rare[event]
+        if events:
+            typed_speeds(typed, state, start, typed_first, speeds)
+        leap = min(_longest_leap(paired, state, first, speeds), longest)
         end = min(
-            times[tally[SAMPLE]],
-            max(start + _longest_leap(paired, state, first), np.nextafter(start, np.inf)),
+            times[tally[SAMPLE]] if tally[SAMPLE] < len(times) else last,
+            max(start + leap, np.nextafter(start, np.inf)),
         )
         middle = (start + end) / 2
+        exactly = (own, paired, typed, rare, touches_rare, state, weights, clock, tally, extinction_time)
         _leap(generator, first, middle - start, rare, state, tally)
-        if any_rare:
-            _exact(generator, own, paired, rare, start, middle, state, weights, tally, extinction_time)
+        typed_leap(generator, changes, typed_first, middle - start, touches_rare, state, tally)
+        if any_rare and not _exact(generator, start, middle, *exactly):
+            return FAULT
         _event_rates(own, paired, state, second)
-        if any_rare:
-            _exact(generator, own, paired, rare, middle, end, state, weights, tally, extinction_time)
-        for side in range(2):
-            for i in range(n):
-                second[side, i] = max(2 * second[side, i] - first[side, i], 0.0)
+        clock[0] = middle
+        if not typed_rates(typed, state, middle, typed_second):
+            return FAULT
+        if any_rare and not _exact(generator, middle, end, *exactly):
+            return FAULT
+        _extrapolate(first, second)
+        _extrapolate(typed_first, typed_second)
         _leap(generator, second, end - middle, rare, state, tally)
+        typed_leap(generator, changes, typed_second, end - middle, touches_rare, state, tally)
         clock[0] = end
         for i in range(n):
             if state[i] == 0 and not rare[i]:
-                extinction_time[i] = end
+                note_loss(extinction_time, i, end)
         if state.sum() > cap:
             return OVERFLOW
     return RUNNING
+
+
+@njit(inline="always")
+def _extrapolate(first: Any, second: Any) -> None:
+    for side in range(2):
+        for i in range(first.shape[1]):
+            second[side, i] = max(2 * second[side, i] - first[side, i], 0.0)
 
 
 @njit(inline="always")
@@ -90,16 +118,23 @@ def _event_rates(own: Any, paired: Any, state: Any, rates: Any) -> None:
 
 
 @njit(inline="always")
-def _longest_leap(paired: Any, state: Any, rates: Any) -> float:
+def _longest_leap(paired: Any, state: Any, rates: Any, speeds: Any) -> float:
     """Short enough for each species' drift, its response to the others, and its noise."""
     fastest = 0.0
     for i in range(len(state)):
+        room = max(state[i], RARE)
         if state[i] > 0:
-            pace = abs(rates[BIRTH, i] - rates[DEATH, i]) / state[i]
+            pace = abs(rates[BIRTH, i] - rates[DEATH, i] + speeds[DRIFT, i] * state[i] / room) / state[i]
             for j in range(len(state)):
                 pace += (paired[BIRTH, i, j] + paired[DEATH, i, j]) * state[j]
-            noise = _NOISE_LIMIT * (rates[BIRTH, i] + rates[DEATH, i]) / state[i] / max(state[i], RARE)
-            fastest = max(fastest, pace / TOLERANCE, noise)
+            noise = _NOISE_LIMIT * (rates[BIRTH, i] + rates[DEATH, i]) / state[i] / room
+        else:
+            pace, noise = abs(speeds[DRIFT, i]) / room, 0.0
+        fastest = max(
+            fastest,
+            (pace + speeds[RESPONSE, i]) / TOLERANCE,
+            noise + _NOISE_LIMIT * speeds[NOISE, i] / room**2,
+        )
     return 1 / fastest if fastest > 0 else np.inf
 
 
@@ -115,20 +150,31 @@ def _leap(generator: Any, rates: Any, duration: float, rare: Any, state: Any, ta
 
 @njit
 def _exact(
-    generator: Any, own: Any, paired: Any, rare: Any, now: float, end: float,
-    state: Any, weights: Any, tally: Any, extinction_time: Any,
-) -> None:  # fmt: skip
-    n = len(state)
+    generator: Any, now: float, end: float, own: Any, paired: Any, typed: Any, rare: Any, touches_rare: Any,
+    state: Any, weights: Any, clock: Any, tally: Any, extinction_time: Any,
+) -> bool:  # fmt: skip
+    """False if a typed rate is faulty. One that depends on time is held at the middle of the span."""
+    n, changes = len(state), typed[CHANGES]
+    clock[0] = (now + end) / 2
     while True:
         for side in range(2):
             for i in range(n):
                 weights[side * n + i] = state[i] * per_capita(own, paired, state, side, i) if rare[i] else 0.0
+        if len(changes) and not are_sound(typed, state, clock[0]):
+            return False
+        for event in range(len(changes)):
+            weights[2 * n + event] = abs(output(typed[RATES], event)) if touches_rare[event] else 0.0
         total = weights.sum()
         now = now + generator.standard_exponential() / total if total > 0 else np.inf
         if now > end:
-            return
-        side, i = divmod(pick(weights, generator.random() * total), n)
-        state[i] += 1 if side == BIRTH else -1
+            return True
+        chosen = pick(weights, generator.random() * total)
         tally[EVENTS] += 1
-        if state[i] == 0:
-            extinction_time[i] = now
+        for i in range(n):
+            if chosen < 2 * n:
+                change = (i == chosen % n) * (1 if chosen // n == BIRTH else -1)
+            else:
+                change = changes[chosen - 2 * n, i] * (1 if output(typed[RATES], chosen - 2 * n) > 0 else -1)
+            state[i] += change
+            if change and state[i] == 0:
+                note_loss(extinction_time, i, now)

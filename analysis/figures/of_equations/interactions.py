@@ -6,6 +6,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from analysis.figures.style import FAINT, INK, MOST_PANELS, colour, key, panels, styled, wrapped
 from meanfield import Community
+from meanfield.law.relations import influences
 
 _MOST_ARROWS = 30
 
@@ -16,9 +17,10 @@ def draw_interactions(community: Community) -> Figure:
     figure, (ax,) = panels(1, width=7, height=3.6 if n <= 4 else 5)
     angles = 3 * np.pi / 4 - 2 * np.pi * np.arange(n) / n
     places = np.column_stack([np.cos(angles), np.sin(angles)])
-    strength = np.abs(community.effects) * ~np.eye(n, dtype=bool)
+    effects = influences(community)
+    strength = np.abs(effects) * ~np.eye(n, dtype=bool)
     for i, j in sorted(np.argwhere(strength).tolist(), key=lambda pair: -strength[*pair])[:_MOST_ARROWS]:
-        helps = community.effects[i, j] > 0
+        helps = effects[i, j] > 0
         ax.add_patch(
             FancyArrowPatch(
                 places[j], places[i], arrowstyle="-|>" if helps else "|-|,widthA=0,widthB=0.35", mutation_scale=13,

@@ -13,11 +13,11 @@ from meanfield.stability.perturbations import Perturbation
 def draw_perturbation(result: Perturbation) -> Figure:
     state, names = result.equilibrium, result.equilibrium.community.species
     # Past a few e-foldings there is nothing more to see: u has died away, or the linear solution has left.
-    rate = abs(state.eigenvalues.real.max())
+    rate = abs(float(state.eigenvalues.real.max())) if len(state.eigenvalues) else 0.0
     e_foldings = 6 if state.stability == "stable" else 3
     end = e_foldings / rate if rate else np.inf
     linear = result.reversals[result.reversals["solution"] == "linear"]
-    shown = np.arange(len(result.time)) < max(10, np.searchsorted(result.time, end))
+    shown = np.arange(len(result.time)) < max(10, int(np.searchsorted(result.time, end)))
     pairs = list(combinations(range(min(len(names), 4)), 2))
     figure, (curves, *planes) = panels(1 + len(pairs), height=2.7)
     for i in range(len(names)):

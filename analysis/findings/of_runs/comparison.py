@@ -13,6 +13,7 @@ from analysis.findings.findings import Block, Findings, Table
 from analysis.phrases import counted, listed, percent, rounded_time, two_digits
 from analysis.verdict.judgement import verdict_sentence
 from meanfield import certificate
+from meanfield.law.presence import can_arrive
 from meanfield.stability.attractors import in_short
 from meanfield.stability.survey import is_certified
 
@@ -108,7 +109,16 @@ def _first_loss(comparison: Comparison) -> list[str]:
         "lower bound": f"; no estimate of the mean is given, because {first['reason']}",
         "constant risk assumed": ", if the steady risk late in the run lasts",
     }.get(first["method"], "")
-    return [f"The time to the first loss of a species has {listed(known)}{note}."]
+    community = comparison.community
+    returning = list(
+        compress(
+            community.species, can_arrive(community) & (comparison._ensemble.extinction_time > 0).any(axis=0)
+        )
+    )
+    caveat = (
+        f" A loss here is any fall to zero, although {listed(returning)} can come back." if returning else ""
+    )
+    return [f"The time to the first loss of a species has {listed(known)}{note}.{caveat}"]
 
 
 def _good_size(comparison: Comparison) -> list[str]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from analysis.findings.findings import Block, Findings, table_or
 from meanfield import Community
-from meanfield.stability.equilibrium_states import Equilibrium, format_roots
+from meanfield.stability.long_run import after_interventions
+from meanfield.stability.states.state import Equilibrium, format_roots
 from meanfield.stability.survey import is_certified, least_unstable_first, survey
 
 _MOST_STATES = 32
@@ -35,26 +36,41 @@ class EquilibriumFindings(Findings):
                 closed_forms.as_latex(self.community) if self.latex else closed_forms.as_text(self.community)
             )
             return
-        states, _, too_many = survey(self.community)
+        states, _, too_many, complete = survey(self.community)
         existing = [state for state in states if state.feasible]
         numbered = (f"{i + 1} {name}" for i, name in enumerate(self.community.species))
         yield f"Species: {'; '.join(numbered)}."
         shown = existing if len(existing) <= _MOST_STATES else least_unstable_first(existing)
-        yield table_or(pd.DataFrame(map(_row, shown)), "No state is known to be reached.", _MOST_STATES)
+        if self.community.law.typed.is_timed:
+            yield str(too_many)
+            return
+        if self.community.formulas.interventions:
+            yield "These are the states with the parameters that the last intervention leaves."
+        if_none = "No state is known to be reached." if too_many else "No equilibrium was found."
+        yield table_or(pd.DataFrame(map(_row, shown)), if_none, _MOST_STATES)
         if len(states) <= _MOST_STATES:
             yield from (
                 f"{state.label} does not exist: {state.reason}." for state in states if not state.feasible
             )
         stable = [state for state in states if state.stability == "stable"]
         yield too_many or f"{len(existing):,} of {len(states):,} exist; stable: {len(stable)}."
-        yield _global_stability(self.community)
+        if after_interventions(self.community).law.lotka_volterra:
+            yield _global_stability(self.community)
+        elif not too_many:
+            proof = (
+                "The list is proved to be whole."
+                if complete
+                else "These come from a search, which may have missed others."
+            )
+            yield f"{proof} A certificate of global stability needs Lotka-Volterra equations."
 
     def record(self) -> dict[str, Any]:
-        (states, proof, note), names = survey(self.community), self.community.species
+        (states, proof, note, complete), names = survey(self.community), self.community.species
         record: dict[str, Any] = {
             "equilibria": [_record(state) | {"global": is_certified(state, proof)} for state in states],
             "certificate": dict(zip(names, proof.weights, strict=True)) if proof else None,
             "note": note,
+            "complete": complete,
         }
         if self.symbolic or self.latex:
             from . import closed_forms
@@ -93,7 +109,7 @@ def stability_in_words(state: Equilibrium) -> str:
 
 
 def _row(state: Equilibrium) -> dict[str, Any]:
-    community, roots, densities = state.community, state.eigenvalues, state.density
+    community, roots, densities = state.community, state.roots, state.density
     invaders = [name for name, rate in state.invasion_rates.items() if rate > 0]
     density_title, root_title = "densities", "eigenvalues"
     if len(community.species) > _MOST_IN_FULL:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of, table_or
 from meanfield import perturb
-from meanfield.stability.equilibrium_states import Equilibrium
 from meanfield.stability.perturbations import Perturbation
+from meanfield.stability.states.state import Equilibrium
 
 _DRAWN_SAMPLES = 2001  # the figure may show only the run's first moments
 

@@ -87,7 +87,7 @@ class PredictionFindings(Findings):
         )
         if result.trajectory:
             tables["trajectory"] = result.trajectory.to_frame()
-        if noise and noise.equilibrium.present:
+        if noise and noise.fluctuates:
             tables |= {"autocorrelation": noise.autocorrelation(), "spectrum": noise.spectrum()}
         if transient := result.transient:
             any_extinct = transient.any_extinct.repeat(len(result.community.species))

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.finite_size.master_equation.boxes import box_around, propagation_cost
-from meanfield.finite_size.master_equation.lattice import Lattice, propagator
-from meanfield.law.community import Community, Floats, Ints
+from meanfield.finite_size.master_equation.lattice import Jumps, Lattice, follow, propagator
+from meanfield.law.community import Community, Floats
+from meanfield.law.events.forcing import windows
+from meanfield.law.presence import involved
 
 MASTER_EQUATION = "master equation"
 _LARGEST_ESCAPE = 1e-4  # from the box; forecasts that lose more are not used
@@ -30,38 +32,65 @@ class Forecast:
     mean_error: Floats
     variance_error: Floats
     loss_theory: str
-    loss: Floats  # the chance that the species dies out in the step; NaN where the theory does not say
+    loss: Floats  # the chance that the species is absent after the step; NaN where the theory does not say
     loss_error: Floats
 
 
 def exact_forecast(
-    community: Community, starts: Floats, *, size: float, duration: float, ceiling: int, work: float
+    community: Community,
+    starts: Floats,
+    times: Floats,
+    *,
+    size: float,
+    duration: float,
+    ceiling: int,
+    work: float,
 ) -> Forecast | None:
     """By the backward master equation, which gives an expectation for every start in a box at once.
 
-    None if the box would take more `work` than that, or reaches the `ceiling` on the population.
+    `times` are those of the starts. None if the box would take more `work` than that, or reaches the `ceiling` on
+    the population.
     """
-    present = np.flatnonzero(community.initial)
+    present = np.flatnonzero(involved(community))
     if np.delete(starts, present, axis=1).any():
         return None
     highest, forecast = np.maximum(starts.max(axis=0), community.initial_counts(size))[present], None
+    repeats = len(np.unique(times)) if community.law.typed.is_timed else 1
     for spreads in _SPREADS:
-        top = box_around(highest, spreads)
-        cost = propagation_cost(community, size, top, duration, vectors=3 * len(present) + 1)
+        top = box_around(highest, spreads * community.law.typed.largest_steps[present] ** 0.5)
+        cost = propagation_cost(community, size, top, duration, repeats=repeats, vectors=3 * len(present) + 1)
         if cost > work or top.sum() > ceiling:
             break
-        forecast = _on_box(community, starts, top, size, duration)
+        forecast = _on_box(Lattice(community, size, 0, top), starts, times, duration)
         if forecast.usable.mean() > MOSTLY:
             break
     return forecast
 
 
-def _on_box(community: Community, starts: Floats, top: Ints, size: float, duration: float) -> Forecast:
-    present = np.flatnonzero(community.initial)
-    lattice = Lattice(community, size, 0, top)
+def _expectations(
+    lattice: Lattice, observables: Floats, starts: Floats, times: Floats, duration: float
+) -> Floats:
+    law, total = lattice.community.law, len(lattice.counts)
+    jumps = Jumps(lattice, law)
+    if not jumps.is_timed:
+        return propagator(jumps.generator()[:total, :total], duration)(observables)[lattice.index(starts)]
+    expected = np.empty((len(starts), observables.shape[1]))
+    time_scale = min(
+        each.time_scale for each in windows(law.typed, law.values, times.min(), times.max() + duration)
+    )
+    for time in np.unique(times):
+        values = follow(
+            lambda ago, state: jumps.backwards(-ago, state), observables, -time - duration, -time, time_scale
+        )
+        expected[times == time] = values[lattice.index(starts[times == time])]
+    return expected
+
+
+def _on_box(lattice: Lattice, starts: Floats, times: Floats, duration: float) -> Forecast:
+    present, top = lattice.present, lattice.top
     counts = lattice.counts[:, present]
     observables = np.column_stack([np.ones(len(counts)), counts, counts**2, counts == 0])
-    expected = propagator(lattice.generator, duration)(observables)[lattice.index(starts)]
+    expected = _expectations(lattice, observables, starts, times, duration)
     escaped = np.abs(1 - expected[:, :1]) + _ROUNDING
     mean, square, loss = np.zeros((3, *starts.shape))
     mean[:, present], square[:, present], loss[:, present] = np.split(expected[:, 1:], 3, axis=1)

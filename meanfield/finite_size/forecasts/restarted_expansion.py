@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.errors import NotApplicableError
-from meanfield.finite_size.noise.moment_equations import MAX_SECOND_ORDER, MomentEquations
-from meanfield.law.causes import DEATH, rate_table
+from meanfield.finite_size.noise.edges import near_an_edge
+from meanfield.finite_size.noise.moment_equations import moment_equations
 from meanfield.law.community import Community, Floats, Ints
+from meanfield.law.events.forcing import windows
+from meanfield.law.presence import can_immigrate
 
 from .exact import Forecast
 
@@ -39,33 +40,39 @@ class _Advanced(NamedTuple):
     highest_total: Floats
 
 
-def steps_needed(community: Community, starts: Floats, *, size: float, duration: float) -> Floats:
+def steps_needed(
+    community: Community, starts: Floats, times: Floats, *, size: float, duration: float
+) -> Floats:
     """Runge-Kutta steps for one interval at the pace of each start; infinite where that is too many."""
-    steps = np.ceil(duration / _longest_step(community, starts.T / size, size)).clip(1)
-    return np.where(steps > _MOST_STEPS, np.inf, steps)
+    steps = np.ceil(
+        duration
+        / _longest_step(community, starts.T / size, times, size, _time_scale(community, times, duration))
+    ).clip(1)
+    return np.where(steps <= _MOST_STEPS, steps, np.inf)
 
 
 def restarted_forecast(
-    community: Community, starts: Floats, *, size: float, duration: float, ceiling: int
+    community: Community, starts: Floats, times: Floats, *, size: float, duration: float, ceiling: int
 ) -> Forecast:
     """First order in 1/size from every start. A spread of them is followed to second order, for the errors."""
-    if starts.shape[1] > MAX_SECOND_ORDER:
-        raise NotApplicableError(f"the theory's own error is estimated for up to {MAX_SECOND_ORDER} species")
-    ahead = _in_chunks(community, starts, size, duration, second_order=False)
+    time_scale = _time_scale(community, times, duration)
+    second, first = (_Restart(community, size, time_scale, second_order=order) for order in (True, False))
+    ahead, living = first.in_chunks(starts, times, duration), (starts > 0) | can_immigrate(community)
     usable = (ahead.roughness <= 1) & (ahead.highest_total <= ceiling)
     mean, variance = np.where(usable[:, None], [ahead.mean, np.maximum(ahead.variance, 0)], 0)
-    spread = np.sqrt(variance + 1)
+    spread = np.sqrt(variance + community.law.typed.largest_steps**2)
 
-    probes = _probes(starts > 0, usable, ahead.roughness)
-    refined = _in_chunks(community, starts[probes], size, duration, second_order=True)
-    probed = starts[probes] > 0
+    probes = _probes(living, usable, ahead.roughness)
+    refined = second.in_chunks(starts[probes], times[probes], duration)
+    probed = living[probes]
     share = probed / np.maximum(probed.sum(axis=0), 1)
     with np.errstate(invalid="ignore", over="ignore"):
         mean_error = (share * np.abs(refined.mean - mean[probes]) / spread[probes]).sum(axis=0)
         variance_error = (share * np.abs(refined.variance - variance[probes]) / spread[probes] ** 2).sum(
             axis=0
         )
-        branching = usable[:, None] & (ahead.odds_error <= _LARGEST_ODDS_ERROR)
+        one_by_one = community.law.typed.proportional & (community.law.typed.largest_steps == 1)
+        branching = usable[:, None] & (ahead.odds_error <= _LARGEST_ODDS_ERROR) & one_by_one
         odds = np.where(branching, ahead.odds_of_loss, np.nan)
         highest_odds = odds * (1 + ahead.odds_error)
         loss, highest_loss = ((each / (1 + each)) ** starts for each in (odds, highest_odds))
@@ -98,21 +105,15 @@ def _probes(present: NDArray[np.bool_], usable: NDArray[np.bool_], roughness: Fl
     return chosen
 
 
-def _in_chunks(
-    community: Community, starts: Floats, size: float, duration: float, *, second_order: bool
-) -> _Advanced:
-    entries = len(starts) * starts.shape[1] ** (3 if second_order else 2)
-    chunks = np.array_split(starts, max(1, min(len(starts), entries // _CHUNK_ENTRIES)))
-    restart = _Restart(community, size, second_order=second_order)
-    with np.errstate(all="ignore"):  # a solution that blows up comes out as not a number, and is not used
-        parts = [restart.advance(chunk, duration) for chunk in chunks]
-    return _Advanced(*map(np.concatenate, zip(*parts, strict=True)))
+def _time_scale(community: Community, times: Floats, duration: float) -> float:
+    law = community.law
+    span = times.min(initial=np.inf if len(times) else 0), times.max(initial=0) + duration
+    return min(window.time_scale for window in windows(law.typed, law.values, *span))
 
 
-def _longest_step(community: Community, x: Floats, size: float) -> Floats:
+def _longest_step(community: Community, x: Floats, times: Floats, size: float, time_scale: float) -> Floats:
     """Keeps Runge-Kutta's error, which goes as the step's fourth power, a small share of the counts' noise."""
-    pace = np.abs(community.growth[:, None] + community.effects @ x) + np.abs(community.effects) @ x
-    fastest = np.where(x > 0, pace, 0).max(axis=0)
+    fastest = np.maximum(community.law.flow.pace(x, times).max(axis=0), 1 / time_scale)
     noise = 1 / np.sqrt(np.maximum(size * x.max(axis=0), 1))
     return np.minimum(0.7, 1.3 * noise**0.25) / np.maximum(fastest, 1e-300)
 
@@ -120,13 +121,23 @@ def _longest_step(community: Community, x: Floats, size: float) -> Floats:
 class _Restart:
     """Classical Runge-Kutta on many starts at once. Starts run along the last axis, each with its own steps."""
 
-    def __init__(self, community: Community, size: float, *, second_order: bool) -> None:
-        self.community, self.size, self.second_order = community, size, second_order
-        self.equations = MomentEquations(community, second_order=second_order)
-        table = rate_table(community)
-        self.own_deaths, self.paired_deaths = table.own[DEATH][:, None], table.paired[DEATH]
+    def __init__(self, community: Community, size: float, time_scale: float, *, second_order: bool) -> None:
+        self.community, self.size, self.time_scale, self.second_order = (
+            community,
+            size,
+            time_scale,
+            second_order,
+        )
+        self.equations, self.flow = moment_equations(community, second_order=second_order), community.law.flow
 
-    def advance(self, starts: Floats, duration: float) -> _Advanced:
+    def in_chunks(self, starts: Floats, times: Floats, duration: float) -> _Advanced:
+        entries = len(starts) * starts.shape[1] ** (3 if self.second_order else 2)
+        chunks = np.array_split(np.arange(len(starts)), max(1, min(len(starts), entries // _CHUNK_ENTRIES)))
+        with np.errstate(all="ignore"):  # a solution that blows up comes out as not a number, and is not used
+            parts = [self.advance(starts[chunk], times[chunk], duration) for chunk in chunks]
+        return _Advanced(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def advance(self, starts: Floats, times: Floats, duration: float) -> _Advanced:
         first, count = np.ascontiguousarray(starts.T) / self.size, len(starts)
         terms = [np.zeros((*shape, count)) for shape in self.equations.shapes]
         state = [first, np.zeros(first.shape), *terms]
@@ -135,20 +146,27 @@ class _Restart:
         # Halving the steps at second order lets the error of the steps show along with that of the expansion.
         finer = 2 if self.second_order else 1
         for _ in range(2 * finer * _MOST_STEPS):
-            steps = np.ceil(finer * remaining / _longest_step(self.community, state[0], self.size)).clip(1)
+            longest = _longest_step(self.community, state[0], times, self.size, self.time_scale)
+            steps = np.ceil(finer * remaining / longest).clip(1)
             given_up = ~(steps <= 2 * finer * _MOST_STEPS) | (~(roughness <= 1) & (finer == 1))
             roughness[given_up], remaining[given_up] = np.inf, 0
             if not remaining.any():
                 break
             step = np.where(remaining > 0, remaining / steps, 0)
-            state, remaining = self._step(state, first, step), remaining - step
+            state, remaining, times = self._step(state, first, times, step), remaining - step, times + step
             x, covariance = state[0], state[3] / self.size
             sd = np.sqrt(np.abs(np.einsum("iib->ib", covariance)))
-            roughness = np.maximum(roughness, self._roughness(x, covariance, duration))
+            effects = self.flow.local_effects(x, times) if self.flow.table else self.flow.effects[:, :, None]
+            effects = np.where((x > 0) | np.isfinite(effects), effects, 0) if self.flow.table else effects
+            roughness = np.maximum(roughness, self._roughness(x, covariance, effects, duration))
+            if self.community.law.typed:
+                roughness[
+                    near_an_edge(self.community, np.minimum(x, first), covariance, self.size, times)
+                ] = np.inf
             highest = np.maximum(highest, (x + _CEILING_MARGIN * sd).sum(axis=0))
-            magnitude = np.abs(self.community.effects)
-            doubt += step * (magnitude @ sd + magnitude.diagonal()[:, None] * np.maximum(x, first))
-            deaths += step * (self.own_deaths + self.paired_deaths @ x)
+            magnitude = np.abs(effects)
+            doubt += step * (_times(magnitude, sd) + np.einsum("iib->ib", magnitude) * np.maximum(x, first))
+            deaths += step * self.community.law.deaths_per_capita(x, times)
         roughness[remaining > 0] = np.inf
         mean, variance = self._moments(state)
         return _Advanced(
@@ -162,27 +180,39 @@ class _Restart:
             mean, covariance = mean + higher[0] / self.size, covariance + higher[1]
         return mean, np.einsum("iib->ib", covariance)
 
-    def _roughness(self, x: Floats, covariance: Floats, duration: float) -> Floats:
+    def _roughness(self, x: Floats, covariance: Floats, effects: Floats, duration: float) -> Floats:
         """The noise in each present species' growth rate, over what the expansion can bear."""
-        effects, present = self.community.effects, x > 0
-        products = np.tensordot(effects, covariance, 1) * effects[:, :, None]
-        by_one_individual = (effects**2 @ present) / self.size**2
+        present = x > 0
+        products = _times(effects, covariance) * effects
+        by_one_individual = (
+            _times(effects**2, present * self.community.law.typed.largest_steps[:, None] ** 2.0)
+            / self.size**2
+        )
         noise = np.sqrt(np.abs(products.sum(axis=1)) + by_one_individual)
-        bearable = np.maximum(_NOISE_PER_INTERVAL / duration, _NOISE_PER_INTERACTION * np.abs(effects) @ x)
-        return np.where(present, noise / bearable, 0).max(axis=0)
+        bearable = np.maximum(
+            _NOISE_PER_INTERVAL / duration, _NOISE_PER_INTERACTION * _times(np.abs(effects), x)
+        )
+        return np.where(present | np.isnan(x), noise / bearable, 0).max(axis=0)
 
-    def _step(self, state: list[Floats], first: Floats, step: Floats) -> list[Floats]:
+    def _step(self, state: list[Floats], first: Floats, times: Floats, step: Floats) -> list[Floats]:
         def moved(slopes: list[Floats], length: Floats) -> list[Floats]:
             return [value + length * slope for value, slope in zip(state, slopes, strict=True)]
 
-        k1 = self._slopes(state, first)
-        k2 = self._slopes(moved(k1, step / 2), first)
-        k3 = self._slopes(moved(k2, step / 2), first)
-        k4 = self._slopes(moved(k3, step), first)
+        k1 = self._slopes(state, first, times)
+        k2 = self._slopes(moved(k1, step / 2), first, times + step / 2)
+        k3 = self._slopes(moved(k2, step / 2), first, times + step / 2)
+        k4 = self._slopes(moved(k3, step), first, times + step)
         return moved([a + d + 2 * (b + c) for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], step / 6)
 
-    def _slopes(self, state: list[Floats], first: Floats) -> list[Floats]:
+    def _slopes(self, state: list[Floats], first: Floats, times: Floats) -> list[Floats]:
         x, _, *terms = state
         # Kendall's odds that a line has died out: the death rate, discounted by the growth so far.
-        odds_slope = (self.own_deaths + self.paired_deaths @ x) * first / x
-        return [x * self.equations.per_capita(x), odds_slope, *self.equations.slopes(x, terms)]
+        odds_slope = self.community.law.deaths_per_capita(x, times) * first / x
+        return [self.equations.drift(x, times), odds_slope, *self.equations.slopes(x, terms, times)]
+
+
+def _times(matrices: Floats, array: Floats) -> Floats:
+    """The product along the array's first axis, with one matrix for each start or the same for all."""
+    if matrices.shape[-1] == 1:
+        return np.tensordot(matrices[..., 0], array, 1)
+    return np.einsum("ijb,j...b->i...b", matrices, array)

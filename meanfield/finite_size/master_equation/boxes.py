@@ -9,34 +9,41 @@ from meanfield.errors import NotApplicableError
 from meanfield.finite_size.noise.along_trajectory import fluctuations
 from meanfield.law.causes import BIRTH, DEATH, rate_table
 from meanfield.law.community import Community, Floats, Ints
+from meanfield.law.events.in_counts import CountRates
+from meanfield.law.presence import involved
+from meanfield.law.timeline import stages
 
 from .lattice import MAX_DENSE, MAX_JUMPS, MAX_STATES, products_needed
 
 OVERHEAD = 8000  # what one sparse product costs in Python, in matrix entries
 _LOG_TAIL = np.log(1e-9)  # the chance that a count is left to exceed its box
 _FAR_TOO_MANY = 1e17
+_TRIAL_STATES = 200
+_TIMED_PRODUCTS, _TIMED_STEPS = 12, 20  # a step under changing rates, for each jump; and the fewest steps
 
 
 def peak_counts(community: Community, size: float, until: float | None = None) -> Floats:
-    """The ODE's peaks, for the species present at the start."""
+    """The ODE's peaks, for the species that can be there."""
     community = community.rounded(size)
-    present = community.initial > 0
+    present = involved(community)
     if not present.any():
         raise NotApplicableError("the community starts empty")
     path = adaptive_path(
         community, until or 50 / (fastest_rate(community) or 1), tolerance=1e-6, max_steps=5000
     )
-    return np.minimum(size * path(path.grid).max(axis=0)[present], _FAR_TOO_MANY)
+    return np.minimum(
+        size * np.maximum(path(path.grid).max(axis=0), community.initial)[present], _FAR_TOO_MANY
+    )
 
 
-def box_around(counts: Floats, spreads: float = 4) -> Ints:
+def box_around(counts: Floats, spreads: float | Floats = 4) -> Ints:
     """Leaves room for so many standard deviations of a Poisson count."""
     return np.ceil(counts + spreads * (np.sqrt(counts) + 1)).astype(np.int64)
 
 
 def likely_box(community: Community, size: float, until: float) -> Ints:
     """The lesser of two guesses at the counts that will be reached: by linear noise, and by crowding alone."""
-    present = community.initial > 0
+    present = involved(community)
     try:
         noise = fluctuations(community, size=size, until=until, samples=2).course
     except NotApplicableError:
@@ -46,7 +53,10 @@ def likely_box(community: Community, size: float, until: float) -> Ints:
         # The far tail of a gamma distribution with these moments.
         top = (mean + 6 * np.sqrt(variance) + 12 * variance / np.maximum(mean, 1) + 4).max(axis=0)
     top = np.where(present, np.minimum(top, _FAR_TOO_MANY), 0)
-    for i in np.tile(np.flatnonzero(present), 2):  # a helper's limit, once found, lowers those that it helps
+    crowded = (
+        [] if community.law.typed or community.formulas.interventions else np.flatnonzero(present).tolist()
+    )
+    for i in 2 * crowded:  # a helper's limit, once found, lowers those that it helps
         top[i] = min(top[i], _crowding_limit(community, size, i, top))
     return np.ceil(top[present]).astype(np.int64)
 
@@ -70,10 +80,17 @@ def states_in(top: Ints) -> float:
 
 
 def busiest_rate(community: Community, size: float, top: Ints) -> float:
-    """Events per unit time in the box's far corner, where they are fastest."""
-    corner = np.zeros(len(community.species))
-    corner[community.initial > 0] = top
-    return float((rate_table(community).among(corner, size) * corner).sum())
+    """Events per unit time where they are fastest, which is the box's far corner unless formulas say otherwise."""
+    if states_in(top) > MAX_STATES:
+        return np.inf
+    generator, counts = np.random.default_rng(0), np.zeros((len(community.species), _TRIAL_STATES))
+    counts[involved(community)] = np.rint(
+        top[:, None] * generator.uniform(-0.2, 1.5, (len(top), _TRIAL_STATES)).clip(0, 1)
+    )
+    counts[involved(community), 0], times = top, 10 ** generator.uniform(-2, 2, _TRIAL_STATES)
+    laws = {stage.community.law for stage in stages(community)}
+    rates = [CountRates(law.events, law.all_values, size).rates(counts, times) for law in laws]
+    return max(float(np.abs(np.nan_to_num(each, posinf=0, neginf=0)).sum(axis=0).max()) for each in rates)
 
 
 def product_cost(top: Ints, vectors: int = 1) -> float:
@@ -88,6 +105,9 @@ def propagation_cost(
     states, jumps = states_in(top), busiest_rate(community, size, top) * duration
     if states > MAX_STATES or jumps * repeats > MAX_JUMPS:
         return np.inf
+    if community.law.typed.is_timed:
+        one_slope = product_cost(top, vectors) + (states + OVERHEAD) * 4 * len(community.law.events)
+        return one_slope * (_TIMED_PRODUCTS * jumps + 6 * _TIMED_STEPS) * repeats
     if states <= MAX_DENSE:
         return states**3 + repeats * states**2
     return product_cost(top, vectors) * products_needed(jumps) * repeats

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
 from meanfield.errors import NotApplicableError
-from meanfield.law.causes import can_die_out
 from meanfield.law.community import Community, Floats, Ints
+from meanfield.law.presence import can_die_out, involved
+from meanfield.law.timeline import is_unchanging
 from meanfield.stability.attractors import BLOW_UP, attractor
 
 from .boxes import box_around, peak_counts
-from .lattice import MAX_STATES, TO_SIMULATION, Lattice, too_large
+from .lattice import MAX_STATES, TO_SIMULATION, Jumps, Lattice, too_large
 
 _MAX_FRONT = 2000  # states in a cut across the box; the factorisation's work goes as its cube
 _ITERATION_WORK = 2e9  # entries of the factors × inverse iterations: a few seconds
@@ -54,8 +56,15 @@ def first_extinction(
         41.65
     """
     community = community.rounded(size)
+    if not is_unchanging(community):
+        raise NotApplicableError(
+            f"it is computed only without interventions and rates that depend on time; {TO_SIMULATION}"
+        )
     peaks = peak_counts(community, size)
-    if not can_die_out(community):
+    lowest = (community.initial > 0)[involved(community)].astype(np.int64)
+    if not lowest.any():
+        raise NotApplicableError("the community starts empty")
+    if not community.initial[can_die_out(community)].any():
         raise NotApplicableError(
             "extinction cannot happen: with no turnover, mortality or enemy, no species can lose its last member"
         )
@@ -66,14 +75,14 @@ def first_extinction(
         )
     centre = size * (fate.equilibrium.density if fate.equilibrium else community.initial)
     boxes = _growing_boxes(peaks)
-    chain = _SurvivingChain(Lattice(community, size, 1, boxes[0]), centre)
+    chain = _SurvivingChain(Lattice(community, size, lowest, boxes[0]), centre)
     changes: list[float] = []
     # About a stable state the time converges abruptly, once the box holds the likeliest way to extinction.
     cheap_states = MAX_STATES if fate.kind == "equilibrium" else _CHEAP_STATES
     for k, top in enumerate(boxes[1:], start=1):
         if not _within(top, cheap_states, _CHEAP_FRONT) and _hopeless(changes, len(boxes) - k):
             break
-        smaller, chain = chain.mean_time, _SurvivingChain(Lattice(community, size, 1, top), centre)
+        smaller, chain = chain.mean_time, _SurvivingChain(Lattice(community, size, lowest, top), centre)
         changes.append(abs(chain.mean_time / smaller - 1))
         if progress:
             progress(float(np.prod(top / boxes[-1])))
@@ -88,11 +97,9 @@ def first_extinction(
     decay_rate, chances = chain.quasi_stationary()
     table = None
     if chances is not None:
-        table = pd.DataFrame(
-            chain.lattice.counts.astype(int), columns=[f"n[{name}]" for name in community.species]
-        )
+        table = pd.DataFrame(chain.counts.astype(int), columns=[f"n[{name}]" for name in community.species])
         table["probability"] = chances
-    return FirstExtinction(chain.mean_time, change, len(chain.lattice.counts), decay_rate, table)
+    return FirstExtinction(chain.mean_time, change, len(chain.counts), decay_rate, table)
 
 
 def _growing_boxes(peaks: Floats) -> list[Ints]:
@@ -131,37 +138,47 @@ class _SurvivingChain:
     """
 
     def __init__(self, lattice: Lattice, centre: Floats) -> None:
-        self.lattice = lattice
-        self.hub = hub = int(np.argmin(((lattice.counts - centre) ** 2).sum(axis=1)))
-        self.rest = rest = np.arange(len(lattice.counts)) != hub
-        moves = lattice.moves
+        jumps, total = Jumps(lattice, lattice.community.law), len(lattice.counts)
+        matrix = jumps.matrix()
+        reached = np.zeros(total, dtype=bool)
+        reached[breadth_first_order(matrix[:, :total], lattice.start, return_predecessors=False)] = True
+        jumps.refuse_faults(reached)
+        self.counts, matrix = lattice.counts[reached], matrix[reached]
+        moves, below = matrix[:, :total][:, reached], matrix[:, [-1]].toarray()[:, 0]
+        self.hub = hub = int(np.argmin(((self.counts - centre) ** 2).sum(axis=1)))
+        self.rest = rest = np.arange(len(self.counts)) != hub
         self.from_hub, self.to_hub = moves[[hub]].toarray()[0, rest], moves[:, [hub]].toarray()[rest, 0]
-        leaving = moves.sum(axis=1) + lattice.below
+        leaving = moves.sum(axis=1) + below
+        if not leaving.all():
+            raise NotApplicableError("the counts can reach a state in which no species is ever lost")
         inner = (sparse.diags_array(leaving) - moves).tocsr()[rest][:, rest].tocsc()
-        self.factors = splu(
-            inner, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        try:
+            self.factors = splu(
+                inner, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            )
+        except RuntimeError:  # it is singular
+            raise NotApplicableError("the counts can reach states in which no species is ever lost") from None
         waits = self.factors.solve(np.ones(inner.shape[0]))
-        if not (waits.min() > 0 and (waits * leaving[rest]).max() < _MOST_EVENTS_TO_HUB):
+        if not (waits.min(initial=1) > 0 and (waits * leaving[rest]).max(initial=0) < _MOST_EVENTS_TO_HUB):
             raise NotApplicableError(
                 "the counts can linger far from the equations' attractor (in a second stable state, or growing "
                 f"without bound), so the mean time is infinite or cannot be computed accurately; {TO_SIMULATION}"
             )
-        self.pivot = lattice.below[hub] + self.from_hub @ self.factors.solve(lattice.below[rest])
+        self.pivot = below[hub] + self.from_hub @ self.factors.solve(below[rest])
         if self.pivot < 1 / _LONGEST_TIME:
             raise NotApplicableError(
                 f"the mean time to extinction is beyond {_LONGEST_TIME:g}: in effect, never"
             )
         self.after_hub = self.factors.solve(self.from_hub, trans="T")
         start = np.zeros(len(rest))
-        start[lattice.start] = 1
+        start[np.count_nonzero(reached[: lattice.start])] = 1
         self.occupation = self._time_spent(start)
         self.mean_time = float(self.occupation.sum())
 
     def quasi_stationary(self) -> tuple[float | None, Floats | None]:
         """Inverse iteration for the slowest left eigenvector."""
         chances = self.occupation / self.mean_time
-        for _ in range(int(np.clip(_ITERATION_WORK / self.factors.nnz, 30, 500))):
+        for _ in range(int(np.clip(_ITERATION_WORK / max(self.factors.nnz, 1), 30, 500))):
             spent = self._time_spent(chances)
             previous, chances = chances, spent / spent.sum()
             if np.abs(chances - previous).sum() < 1e-10:

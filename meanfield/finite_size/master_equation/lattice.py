@@ -5,12 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.integrate import RK45
 from scipy.linalg import expm
 from scipy.special import gammaln
 
 from meanfield.errors import NotApplicableError
-from meanfield.law.causes import BIRTH, DEATH, rate_table
 from meanfield.law.community import Community, Floats, Ints
+from meanfield.law.events.in_counts import CountRates
+from meanfield.law.events.law import Law
+from meanfield.law.presence import involved
 
 MAX_STATES = 500_000  # seconds to factorise, in two dimensions
 MAX_DENSE = 400  # states whose exponential takes a tenth of a second
@@ -20,46 +23,105 @@ TO_SIMULATION = "estimate it from simulation instead (`syneco run`, or analysis.
 
 
 class Lattice:
-    """Every vector of counts from `lowest` up to `top`, for the species present at the start.
+    """Every vector of counts from `lowest` up to `top`, for the species that can be there.
 
-    `moves` holds the rates between states. Leaving the box is kept apart: `below` is each state's rate of
-    dropping under `lowest`, and `above` each species' rate of passing `top`.
+    The positions beyond the states are exits: over the top of each species, and then under `lowest`.
     """
 
-    def __init__(self, community: Community, size: float, lowest: int, top: Ints) -> None:
-        start = community.initial_counts(size)
-        self.present = np.flatnonzero(start)
-        shape = tuple((top - lowest + 1).tolist())
-        total = math.prod(shape)
-        self.shape, self.lowest = shape, lowest
-        self.counts = np.zeros((total, len(start)))
-        self.counts[:, self.present] = np.indices(shape).reshape(len(shape), total).T + lowest
-        self.start = int(self.index(start))
-        rates = rate_table(community).among(self.counts, size) * self.counts
-        self.below, self.above = np.zeros(total), np.zeros((len(shape), total))
-        self.moves = sparse.csr_array((total, total))
-        for axis, i in enumerate(self.present):
-            stride = math.prod(shape[axis + 1 :])
-            at_top, at_bottom = self.counts[:, i] == top[axis], self.counts[:, i] == lowest
-            births, deaths = rates[BIRTH, :, i], rates[DEATH, :, i]
-            self.above[axis] = np.where(at_top, births, 0)
-            self.below += np.where(at_bottom, deaths, 0)
-            upwards, downwards = (
-                np.where(at_top, 0, births)[:-stride],
-                np.where(at_bottom, 0, deaths)[stride:],
-            )
-            self.moves += sparse.diags_array([upwards, downwards], offsets=[stride, -stride])
+    def __init__(self, community: Community, size: float, lowest: int | Ints, top: Ints) -> None:
+        self.community, self.size, self.present = community, size, np.flatnonzero(involved(community))
+        self.shape, self.lowest, self.top = tuple((top - lowest + 1).tolist()), lowest, top
+        total = math.prod(self.shape)
+        self.counts = np.zeros((total, len(community.species)))
+        self.counts[:, self.present] = np.indices(self.shape).reshape(len(top), total).T + lowest
+        self.start = int(self.index(community.initial_counts(size)))
 
     def index(self, counts: np.ndarray) -> Ints:
         """The position of each vector of counts; species run along the last axis."""
         steps = counts[..., self.present].astype(np.int64) - self.lowest
         return np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), self.shape)
 
-    @property
+    def targets(self, change: Ints) -> Ints:
+        """Where this change of the counts leads from each state."""
+        total, after = len(self.counts), self.counts[:, self.present] + change[self.present]
+        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        over, within = after > self.top, np.arange(total) + change[self.present] @ strides
+        inside = np.where(over.any(axis=1), total + over.argmax(axis=1), within)
+        return np.where((after < self.lowest).any(axis=1), total + len(self.shape), inside)
+
+
+class Jumps:
+    """One law on a lattice. A negative or undefined rate counts as zero, and is an error where it can be reached."""
+
+    def __init__(self, lattice: Lattice, law: Law) -> None:
+        self.lattice, self.is_timed, table = lattice, law.typed.is_timed, law.events
+        self._rates, total = CountRates(table, law.all_values, lattice.size), len(lattice.counts)
+        both_ways = np.vstack([table.changes, -table.changes[table.are_terms]])
+        changes, which = np.unique(both_ways, axis=0, return_inverse=True)
+        self._merging = np.eye(len(changes))[:, which.ravel()]
+        self._targets = np.array([lattice.targets(change) for change in changes], dtype=np.int64).reshape(
+            -1, total
+        )
+        self._counts = np.ascontiguousarray(lattice.counts.T)
+        self.faulty, self._fault_time = np.zeros(total, dtype=bool), 0.0
+
+    def rates(self, time: float = 0.0) -> Floats:
+        """Shaped as the targets: (jump, state)."""
+        signed, are_terms = self._rates.rates(self._counts, time), self._rates.table.are_terms
+        faults = ~np.isfinite(signed) | ((signed < 0) & ~are_terms[:, None])
+        if faults.any():
+            self.faulty, self._fault_time = self.faulty | faults.any(axis=0), time
+            signed = np.where(faults, 0, signed)
+        return self._merging @ np.maximum(np.vstack([signed, -signed[are_terms]]), 0)
+
+    def matrix(self, time: float = 0.0) -> sparse.csr_array:
+        """Rates from the state of each row to the state or exit of each column."""
+        rates, total = self.rates(time), len(self.lattice.counts)
+        jump, state = np.nonzero(rates)
+        shape = total, total + len(self.lattice.shape) + 1
+        return sparse.csr_array((rates[jump, state], (state, self._targets[jump, state])), shape)
+
     def generator(self) -> sparse.csr_array:
-        """Rates from the state of each row to that of each column. Probability that leaves the box is lost."""
-        leaving = self.moves.sum(axis=1) + self.above.sum(axis=0) + self.below
-        return (self.moves - sparse.diags_array(leaving)).tocsr()
+        """The same, square and with its diagonal. Nothing comes back from an exit."""
+        matrix = self.matrix()
+        matrix.resize(matrix.shape[1], matrix.shape[1])
+        return (matrix - sparse.diags_array(matrix.sum(axis=1))).tocsr()
+
+    def forwards(self, time: float, chances: Floats) -> Floats:
+        """The slope of the chances of the states and exits."""
+        flows = self.rates(time) * chances[: len(self.faulty)]
+        slope: np.ndarray = np.bincount(self._targets.ravel(), flows.ravel(), len(chances))
+        slope[: len(self.faulty)] -= flows.sum(axis=0)
+        return slope
+
+    def backwards(self, time: float, values: Floats) -> Floats:
+        """The slope of expectations, shaped (state, quantity), as their start moves earlier. An exit is worth 0."""
+        padded = np.vstack([values, np.zeros((len(self.lattice.shape) + 1, values.shape[1]))])
+        rates = self.rates(time)
+        return np.einsum("js,jsq->sq", rates, padded[self._targets]) - rates.sum(axis=0)[:, None] * values
+
+    def refuse_faults(self, reached: np.ndarray) -> None:
+        for state in np.flatnonzero(self.faulty & reached)[:1]:
+            raise NotApplicableError(
+                str(self._rates.fault(self.lattice.counts[state].tolist(), self._fault_time))
+            )
+
+
+def follow(
+    slope: Callable[[float, Floats], Floats], values: Floats, start: float, end: float, longest: float
+) -> Floats:
+    """Under rates that change with time, by Runge-Kutta of order 5."""
+    if start == end:
+        return values
+    solver = RK45(
+        lambda time, flat: slope(time, flat.reshape(values.shape)).ravel(),
+        start, values.ravel(), end, rtol=1e-9, atol=1e-13 * max(np.abs(values).max(), 1), max_step=longest,
+    )  # fmt: skip
+    while solver.status == "running":
+        solver.step()
+    if solver.status == "failed":
+        raise NotApplicableError(f"the master equation cannot be followed beyond t = {solver.t:g}")
+    return solver.y.reshape(values.shape)
 
 
 def propagator(generator: sparse.sparray, duration: float) -> Callable[[Floats], Floats]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from scipy.integrate import BDF
 from meanfield.dynamics.solution import output_times
 from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community, Floats, Ints
+from meanfield.law.events.law import Law
+from meanfield.law.timeline import stage_numbers, stretches, up_to
 from meanfield.long_form import by_time_and_species
 
 from .boxes import (
@@ -22,7 +26,8 @@ from .boxes import (
     propagation_cost,
     states_in,
 )
-from .lattice import MAX_JUMPS, MAX_STATES, TO_SIMULATION, Lattice, propagator, too_large
+from .interventions import intervened
+from .lattice import MAX_JUMPS, MAX_STATES, TO_SIMULATION, Jumps, Lattice, follow, propagator, too_large
 
 _TOLERANCE = 1e-8
 _GROWTH = 1.2  # of a side of the box through which too much has left
@@ -43,7 +48,7 @@ class Transient:
     time: Floats
     mean_count: Floats
     sd_count: Floats
-    extinct: Floats  # by species
+    extinct: Floats  # by species; for one that can arrive again, the chance of being absent
     any_extinct: Floats  # among the species present at the start
     truncation_error: float
 
@@ -76,22 +81,23 @@ def master_equation(
         array([0.   , 0.632, 0.865])
     """
     times = output_times(until, samples, len(community.species))
+    community = up_to(community, until)
     top, allowed = _plan(community, size, times)
     lattice = Lattice(community, size, 0, top)
     chance: np.ndarray = np.zeros(len(lattice.counts))
     chance[lattice.start] = 1
-    observables = _observables(lattice)
-    moments, lost = [chance @ observables], 0.0
+    observables, lost = _observables(lattice), 0.0
+    moments: list[Floats] = []
     while len(moments) < len(times):
-        remaining = times[len(moments) - 1 :]
+        remaining = times[max(len(moments) - 1, 0) :]
         cost = _cost(community, size, top, remaining)
         if cost > allowed:
             raise _refusal(top, until)
-        for following in _evolve(community, size, lattice, chance, remaining - remaining[0], lost):
-            allowed -= cost / (len(remaining) - 1)
+        for following in _evolve(lattice, chance, times, len(moments), lost):
+            allowed -= cost / len(remaining)
             inside, escaped = np.split(following, [len(chance)])
-            if escaped.sum() > _TOLERANCE * len(moments) / (len(times) - 1):
-                top = _grown(top, escaped - lost / len(top))
+            if escaped.sum() > _TOLERANCE * max(len(moments), 0.5) / (len(times) - 1):
+                top = _grown(top, escaped[:-1] - lost / len(top))
                 smaller, lattice = lattice, Lattice(community, size, 0, top)
                 chance = np.bincount(lattice.index(smaller.counts), chance, len(lattice.counts))
                 observables = _observables(lattice)
@@ -129,16 +135,23 @@ def _grown(top: Ints, leaks: Floats) -> Ints:
 
 
 def _observables(lattice: Lattice) -> Floats:
-    counts = lattice.counts
-    return np.column_stack([counts, counts**2, counts == 0, (counts[:, lattice.present] == 0).any(axis=1)])
+    counts, starting = lattice.counts, lattice.community.initial > 0
+    return np.column_stack([counts, counts**2, counts == 0, (counts[:, starting] == 0).any(axis=1)])
 
 
 def _costs(community: Community, size: float, top: Ints, times: Floats) -> tuple[float, float]:
     """By uniformisation and by the implicit method; infinite where one cannot be used."""
     states = states_in(top)
-    stepping = propagation_cost(community, size, top, times[1] - times[0], repeats=len(times) - 1)
+    stepping = propagation_cost(
+        community, size, top, (times[-1] - times[0]) / (len(times) - 1), repeats=len(times) - 1
+    )
     jumps = busiest_rate(community, size, top) * (times[-1] - times[0])
-    if states > _MAX_FACTORED or states / (top.max() + 1) > _MAX_FRONT or jumps > MAX_JUMPS:
+    if (
+        states > _MAX_FACTORED
+        or states / (top.max() + 1) > _MAX_FRONT
+        or jumps > MAX_JUMPS
+        or community.law.typed.is_timed
+    ):
         return stepping, np.inf
     return stepping, product_cost(top) * (_IMPLICIT_PRODUCTS + 10 * len(times))
 
@@ -152,23 +165,47 @@ def _refusal(top: Ints, until: float) -> NotApplicableError:
     return too_large(top) if states > MAX_STATES else _too_long(int(round(states, -2)), until)
 
 
-def _evolve(
-    community: Community, size: float, lattice: Lattice, chance: Floats, times: Floats, lost: float
-) -> Iterator[Floats]:
-    """At each later time, the chance of each state and then of having left through each face of the box."""
-    faces = len(lattice.above)
-    forward = sparse.block_array(
-        [[lattice.generator.T, None], [sparse.csr_array(lattice.above), sparse.csr_array((faces, faces))]]
-    ).tocsr()
-    chance = np.append(chance, np.full(faces, lost / faces))
-    stepping, implicit = _costs(community, size, np.array(lattice.shape) - 1, times)
-    if implicit < stepping:
-        yield from _implicitly(forward, chance, times)
+def _evolve(lattice: Lattice, chance: Floats, times: Floats, done: int, lost: float) -> Iterator[Floats]:
+    """At each time after the first `done`, the chance of each state and then of having left through each exit."""
+    community, faces = lattice.community, len(lattice.shape)
+    chance, now = np.concatenate([chance, np.full(faces, lost / faces), [0]]), times[max(done - 1, 0)]
+    acted = int(stage_numbers(community, now)) if done else 0
+    jumps: dict[Law, Jumps] = {}
+    for stretch in stretches(community, times):
+        if stretch.intervention and (acted := acted - 1) < 0:
+            chance = intervened(lattice, chance, stretch.intervention)
+        if acted > 0 or stretch.window.end < now:
+            continue
+        if stretch.law not in jumps:
+            jumps[stretch.law] = Jumps(lattice, stretch.law)
+        outputs = times[max(stretch.outputs.start, done) : stretch.outputs.stop]
+        stops = np.clip(
+            [stretch.window.start, *outputs, stretch.window.end], max(now, stretch.window.start), None
+        )
+        for k, following in enumerate(_through(jumps[stretch.law], chance, stops, stretch.window.time_scale)):
+            jumps[stretch.law].refuse_faults(
+                following[: len(lattice.counts)] > _TOLERANCE / len(lattice.counts)
+            )
+            chance = following
+            if k < len(outputs):
+                yield chance
+
+
+def _through(jumps: Jumps, chance: Floats, stops: Floats, time_scale: float) -> Iterator[Floats]:
+    """At each stop after the first."""
+    if jumps.is_timed:
+        for start, end in pairwise(stops):
+            yield (chance := follow(jumps.forwards, chance, start, end, time_scale))
         return
-    propagate = propagator(forward, times[1])
-    for _ in times[1:]:
-        chance = propagate(chance)
-        yield chance
+    lattice, forward, distinct = jumps.lattice, jumps.generator().T.tocsr(), np.unique(stops)
+    if len(distinct) > 1:
+        stepping, implicit = _costs(lattice.community, lattice.size, lattice.top, distinct)
+        if implicit < stepping:
+            yield from _implicitly(forward, chance, stops - stops[0])
+            return
+    propagators = cache(partial(propagator, forward))
+    for duration in np.diff(stops):
+        yield (chance := propagators(float(f"{duration:.13g}"))(chance))
 
 
 def _implicitly(forward: sparse.sparray, chance: Floats, times: Floats) -> Iterator[Floats]:
@@ -182,7 +219,7 @@ def _implicitly(forward: sparse.sparray, chance: Floats, times: Floats) -> Itera
             steps += 1
             if solver.status == "failed" or steps > _MAX_STEPS:
                 raise _too_long(len(chance), times[-1])
-        yield solver.dense_output()(time)
+        yield solver.dense_output()(time) if time else chance
 
 
 def _too_long(states: int, until: float) -> NotApplicableError:

@@ -8,12 +8,14 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 from scipy.optimize import minimize_scalar
 
 from meanfield.errors import NotApplicableError, positive
-from meanfield.law.causes import rate_table
 from meanfield.law.community import Floats
 from meanfield.long_form import by_time_and_species
-from meanfield.stability.equilibrium_states import Equilibrium
+from meanfield.stability.states.linearisation import free_directions, relative_jacobian
+from meanfield.stability.states.state import Equilibrium
 
-from .moment_equations import mean_forcing
+from .moment_equations import moment_equations
+
+_CONSTANT = 1e-20  # of the largest relative variance
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,14 @@ class StationaryNoise:
     equilibrium: Equilibrium
     mean: Floats | None
     covariance: Floats
-    # Both over the survivors, for fluctuations relative to the equilibrium, which have no units.
+    # For fluctuations relative to the equilibrium, which have no units, along the directions that are free.
+    _free: Floats = field(repr=False)
     _drift: Floats = field(repr=False)
     _noise: Floats = field(repr=False)
+
+    @property
+    def fluctuates(self) -> bool:
+        return bool(self._noise.any())
 
     def autocorrelation(self, lags: Floats | None = None) -> pd.DataFrame:
         """Each survivor's correlation with itself a lag later."""
@@ -37,10 +44,10 @@ class StationaryNoise:
             if lags is None
             else np.asarray(lags, float)
         )
-        relative = solve_continuous_lyapunov(self._drift, -np.diag(self._noise))
-        values = np.array([np.diag(expm(self._drift * abs(lag)) @ relative) for lag in lags]) / np.diag(
-            relative
-        )
+        free, relative = self._free, solve_continuous_lyapunov(self._drift, -self._noise)
+        lagged = np.array([np.diag(free @ expm(self._drift * abs(lag)) @ relative @ free.T) for lag in lags])
+        variances = np.diag(free @ relative @ free.T)
+        values = lagged / np.where(variances > _CONSTANT * variances.max(), variances, np.nan)
         table = by_time_and_species(lags, self.equilibrium.survivors, autocorrelation=values)
         return table.rename(columns={"time": "lag"})
 
@@ -52,12 +59,12 @@ class StationaryNoise:
 
     def quasi_cycle_periods(self) -> dict[str, float]:
         """The period at the peak of the spectrum, for each survivor whose peak is away from zero."""
-        if not self.equilibrium.present:
+        if not self.fluctuates:
             return {}
         grid = self._frequencies
         periods = {}
         for k, peak in enumerate(self._power(grid).argmax(axis=0)):
-            if 0 < peak < len(grid) - 1:
+            if 0 < peak < len(grid) - 1 and self._free[k].round(9).any():
                 best = minimize_scalar(
                     lambda frequency, k=k: -self._power(np.array([frequency]))[0, k],
                     bounds=(grid[peak - 1], grid[peak + 1]),
@@ -68,9 +75,9 @@ class StationaryNoise:
 
     @property
     def _roots(self) -> np.ndarray:
-        if not self.equilibrium.present:
+        if not self.fluctuates:
             raise NotApplicableError("nothing fluctuates where no species survives")
-        return self.equilibrium.eigenvalues[: len(self.equilibrium.present)]
+        return self.equilibrium.roots[: len(self._drift)]
 
     @property
     def _frequencies(self) -> Floats:
@@ -78,9 +85,8 @@ class StationaryNoise:
 
     def _power(self, frequencies: Floats) -> Floats:
         identity = np.eye(len(self._drift))
-        power = [
-            np.abs(np.linalg.inv(1j * w * identity - self._drift)) ** 2 @ self._noise for w in frequencies
-        ]
+        responses = (self._free @ np.linalg.inv(1j * w * identity - self._drift) for w in frequencies)
+        power = [((response @ self._noise) * response.conj()).sum(axis=1).real for response in responses]
         return np.array(power) * self.equilibrium.density[list(self.equilibrium.present)] ** 2
 
 
@@ -99,15 +105,30 @@ def stationary_noise(state: Equilibrium, *, size: float) -> StationaryNoise:
         raise NotApplicableError(
             f"{state.label} is {state.stability_from_start}, so linear noise gives no steady spread about it"
         )
-    block = np.ix_(present, present)
-    effects = community.effects[block]
-    drift = effects * x
-    noise = rate_table(community).per_capita(state.density).sum(axis=0)[present] / x / positive("size", size)
-    mean, covariance = state.density.copy(), np.zeros_like(community.effects)
-    if present:
-        relative = solve_continuous_lyapunov(drift, -np.diag(noise))
+    n, block, size = len(state.density), np.ix_(present, present), positive("size", size)
+    equations, free = (
+        moment_equations(community, second_order=False),
+        free_directions(community, state.density),
+    )
+
+    def slopes(c1: Floats) -> list[Floats]:
+        """With no shift of the mean, they are what forces the mean; with no covariance either, the noise."""
+        return [
+            each[..., 0]
+            for each in equations.slopes(state.density[:, None], [np.zeros((n, 1)), c1[..., None]])
+        ]
+
+    mean, covariance = state.density.copy(), np.zeros((n, n))
+    drift, noise = free.T @ relative_jacobian(state.jacobian, state.density) @ free, slopes(covariance)[1]
+    if np.diag(noise)[state.absent].any():
+        raise NotApplicableError(
+            f"individuals keep arriving at {state.label} and being removed, which linear noise cannot follow"
+        )
+    noise = free.T @ (noise[block] / np.outer(x, x)) @ free / size
+    if len(drift):
+        relative = free @ solve_continuous_lyapunov(drift, -noise) @ free.T
         covariance[block] = (relative + relative.T) / 2 * np.outer(x, x)
-        forcing = mean_forcing(effects, x / size, covariance[block])
-        mean[present] -= x * np.linalg.solve(drift, forcing / x)
+        forcing = slopes(size * covariance)[0][present] / size
+        mean[present] -= x * (free @ np.linalg.solve(drift, free.T @ (forcing / x)))
     sound = (np.abs(mean - state.density)[present] < x).all()
-    return StationaryNoise(state, mean if sound else None, covariance, drift, noise)
+    return StationaryNoise(state, mean if sound else None, covariance, free, drift, noise)

@@ -7,6 +7,7 @@ import numpy as np
 from meanfield import limits
 from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community
+from meanfield.law.presence import involved
 from meanfield.stability.attractors import Fate
 
 from .along_trajectory import Fluctuations, fluctuations
@@ -22,11 +23,12 @@ def good_size(
     """The root mean square distance at the worst time and species, by linear noise, solved for the size.
 
     `theory` was computed at `size`, to second order. A species that the ODE washes out is measured against its
-    peak. None if the ODE keeps no species, or the expansion cannot be trusted at the size that it gives.
+    peak. None if the ODE keeps no species, or one that is absent at times, or if the expansion cannot be trusted at
+    the size that it gives.
     """
-    kept = community.initial > 0
+    kept = involved(community)
     kept[list(fate.washed_out)] = False
-    if not kept.any() or tolerance > _LARGEST_TOLERANCE:
+    if not kept.any() or tolerance > _LARGEST_TOLERANCE or (kept & (community.initial == 0)).any():
         return None
     rarest = community.initial[community.initial > 0].min()
     if not np.allclose(theory.community.initial, community.initial, rtol=_SAME_START, atol=0):
@@ -38,6 +40,8 @@ def good_size(
         except NotApplicableError:
             return None
     course = theory.course
+    if not course.ode[:, kept].all():
+        return None
     yardstick = np.maximum(np.where(kept, course.ode, course.ode.max(axis=0)), 1e-100)
     found = max(size * (course.variance / yardstick**2).max() / tolerance**2, 1 / rarest)
     if found * community.initial.sum() > limits.POPULATION:

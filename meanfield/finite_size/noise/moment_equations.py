@@ -5,15 +5,32 @@ ODE and C1 is the linear-noise covariance. The first-order terms are the predict
 (which need the third cumulant e² T) say how far it can be trusted.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
+from meanfield.errors import NotApplicableError
 from meanfield.law.causes import rate_table
 from meanfield.law.community import Community, Floats
+from meanfield.law.events.interventions import Intervention
 
-MAX_SECOND_ORDER = 64  # species; T has n³ entries
+from .event_moments import EventMoments
+
+_MOST_SECOND_ORDER = 64  # species; T has n³ entries
 
 
-class MomentEquations:
+def moment_equations(community: Community, *, second_order: bool) -> "MomentEquations":
+    if community.law.typed:
+        return EventMoments(community.law, second_order=second_order)
+    if second_order and len(community.species) > _MOST_SECOND_ORDER:
+        raise NotApplicableError(
+            f"the theory's own error is estimated for up to {_MOST_SECOND_ORDER} species"
+        )
+    return LotkaVolterraMoments(community, second_order=second_order)
+
+
+class LotkaVolterraMoments:
     """The time derivatives of the terms (m1, C1) or (m1, C1, m2, C2, T), whose `shapes` are in that order.
 
     Every array has one more, last axis, which runs over independent solutions.
@@ -27,13 +44,13 @@ class MomentEquations:
         self.shapes = [(n,), (n, n), (n,), (n, n), (n, n, n)] if second_order else [(n,), (n, n)]
         self._each = np.arange(n)
 
-    def per_capita(self, x: Floats) -> Floats:
-        return self.growth + self.effects @ x
+    def drift(self, x: Floats, time: Any = 0.0) -> Floats:
+        return x * (self.growth + self.effects @ x)
 
-    def slopes(self, x: Floats, terms: list[Floats]) -> list[Floats]:
+    def slopes(self, x: Floats, terms: list[Floats], time: Any = 0.0) -> list[Floats]:
         m1, c1, *higher = terms
         effects, each = self.effects, self._each
-        net, activity = self.per_capita(x), self.own_activity + self.paired_activity @ x
+        net, activity = self.growth + effects @ x, self.own_activity + self.paired_activity @ x
         self_effect = effects.diagonal()[:, None]
         # The Jacobian is diag(net) + diag(x) A, so each product with it needs one product with A.
         a_m1, a_c1 = effects @ m1, _times(effects, c1)
@@ -62,9 +79,32 @@ class MomentEquations:
         return [m1_slope, c1_slope, m2_slope, c2_slope, third_slope]
 
 
-def mean_forcing(effects: Floats, mean: Floats, covariance: Floats) -> Floats:
-    """What moves the mean off the ODE: correlated partners, and nobody meeting itself."""
-    return (effects * covariance).sum(axis=1) - np.diag(effects) * mean
+MomentEquations = LotkaVolterraMoments | EventMoments
+
+
+def after_intervention(
+    terms: list[Floats], x: Floats, intervention: Intervention, species: Sequence[str]
+) -> list[Floats]:
+    """The terms of one solution, which was at `x`. Each individual's number of copies is a coin's toss."""
+    factors, shares = np.ones(len(x)), np.zeros(len(x))
+    for i, factor, addition in intervention.on_species(species):
+        factors[i], shares[i] = factor * (factor * x[i] + addition > 0), factor % 1
+    variances, pairs, each = shares * (1 - shares), np.outer(factors, factors), np.arange(len(x))
+    m1, c1, *higher = terms
+    after = [factors * m1, pairs * c1 + np.diag(variances * x)]
+    if not higher:
+        return after
+    m2, c2, third = higher
+    one_way = np.zeros(third.shape)
+    one_way[each, each] = variances[:, None] * c1 * factors
+    third = (
+        pairs[:, :, None] * factors * third
+        + one_way
+        + one_way.transpose(1, 2, 0)
+        + one_way.transpose(2, 0, 1)
+    )
+    third[each, each, each] += variances * (1 - 2 * shares) * x
+    return [*after, factors * m2, pairs * c2 + np.diag(variances * m1), third]
 
 
 def _times(matrix: Floats, array: Floats) -> Floats:

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import DOP853
 
-from meanfield.dynamics.integrators import Path
+from meanfield.dynamics.logarithms import InLogarithms
+from meanfield.dynamics.path import Path
 from meanfield.law.community import Community, Floats
 
 _STARTS = 100
 _E_FOLDS = 8  # in each stage
-_STEPS = 800  # in each stage: about a third of a second
+_STEPS, _PATIENCE = 800, 4  # in each stage; and so many times as many for a stage that is on its way
 _SCATTER = 1e-3  # of each density; one stage spreads this over the whole attractor
 _LEAST_E_FOLDS = 2  # in the last two stages; a start that grows less has left for a cycle or a state
 _STEADY = 4  # standard errors between the rates of the last two stages
-_LARGEST_LOG = 300.0  # a trial step may overshoot, but must not overflow
 
 
 class Exponent(NamedTuple):
@@ -30,6 +30,8 @@ class Exponent(NamedTuple):
 
 def lyapunov_exponent(community: Community, path: Path, lasting: list[int]) -> Exponent | None:
     """The exponent of the species `lasting` at the end of the path, or None if chaos is not shown."""
+    if not np.isfinite(path.log_density(path.grid[len(path.grid) // 2 :])[:, lasting]).all():
+        return None
     solver = _cloud(community, path, lasting)
     times, stretches = [], []
     for stage in (1, 2, 3):
@@ -51,18 +53,17 @@ def _error(values: Floats) -> float:
 
 def _cloud(community: Community, path: Path, lasting: list[int]) -> DOP853:
     """Its state holds the log densities, each disturbance's direction, and the log of how far that has stretched."""
-    growth, effects = community.growth[lasting], community.effects[np.ix_(lasting, lasting)]
-    generator = np.random.default_rng(0)
-    logs = path.log_density(np.linspace(0.5, 1, _STARTS) * path.grid[-1])[:, lasting]
+    equations, generator = InLogarithms(community.law.flow, lasting), np.random.default_rng(0)
+    starts = np.linspace((path.grid[0] + path.grid[-1]) / 2, path.grid[-1], _STARTS)
+    logs = path.log_density(starts)[:, lasting]
     scatter, directions = generator.normal(size=(2, *logs.shape))
 
-    def slope(_: float, state: Floats) -> Floats:
+    def slope(time: float, state: Floats) -> Floats:
         place, direction = state[:-_STARTS].reshape(2, *logs.shape)
-        density = np.exp(np.minimum(place, _LARGEST_LOG))
-        change = (density * direction) @ effects.T
+        motion, change = (each.T for each in equations.along(place.T, starts + time, direction.T))
         stretching = (direction * change).sum(axis=1) / (direction**2).sum(axis=1)
         turning = change - stretching[:, None] * direction
-        return np.concatenate([(growth + density @ effects.T).ravel(), turning.ravel(), stretching])
+        return np.concatenate([motion.ravel(), turning.ravel(), stretching])
 
     begin = np.concatenate([(logs + _SCATTER * scatter).ravel(), directions.ravel(), np.zeros(_STARTS)])
     usual_step = float(np.median(np.diff(path.grid)))
@@ -70,7 +71,9 @@ def _cloud(community: Community, path: Path, lasting: list[int]) -> DOP853:
 
 
 def _stretch_to(solver: DOP853, e_folds: float) -> bool:
-    for _ in range(_STEPS):
+    for step in range(_PATIENCE * _STEPS):
+        if step == _STEPS and solver.y[-_STARTS:].mean() < e_folds - _E_FOLDS * (1 - 1 / _PATIENCE):
+            break
         with np.errstate(all="ignore"):
             solver.step()
         if solver.status == "failed":

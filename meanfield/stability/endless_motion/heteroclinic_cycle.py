@@ -9,9 +9,10 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from meanfield.dynamics.integrators import Path
+from meanfield.dynamics.path import Path
 from meanfield.law.community import Community
-from meanfield.stability.equilibrium_states import Equilibrium, with_survivors
+from meanfield.stability.equilibrium_states import with_survivors
+from meanfield.stability.states.state import Equilibrium
 
 _ABSENT = 1e-6  # of a species' highest density; the solver still takes short steps there
 _NEAR = 0.01  # of each survivor's density
@@ -44,7 +45,7 @@ def _visits(community: Community, path: Path) -> list[tuple[Equilibrium, float]]
     visits: list[tuple[Equilibrium, float]] = []
     for support, group in groupby(range(len(supports)), key=supports.__getitem__):
         steps, present = list(group), [int(i) for i in support]
-        state = with_survivors(community, present)
+        state = with_survivors(community, present, near=densities[steps[-1]])
         if not state.feasible or (visits and visits[-1][0].present == state.present):
             continue
         gaps = np.abs(densities[steps] - state.density)[:, present]

@@ -5,39 +5,84 @@ multipliers say whether it attracts. A cycle is missed if the path has not come 
 than a few near returns in each period. All distances are in log densities, so no unit matters.
 """
 
-import numpy as np
-from scipy.integrate import solve_ivp
+from typing import NamedTuple
 
-from meanfield.dynamics.integrators import Path
+import numpy as np
+from scipy.integrate import DOP853
+
+from meanfield.dynamics.logarithms import InLogarithms
+from meanfield.dynamics.path import Path
 from meanfield.law.community import Community, Floats
+from meanfield.law.presence import involved
 
 _NEAR = 0.01  # of the swing, for a return and for the distance from the path to the orbit
 _LAPS, _REPEATED = 6, 0.03  # so many laps must each end this near the last
 _CLOSED = 1e-8  # of the swing
 _MOST_RETURNS, _MOST_CORRECTIONS = 4, 8
 _CONTRACTING = 1 - 1e-5  # a neutral orbit's multipliers are 1 to far better than this
-_LARGEST_LOG = 300.0  # a trial step may overshoot, but must not overflow
+_CLOSED_AS_IT_IS = 1e-6  # of the swing: a neutral orbit needs no correction
+_MOST_FORCED_LAPS = 16  # periods of the forcing in one of the cycle
+_REPEATS_EXACTLY = 1e-6  # of each species' peak
+_MOST_STEPS = 5000  # in one lap
 
 
-def limit_cycle_period(community: Community, path: Path, lasting: list[int]) -> float | None:
-    """The least period of the cycle of the species `lasting` that draws in the path, if one is found."""
+class Orbit(NamedTuple):
+    period: float  # zero for a forced community that is at rest
+    attracts: bool
+
+
+class _Lap(NamedTuple):
+    finish: Floats
+    monodromy: Floats  # the derivative of the finish by the start
+
+
+def closed_orbit(community: Community, path: Path, lasting: list[int]) -> Orbit | None:
+    """The cycle of the species `lasting` at the path's end, with its least period, if one is found."""
     times = path.grid[len(path.grid) // 2 :]
     logs = path.log_density(times)[:, lasting]
+    if not (lasting and np.isfinite(logs).all()):
+        return None
     swing = float(np.linalg.norm(np.ptp(logs, axis=0)))
-    growth, effects = community.growth[lasting], community.effects[np.ix_(lasting, lasting)]
     for guess in _near_returns(times, logs, _NEAR * swing)[:_MOST_RETURNS]:
         # Chaos returns closely too, but not lap after lap.
         earlier = path.log_density(np.maximum(times[-1] - guess * np.arange(_LAPS + 1), 0))[:, lasting]
         if np.linalg.norm(np.diff(earlier, axis=0), axis=1).max() > _REPEATED * swing:
             continue
-        period = _stable_orbit(growth, effects, logs[-1], guess, swing)
-        if period:
-            # Over a cycle the mean densities are those of the equilibrium, so they decide who can invade.
-            mean = np.linalg.lstsq(effects, -growth, rcond=None)[0]
-            others = np.setdiff1d(np.flatnonzero(community.initial), lasting)
-            invasion = community.growth[others] + community.effects[others][:, lasting] @ mean
-            return period if (invasion < 0).all() else None
+        if orbit := _shoot(community, lasting, logs[-1], times[-1], guess, swing):
+            return None if _is_invaded(community, path, lasting, orbit.period) else orbit
     return None
+
+
+def forced_orbit(community: Community, path: Path, lasting: list[int], forcing: float) -> Orbit | None:
+    """The same under a forcing of that period, of which the cycle's own is a multiple."""
+    end = path.grid[-1]
+    laps = min(_MOST_FORCED_LAPS, int((end - path.grid[0]) / forcing / 4))
+    if not laps or _is_invaded(community, path, lasting, laps * forcing):
+        return None
+    late = path.log_density(path.grid[path.grid >= end - laps * forcing])[:, lasting]
+    peaks = np.exp(late).max(axis=0)
+    if (np.ptp(np.exp(late), axis=0) <= _REPEATS_EXACTLY * peaks).all():
+        return Orbit(0.0, attracts=True)
+    for period in forcing * np.arange(1, laps + 1):
+        earlier = path.log_density(end - period * np.arange(4))[:, lasting]
+        if (np.abs(np.diff(np.exp(earlier), axis=0)) <= _REPEATS_EXACTLY * peaks).all():
+            return Orbit(float(period), attracts=True)
+        swing = float(np.linalg.norm(np.ptp(late, axis=0))) if np.isfinite(late).all() else 0.0
+        if swing and np.linalg.norm(earlier[1] - earlier[0]) < _NEAR * swing:
+            orbit = _shoot(community, lasting, earlier[0], end, float(period), swing)
+            if orbit and orbit.attracts:
+                return orbit
+    return None
+
+
+def _is_invaded(community: Community, path: Path, lasting: list[int], period: float) -> bool:
+    """Whether a species that has faded would grow, on average over the last lap, while it is rare."""
+    flow = community.law.flow
+    others = np.setdiff1d(np.flatnonzero(involved(community) & flow.proportional), lasting)
+    times = path.grid[-1] - period * np.arange(2000) / 2000
+    densities = path(times).T
+    densities[others] = 0
+    return bool((flow.rates(densities, times)[others].mean(axis=1) >= 0).any())
 
 
 def _near_returns(times: Floats, logs: Floats, distance: float) -> list[float]:
@@ -50,33 +95,53 @@ def _near_returns(times: Floats, logs: Floats, distance: float) -> list[float]:
     return ago[np.linalg.norm(crossings - logs[-1], axis=1) < distance].tolist()
 
 
-def _stable_orbit(growth: Floats, effects: Floats, end: Floats, period: float, swing: float) -> float | None:
-    start, identity = end, np.eye(len(end))
+def _shoot(
+    community: Community, lasting: list[int], end: Floats, time: float, period: float, swing: float
+) -> Orbit | None:
+    """Newton's method on one lap. A forced orbit keeps its period, and a free one must not slide along itself."""
+    equations, is_free = InLogarithms(community.law.flow, lasting), not community.law.typed.is_timed
+    totals = community.law.conserved[:, lasting]
+    start, identity, moved = end, np.eye(len(end)), 0.0
     for _ in range(_MOST_CORRECTIONS):
-        finish, monodromy = _lap(growth, effects, start, period)
-        if np.linalg.norm(finish - start) < _CLOSED * swing:
-            multipliers = np.linalg.eigvals(monodromy)
-            across = np.delete(multipliers, np.argmin(np.abs(multipliers - 1)))  # one runs along the orbit
-            return period if (np.abs(across) < _CONTRACTING).all() else None
-        flow = period * (growth + effects @ np.exp(finish))
-        # The last row keeps the start from sliding along the orbit.
-        system = np.block([[monodromy - identity, flow[:, None]], [flow, 0]])
-        correction = np.linalg.lstsq(system, np.append(start - finish, 0), rcond=None)[0]
+        lap = _lap(equations, start, time, period)
+        if lap is None:
+            break
+        if np.linalg.norm(lap.finish - start) < _CLOSED * swing:
+            multipliers = np.linalg.eigvals(lap.monodromy)
+            # One runs along the orbit, and one across each conserved total.
+            trivial = is_free + (np.linalg.matrix_rank(totals) if totals.size else 0)
+            largest = np.abs(multipliers[np.argsort(np.abs(multipliers - 1))[trivial:]]).max(initial=0)
+            neutral = largest < 1 / _CONTRACTING and moved < _CLOSED_AS_IT_IS * swing
+            attracts = bool(largest < _CONTRACTING)
+            return (
+                Orbit(period, attracts)
+                if attracts or (neutral and not community.law.lotka_volterra)
+                else None
+            )
+        flow = is_free * period * equations.slope(lap.finish, time)
+        system = np.block([[lap.monodromy - identity, flow[:, None]], [flow, 0]])
+        correction = np.linalg.lstsq(system, np.append(start - lap.finish, 0), rcond=1e-8)[0]
         start, period = start + correction[:-1], float(period * (1 + correction[-1]))
-        if np.linalg.norm(start - end) > _NEAR * swing or abs(correction[-1]) > 0.5:
+        moved = float(np.linalg.norm(start - end))
+        if moved > _NEAR * swing or abs(correction[-1]) > 0.5:
             break
     return None
 
 
-def _lap(growth: Floats, effects: Floats, start: Floats, period: float) -> tuple[Floats, Floats]:
-    """Where one period leads, and the derivative of that by the start."""
+def _lap(equations: InLogarithms, start: Floats, time: float, period: float) -> _Lap | None:
     species = len(start)
 
-    def slope(_: float, state: Floats) -> Floats:
-        density = np.exp(np.minimum(state[:species], _LARGEST_LOG))
-        sensitivity = (effects * density) @ state[species:].reshape(species, species)
-        return period * np.append(growth + effects @ density, sensitivity)
+    def slope(share: float, state: Floats) -> Floats:
+        logs, now = state[:species], time + share * period
+        sensitivity = equations.disturbed(logs, now, state[species:].reshape(species, species))
+        return period * np.append(equations.slope(logs, now), sensitivity)
 
-    begin = np.append(start, np.eye(species))
-    end = solve_ivp(slope, (0, 1), begin, "DOP853", rtol=1e-11, atol=1e-11).y[:, -1]
-    return end[:species], end[species:].reshape(species, species)
+    with np.errstate(all="ignore"):
+        solver = DOP853(slope, 0, np.append(start, np.eye(species)), 1, rtol=1e-11, atol=1e-11)
+        for _ in range(_MOST_STEPS):
+            solver.step()
+            if solver.status != "running":
+                break
+    if solver.status != "finished":
+        return None
+    return _Lap(solver.y[:species], solver.y[species:].reshape(species, species))

@@ -13,7 +13,9 @@ from scipy.linalg import null_space
 from scipy.special import xlogy
 
 from meanfield.law.community import Community, Floats
-from meanfield.stability.equilibrium_states import Equilibrium, with_survivors
+from meanfield.stability.equilibrium_states import with_survivors
+from meanfield.stability.long_run import after_interventions
+from meanfield.stability.states.state import Equilibrium
 
 from .weight_search import dissipation, find_weights
 
@@ -51,11 +53,16 @@ class VolterraFunction(NamedTuple):
 def certificate(community: Community) -> Certificate | None:
     """Search for weights with a conic solver and verify them. None proves nothing about stability.
 
+    The function is Volterra's, so there is none for other equations than Lotka-Volterra.
+
     Examples:
         >>> import meanfield
         >>> meanfield.certificate(meanfield.model("host-of-prey")).equilibrium.label
         'E16'
     """
+    community = after_interventions(community)
+    if not community.law.lotka_volterra:
+        return None
     found = volterra_function(community, list(range(len(community.species))))
     return Certificate(found.weights, found.centre, found.definite) if found and found.attracts else None
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from meanfield.law.community import Community
-from meanfield.stability.equilibrium_states import equilibrated
+from meanfield.stability.states.lotka_volterra import equilibrated
 
 _ROUNDING = 1e-13  # terms that cancel to this share of their size are taken to cancel exactly
 

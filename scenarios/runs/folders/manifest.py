@@ -16,7 +16,7 @@ from scenarios.files.scenario_file import from_document, to_document
 from scenarios.files.text_encoding import decode, read_bytes
 from scenarios.scenario import Assumptions, Scenario
 
-FORMAT = 1
+FORMAT = 2  # which adds formulas and interventions; a run without them is stored in format 1
 _LIBRARIES = ("syneco", "mesa", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 
@@ -30,7 +30,7 @@ class Manifest(NamedTuple):
 class _Stored(BaseModel):
     """The keys that are read back."""
 
-    format: Literal[1]
+    format: Literal[1, 2]
     name: str
     rules: str | None
     scenario: dict[str, Any]
@@ -47,15 +47,17 @@ def write_manifest(folder: Path, described: Manifest) -> None:
     assert ceilings is not None
     path = folder / "manifest.json"
     versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    events = [event.name for event in scenario.community.formulas.events]
     manifest = {
-        "format": FORMAT,
+        "format": FORMAT if scenario.community.formulas else 1,
         "name": scenario.name,
         "seed": scenario.run.seed,
         "approximate": scenario.run.approximate,
         "rules": rules,
         "rules_digest": digest,
         "scenario": to_document(scenario),
-        "order": {"species": scenario.community.species, "sweep": list(scenario.sweep)},
+        "order": {"species": scenario.community.species, "sweep": list(scenario.sweep)}
+        | ({"events": events} if events else {}),
         "max_population": ceilings if scenario.sweep else ceilings[0],
         "notes": scenario.notes,
         "versions": versions,
@@ -90,7 +92,7 @@ def read_manifest(folder: Path) -> Manifest:
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise _damaged(path, error) from None
     raise InputError(
-        f"{path} has format {stored_format!r}, and this version reads format {FORMAT}; upgrade syneco"
+        f"{path} has format {stored_format!r}, and this version reads up to format {FORMAT}; upgrade syneco"
     )
 
 
@@ -114,13 +116,19 @@ def identity(manifest: Manifest) -> dict[str, Any]:
     """Everything that the stored numbers depend on. The number of replicates is not part of it."""
     scenario, rules, community = manifest.scenario, manifest.rules, manifest.scenario.community
     described = {
-        name: getattr(community, name).tolist() for name in ("growth", "effects", "initial", "turnover")
+        name: community.stated(name).tolist() for name in ("growth", "effects", "initial", "turnover")
     }
     document = to_document(scenario)
     del document["run"]["replicates"]
     others = {"space": document.get("space"), "sweep": list(scenario.sweep.items()), "rules": rules}
     if scenario.sweep:  # a swept growth rate moves the self-limitation only where a capacity is stated
         others["capacity"] = [stated is not None for stated in community.capacity]
+    if formulas := community.formulas:
+        others |= {"equations": dict(formulas.equations), "interventions": document.get("interventions")}
+        others |= {
+            "parameters": dict(formulas.parameters),
+            "events": [[name, rate, dict(change)] for name, rate, change in formulas.events],
+        }
     return {"species": community.species} | described | others | document["run"]
 
 

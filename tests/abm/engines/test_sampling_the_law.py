@@ -15,7 +15,7 @@ from abm.engines.catalogue import ENGINES, simulate_batch
 from abm.engines.exact import declaration
 from abm.engines.job import MISSING
 from meanfield import Community
-from meanfield.finite_size.master_equation.lattice import Lattice
+from meanfield.finite_size.master_equation.lattice import Jumps, Lattice
 from scenarios import Scenario
 from scenarios.runs.jobs import make_job
 
@@ -40,7 +40,8 @@ def run(community, replicates, space=None, first=0, **settings):
 def fit_to_master_equation(ends, community, size=10, until=3):
     """The p-value of the joint distribution of two counts."""
     lattice = Lattice(community, size, 0, np.array([70, 70]))
-    generator = lattice.moves.T - diags_array(lattice.moves.sum(axis=1))
+    moves = Jumps(lattice, community.law).matrix()[:, : 71**2]
+    generator = moves.T - diags_array(moves.sum(axis=1))
     expected = len(ends) * expm_multiply(generator * until, np.eye(1, 71**2, lattice.start)[0])
     coarse = ((lattice.counts + 2) // 3 @ [100, 1]).astype(int)
     expected = np.bincount(coarse, expected)

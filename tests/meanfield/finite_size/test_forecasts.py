@@ -11,8 +11,9 @@ from meanfield.finite_size.forecasts.restarted_expansion import restarted_foreca
 
 def both(community, starts, **setting):
     starts, setting = np.array(starts, dtype=float), {"ceiling": 10**6} | setting
-    return exact_forecast(community, starts, work=1e10, **setting), restarted_forecast(
-        community, starts, **setting
+    times = np.zeros(len(starts))
+    return exact_forecast(community, starts, times, work=1e10, **setting), restarted_forecast(
+        community, starts, times, **setting
     )
 
 
@@ -49,6 +50,6 @@ def test_a_rare_invader_is_lost_as_a_branching_process_and_an_abundant_species_i
 def test_a_step_that_may_overflow_or_blow_up_is_not_used():
     cooperators = Community(["x"], [0], [[1]])
     forecast = restarted_forecast(
-        cooperators, np.array([[100.0], [400], [5000]]), size=100, duration=0.1, ceiling=700
+        cooperators, np.array([[100.0], [400], [5000]]), np.zeros(3), size=100, duration=0.1, ceiling=700
     )
     assert list(forecast.usable) == [True, False, False]

@@ -9,9 +9,9 @@ from communities import HOSTILE, dense
 import meanfield
 from meanfield import Community
 from meanfield.law.causes import rate_table
-from meanfield.law.equations import written_out
 from meanfield.law.papers import PAPERS
 from meanfield.law.parameters import parameter, stated_parameters
+from meanfield.law.writing.equations import written_out
 
 
 def evaluate(equation, values):

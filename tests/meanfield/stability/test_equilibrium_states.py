@@ -112,7 +112,7 @@ def test_wrong_weights_are_rejected():
 
 
 def test_past_the_limit_only_the_attractor_is_given():
-    (state,), _, note = survey(dense(20))
+    (state,), _, note, _ = survey(dense(20))
     assert state.state == pytest.approx(np.ones(20))
     assert "up to 16" in note
 

@@ -5,14 +5,15 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from abm.bookkeeping.population import Population
+from abm.individual_rules import RULES, Individual
 from meanfield import Cause, Community
 from meanfield.law.causes import causes
 
-from .individual_rules import RULES, Individual
+_DIRECTIONS = ((-1, 0), (1, 0), (0, -1), (0, 1))
 
 
 class Offer(NamedTuple):
-    """A hop has no cause. `rate` is for one actor, and for one partner if there are partners."""
+    """Hops and typed events have no cause. `rate` is for one actor, and for one partner if there are any."""
 
     actors: Population
     partners: Population | None
@@ -30,7 +31,9 @@ def list_offers(
     """Births and deaths are offered often enough for the largest `max_rate_factor` among the classes."""
     max_factor = max(agent.max_rate_factor for agent in classes)
     offers = [
-        Offer(each, None, _rule("hop", classes), None, each.hop_rate) for each in populations if each.hop_rate
+        Offer(each, None, partial(_hop, _rule("hop", classes)), None, each.hop_rate)
+        for each in populations
+        if each.hop_rate
     ]
     for cause in causes(community):
         partners = None if cause.partner is None else populations[cause.partner]
@@ -38,6 +41,10 @@ def list_offers(
         rule = _rule(RULES[cause.kind, cause.is_birth], classes)
         offers.append(Offer(populations[cause.species], partners, rule, cause, rate))
     return offers
+
+
+def _hop(rule: Callable[..., None], actor: Any) -> None:
+    rule(actor, actor._mesa_cell.connections[_DIRECTIONS[int(actor.model.random.random() * 4)]])
 
 
 def _rule(name: str, classes: Collection[type[Individual]]) -> Callable[..., None]:

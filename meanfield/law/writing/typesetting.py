@@ -7,6 +7,8 @@ from markupsafe import Markup, escape
 
 _MOST_EQUATIONS = 24
 _SYMBOL = re.compile(r"\b([aNd])(\d+)(?!\d)")
+_DERIVATIVE = re.compile(r"d(\w+|`.+?`)/dt = (.*)")
+_POWER = re.compile(r"(\^|\*\*) ?([\w.]+)(?![\w.(])")
 _POWER_OF_TEN = re.compile(r"(\d)e([+-])0*(\d+)")
 _LINE = "font-family: Cambria, Georgia, serif; margin: .3em 0 .5em; padding-left: 3.4em; text-indent: -3.4em"
 _UNBROKEN = "display: inline-block; text-indent: 0; white-space: nowrap"
@@ -31,8 +33,10 @@ def _remark(text: str) -> Markup:
 
 
 def _equation(line: str) -> Markup:
-    derivative, total = str(escape(line)).split(" = ")
-    numerator = _symbols(derivative.removeprefix("d").removesuffix("/dt"))
+    found = _DERIVATIVE.fullmatch(str(escape(line)))
+    if not found:
+        return Markup('<p style="{}">{}</p>').format(_LINE, line)
+    numerator, total = _symbols(found[1]), found[2]
     denominator = '<span style="display: block; border-top: 1px solid">d<i>t</i></span>'
     terms = [f'<span style="{_UNBROKEN}">{_symbols(term)}</span>' for term in re.split(r" (?=[+-] )", total)]
     return Markup(
@@ -41,5 +45,8 @@ def _equation(line: str) -> Markup:
 
 
 def _symbols(text: str) -> str:
+    if "`" in text:  # a name in backticks stays as it is
+        return text
     text = _POWER_OF_TEN.sub(lambda found: f"{found[1]} × 10<sup>{found[2].strip('+')}{found[3]}</sup>", text)
-    return _SYMBOL.sub(r"<i>\1</i><sub>\2</sub>", text).replace("²", "<sup>2</sup>").replace("-", "−")
+    text = _POWER.sub(r"<sup>\2</sup>", _SYMBOL.sub(r"<i>\1</i><sub>\2</sub>", text).replace("²", "^2"))
+    return text.replace("-", "−").replace("**", "^").replace("*", "·")

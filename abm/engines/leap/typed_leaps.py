@@ -1,0 +1,63 @@
+"""Typed events in a leap."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from abm.engines.scalar.replicates import EVENTS
+from abm.engines.scalar.typed_events import CHANGES, RATES, are_sound, evaluate, output
+
+from .accuracy import RARE
+
+DRIFT, RESPONSE, NOISE = range(3)  # rows of the speeds
+_PUSH = 0.01  # of a count, to see how the rates respond to it
+
+
+@njit
+def typed_rates(typed: Any, state: Any, time: float, rates: Any) -> bool:
+    """Forwards and backwards. False if one is faulty."""
+    if not are_sound(typed, state, time):
+        return False
+    for event in range(rates.shape[1]):
+        rate = output(typed[RATES], event)
+        rates[0, event], rates[1, event] = max(rate, 0.0), max(-rate, 0.0)
+    return True
+
+
+@njit
+def typed_speeds(typed: Any, state: Any, time: float, rates: Any, speeds: Any) -> None:
+    """For each species: its drift, how its rates per capita respond to every count, and its variance in unit time."""
+    changes, n = typed[CHANGES], len(state)
+    speeds[:] = 0
+    for j in range(n):
+        count = state[j]
+        push = np.ceil(_PUSH * count)
+        state[j] = count + push
+        evaluate(typed[RATES], state, time)
+        state[j] = count
+        for event in range(len(changes)):
+            rate = rates[0, event] - rates[1, event]
+            speeds[DRIFT, j] += changes[event, j] * rate
+            speeds[NOISE, j] += changes[event, j] ** 2 * abs(rate)
+            response = (output(typed[RATES], event) - rate) * count / max(push, 1.0)
+            for i in range(n):
+                if changes[event, i] and np.isfinite(response):
+                    speeds[RESPONSE, i] += abs(changes[event, i] * (response - (i == j) * rate)) / max(
+                        state[i], RARE
+                    )
+
+
+@njit
+def typed_leap(
+    generator: Any, changes: Any, rates: Any, duration: float, left_out: Any, state: Any, tally: Any
+) -> None:
+    for event in range(len(changes)):
+        for side in range(0 if left_out[event] else 2):
+            firings, way = generator.poisson(rates[side, event] * duration), 1 - 2 * side
+            for i in range(len(state)):
+                if way * changes[event, i] < 0:
+                    firings = min(firings, int(state[i]) // abs(changes[event, i]))
+            for i in range(len(state)):
+                state[i] += way * changes[event, i] * float(firings)
+            tally[EVENTS] = min(tally[EVENTS] + firings, 2**62)

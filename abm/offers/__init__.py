@@ -1,0 +1,1 @@
+"""The events that a model offers to its individuals."""

@@ -1,0 +1,42 @@
+"""What an intervention does to the chances of a lattice's states."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from meanfield.law.community import Floats
+from meanfield.law.events.interventions import Intervention
+
+from .lattice import Lattice
+
+_SPREADS = 9  # of a binomial count, beyond which its chances are lost in rounding
+
+
+def intervened(lattice: Lattice, chances: Floats, intervention: Intervention) -> Floats:
+    """`chances` are of the states, whose lowest counts are 0, and then of the exits."""
+    total = len(lattice.counts)
+    box, exits = chances[:total].reshape(lattice.shape), chances[total:].copy()
+    for i, factor, addition in intervention.on_species(lattice.community.species):
+        for axis in np.flatnonzero(lattice.present == i):
+            along = np.moveaxis(box, axis, 0)
+            after = _kernel(len(along), factor, round(lattice.size * addition)) @ along.reshape(
+                len(along), -1
+            )
+            exits[axis] += after[-1].sum()
+            box = np.moveaxis(after[:-1].reshape(along.shape), 0, axis)
+    return np.append(box, exits)
+
+
+def _kernel(length: int, factor: float, added: int) -> sparse.csr_array:
+    """From the count of each column to that of each row; the last row is for all beyond the box."""
+    from scipy import stats  # slow to import, and rarely needed here
+
+    before, share = np.arange(length), factor % 1
+    reach = math.ceil(_SPREADS * (math.sqrt(length * share * (1 - share)) + 1)) if share else 0
+    lucky = np.rint(share * before) + np.arange(-reach, reach + 1)[:, None]
+    after = np.clip(math.floor(factor) * before.astype(float) + lucky + added, 0, length).astype(np.int64)
+    columns = np.broadcast_to(before, after.shape).ravel()
+    return sparse.csr_array(
+        (stats.binom.pmf(lucky, before, share).ravel(), (after.ravel(), columns)), (length + 1, length)
+    )

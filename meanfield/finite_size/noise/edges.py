@@ -1,0 +1,46 @@
+"""Where the rates are not smooth, so that an expansion about the ODE cannot see what happens.
+
+An event may be barred for want of individuals, and min, max and abs have corners.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from meanfield.law.community import Community, Floats
+from meanfield.law.events.table import EventTable
+from meanfield.law.formulas.derivatives import derivative
+from meanfield.law.formulas.evaluation import Evaluator
+from meanfield.law.formulas.tape import Tape, recorded
+from meanfield.law.formulas.tree import density, in_order
+from meanfield.law.presence import barring_counts, can_immigrate
+
+_SPREADS = 4  # standard deviations that keep a count from an edge
+_CORNER_SPREADS = 3  # the same for a corner, beyond which a rate is only slightly off
+
+
+def near_an_edge(community: Community, x: Floats, covariance: Floats, size: float, time: Any) -> np.ndarray:
+    """For each of some states, which run along the last axis."""
+    law = community.law
+    sd, needed = np.sqrt(np.abs(np.einsum("iib->ib", covariance))), barring_counts(community)[:, None]
+    gone = (x == 0) & ~can_immigrate(community)[:, None]
+    near = ((needed > 0) & ~gone & (size * (x - _SPREADS * sd) < needed)).any(axis=0)
+    if (tape := _corners(law.typed)).outputs:
+        values = Evaluator(tape, law.values)(x, time).reshape(-1, len(x) + 1, x.shape[1])
+        gradients = np.nan_to_num(values[:, 1:], posinf=0, neginf=0)
+        spread = np.sqrt(np.abs(np.einsum("cib,ijb,cjb->cb", gradients, covariance, gradients)))
+        near |= (np.abs(values[:, 0]) < _CORNER_SPREADS * spread).any(axis=0)
+    return near
+
+
+@lru_cache(maxsize=16)
+def _corners(table: EventTable) -> Tape:
+    """For each, a formula that is zero at it, and that formula's gradient."""
+    gaps = [
+        part.parts[0] if part.kind == "abs" else part.parts[0] - part.parts[1]
+        for part in in_order(event.rate for event in table)
+        if part.kind in ("abs", "min", "max") and part.species
+    ]
+    leaves = [density(i) for i in range(len(table.species))]
+    return recorded([each for gap in gaps for each in (gap, *(derivative(gap, leaf) for leaf in leaves))])

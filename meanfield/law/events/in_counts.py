@@ -1,0 +1,139 @@
+"""The events' rates among whole individuals, as every engine and the master equation use them."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from meanfield.errors import InputError
+from meanfield.law.formulas.bounds import bounds
+from meanfield.law.formulas.evaluation import Evaluator, Values
+from meanfield.law.formulas.expansion import may_be_undefined
+from meanfield.law.formulas.tape import Tape, recorded
+from meanfield.law.formulas.tree import (
+    ZERO,
+    Formula,
+    call,
+    density,
+    gate,
+    if_positive,
+    is_negated,
+    parameter,
+    pulled_out,
+    rebuilt,
+    rewritten,
+    substituted,
+)
+
+from .forcing import Window, forcings, separated
+from .table import Event, EventTable
+
+_SIZE = parameter(("size",))
+_ROUNDING = 1e-14  # of a difference's first term
+
+
+class Program(NamedTuple):
+    """Tapes that take counts in place of densities, and whose parameters are the outputs of `constants`.
+
+    A term's rate has its sign. A ceiling bounds a rate's magnitude through a window, while the counts stay as they
+    are; one that is negative or not finite shows a fault.
+    """
+
+    rates: Tape
+    ceilings: Tape
+    constants: Tape
+
+
+@lru_cache(maxsize=64)
+def program(table: EventTable) -> Program:
+    leaves = forcings(table)
+    ranges = {leaf: (parameter(("low", k)), parameter(("high", k))) for k, leaf in enumerate(leaves)}
+    rates, ceilings = [], []
+    for event in table:
+        rate = _among_individuals(event)
+        rates.append(_with_constants_apart(substituted(rate, {leaf: leaf.value for leaf in leaves})))
+        low, high = bounds(rate, ranges)
+        if rate.timed:
+            ceilings.append(_with_constants_apart(call("max", high, -low)))
+        else:
+            ceilings.append(call("abs", rates[-1]) if event.is_term else rates[-1])
+    keys: Any = recorded(rates + ceilings).parameters
+    return Program(recorded(rates, keys), recorded(ceilings, keys), recorded(keys))
+
+
+def _among_individuals(event: Event) -> Formula:
+    i = event.actor
+    formula = separated(event.rate if i is None else event.per_capita[i])
+    densities = {density(j): (density(j) - (j == i)) / _SIZE for j in formula.species}
+    if i is not None:
+        return (gate if may_be_undefined(formula) else Formula.__mul__)(
+            density(i), substituted(formula, densities)
+        )
+    rate = _SIZE * substituted(formula if event.is_term else rewritten(formula, _without_rounding), densities)
+    for j, count in event.needs.items():
+        rate = if_positive(density(j) - (count - 1), rate, call("max", rate, ZERO) if event.is_term else ZERO)
+    return rate
+
+
+def _without_rounding(formula: Formula, parts: list[Formula]) -> Formula:
+    """A rate such as x*(1 - x/K) must be zero at K, and not an error for being a rounding error below it."""
+    whole = rebuilt(formula, parts)
+    if formula.kind == "+" and formula.species and any(map(is_negated, formula.parts)):
+        return if_positive(call("abs", parts[0]) * _ROUNDING - call("abs", whole), ZERO, whole)
+    return whole
+
+
+def _with_constants_apart(formula: Formula) -> Formula:
+    return pulled_out(
+        formula,
+        lambda part: part.is_constant,
+        lambda part: part if part.kind == "number" else parameter(part),
+    )
+
+
+class CountRates:
+    """A table's rates at one size, within one window of time."""
+
+    def __init__(self, table: EventTable, values: Values, size: float, window: Window | None = None) -> None:
+        self.table, self.program, self.window = table, program(table), window
+        given = {**values, _SIZE.value: size}
+        for k in range(len(forcings(table))):
+            given |= {
+                ("low", k): window.low[k] if window else 0,
+                ("high", k): window.high[k] if window else 0,
+            }
+        self.constants = np.array(Evaluator(self.program.constants, given).numbers(()), dtype=float)
+
+    @cached_property
+    def rates(self) -> Evaluator:
+        return self._evaluator(self.program.rates)
+
+    @cached_property
+    def ceilings(self) -> Evaluator:
+        return self._evaluator(self.program.ceilings)
+
+    def fault(self, counts: Sequence[float], time: float) -> InputError:
+        """The error for counts at which some rate is negative or undefined, or has no finite ceiling."""
+        state = ", ".join(
+            f"{name} {count:,.0f}" for name, count in zip(self.table.species, counts, strict=True)
+        )
+        rates = np.array(self.rates.numbers(counts, time))
+        faulty = ~np.isfinite(rates) | ((rates < 0) & ~self.table.are_terms)
+        if faulty.any():
+            k = int(np.argmax(faulty))
+            problem = f"is negative ({rates[k]:.4g}) at" if np.isfinite(rates[k]) else "is undefined at"
+        else:
+            k, problem = (
+                int(np.argmin(np.isfinite(self.ceilings.numbers(counts)))),
+                "is undefined or unbounded after",
+            )
+        event = self.table.events[k]
+        advice = "; write max(0, ...) if it should be zero there" if "negative" in problem else ""
+        return InputError(
+            f"the rate of the {'term' if event.is_term else 'event'} {event.name} {problem} t = {time:.6g}, "
+            f"with the counts {state}{advice}"
+        )
+
+    def _evaluator(self, tape: Tape) -> Evaluator:
+        return Evaluator(tape, dict(zip(tape.parameters, self.constants.tolist(), strict=True)))

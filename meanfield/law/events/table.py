@@ -1,0 +1,97 @@
+"""The table of events. It holds formulas and no values, so one table serves every point of a sweep."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from meanfield.law.formulas.tape import Tape, recorded
+from meanfield.law.formulas.tree import ONE, Formula, density, parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """It happens at the size times `rate`, which is in densities, unless it would make a count negative.
+
+    A term of an equation changes one species: it is a birth while positive, and a death while negative.
+    `per_capita` holds the rate over the density of each changed species for which that stays finite at zero.
+    """
+
+    name: str
+    change: Mapping[int, int]
+    rate: Formula
+    is_term: bool = False
+    per_capita: Mapping[int, Formula] = field(default_factory=dict)
+
+    @property
+    def actor(self) -> int | None:
+        """The species for each of whose individuals this term is a rate, in which it sees the others only."""
+        return next(iter(self.per_capita), None) if self.is_term else None
+
+    @property
+    def needs(self) -> dict[int, int]:
+        """The counts below which it is barred, where its rate does not vanish there by itself."""
+        lost = {
+            i: 1 if self.is_term else -step for i, step in self.change.items() if step < 0 or self.is_term
+        }
+        return {i: count for i, count in lost.items() if count > 1 or i not in self.per_capita}
+
+
+@dataclass(frozen=True, eq=False)
+class EventTable:
+    species: tuple[str, ...]
+    events: tuple[Event, ...] = ()
+
+    def __iter__(self) -> Iterator[Event]:
+        return iter(self.events)
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """Shaped (event, species)."""
+        changes = np.zeros((len(self), len(self.species)), dtype=np.int64)
+        for k, event in enumerate(self):
+            changes[k, list(event.change)] = list(event.change.values())
+        return changes
+
+    @cached_property
+    def largest_steps(self) -> np.ndarray:
+        """The most individuals of each species that one event adds or removes; at least 1."""
+        return np.abs(self.changes).max(axis=0, initial=1)
+
+    @cached_property
+    def rates_tape(self) -> Tape:
+        return recorded([event.rate for event in self])
+
+    @cached_property
+    def are_terms(self) -> np.ndarray:
+        return np.array([event.is_term for event in self], dtype=bool)
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return any(event.rate.timed for event in self)
+
+    @cached_property
+    def proportional(self) -> np.ndarray:
+        """The species whose every change is in proportion to their density, so that zero is never reached or left."""
+        mask = np.ones(len(self.species), dtype=bool)
+        mask[[i for event in self for i in event.change if i not in event.per_capita]] = False
+        return mask
+
+
+@lru_cache(maxsize=64)
+def with_coefficients(typed: EventTable, places: tuple[tuple[str, int, int], ...]) -> EventTable:
+    """With a term for each stated coefficient, whose place (field, species, partner) is its parameter's key."""
+    events = []
+    for place in places:
+        field_name, i, j = place
+        name = ".".join(
+            [typed.species[i], field_name, *([typed.species[j]] if field_name == "effects" else [])]
+        )
+        each = parameter(place) * (density(j) if field_name == "effects" else ONE)
+        for rate in (each, -each) if field_name == "turnover" else (each,):
+            events.append(Event(name, {i: 1}, density(i) * rate, True, {i: rate}))
+    return EventTable(typed.species, (*events, *typed))

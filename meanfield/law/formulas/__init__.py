@@ -1,0 +1,1 @@
+"""Formulas as trees: reading, printing, multiplying out, differentiating, bounding and evaluating them."""

@@ -1,0 +1,137 @@
+"""Multiplying a formula out into terms, and taking a density out of a term."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+from meanfield import limits
+from meanfield.errors import InputError
+
+from .tree import ONE, Formula, density, gate, in_order, less_one, number, product, rebuilt, total
+
+
+class Term(NamedTuple):
+    """A number times whole powers of factors; a denominator is one factor with a negative power."""
+
+    coefficient: float
+    powers: tuple[tuple[Formula, int], ...]
+
+    @property
+    def formula(self) -> Formula:
+        above = product(
+            [number(self.coefficient), *(base**power for base, power in self.powers if power > 0)]
+        )
+        return above / product(base**-power for base, power in self.powers if power < 0)
+
+
+def multiplied_out(formula: Formula) -> list[Term]:
+    """Denominators and functions stay whole. Like terms are merged only if they have the same sign."""
+    match formula.kind:
+        case "number":
+            return [Term(formula.value, ())] if formula.value else []
+        case "+":
+            terms: list[Term] = []
+            for part in formula.parts:
+                terms += multiplied_out(part)
+                _check_count(len(terms))
+            return _merged(terms)
+        case "*":
+            terms = [Term(1.0, ())]
+            for part in formula.parts:
+                terms = _times(terms, multiplied_out(part))
+            return terms
+        case "/":
+            return _times(multiplied_out(formula.parts[0]), [Term(1.0, ((formula.parts[1], -1),))])
+        case "^" if _is_whole_power(formula):
+            return _raised(multiplied_out(formula.parts[0]), int(formula.parts[1].value))
+    return [Term(1.0, ((formula, 1),))]
+
+
+def _is_whole_power(formula: Formula) -> bool:
+    exponent = formula.parts[1]
+    return exponent.kind == "number" and exponent.value > 0 and exponent.value.is_integer()
+
+
+def _raised(terms: list[Term], power: int) -> list[Term]:
+    if power > limits.FORMULA_POWER:
+        raise InputError(f"the power {power:.6g} is above the limit of {limits.FORMULA_POWER}")
+    result = terms
+    for _ in range(power - 1):
+        result = _times(result, terms)
+    return result
+
+
+def _times(first: list[Term], second: list[Term]) -> list[Term]:
+    _check_count(len(first) * len(second))
+    terms = []
+    for left in first:
+        for right in second:
+            # A factor is not cancelled against a denominator, which would hide where the term is undefined.
+            powers: Counter[tuple[Formula, bool]] = Counter()
+            for base, power in left.powers + right.powers:
+                powers[base, power > 0] += power
+            if len(powers) > limits.FORMULA_FACTORS:
+                raise InputError(f"a term has more factors than the limit of {limits.FORMULA_FACTORS}")
+            coefficient = left.coefficient * right.coefficient
+            terms.append(Term(coefficient, tuple((base, power) for (base, _), power in powers.items())))
+    return _merged(terms)
+
+
+def _merged(terms: list[Term]) -> list[Term]:
+    merged: dict[tuple[frozenset, bool], Term] = {}
+    for term in terms:
+        key = (frozenset(term.powers), term.coefficient > 0)
+        earlier = merged.get(key, term._replace(coefficient=0.0))
+        merged[key] = earlier._replace(coefficient=earlier.coefficient + term.coefficient)
+        if not math.isfinite(merged[key].coefficient):
+            raise InputError("multiplied out, it has a number that is too large")
+    return list(merged.values())
+
+
+def _check_count(terms: int) -> None:
+    if terms > limits.FORMULA_TERMS:
+        raise InputError(f"multiplied out, it has more terms than the limit of {limits.FORMULA_TERMS:,}")
+
+
+def divided(formula: Formula, species: int, *, any_power: bool = True) -> Formula | None:
+    """The formula over that density, if it is a factor. Without `any_power`, only powers of at least 1 count."""
+    found: dict[Formula, Formula] = {density(species): ONE}
+    for each in in_order([formula]) if species in formula.species else ():
+        holding = [k for k, part in enumerate(each.parts) if part in found]
+        if not holding:
+            continue
+        parts = list(each.parts)
+        if each.kind in ("*", "gate") or (each.kind == "/" and holding[0] == 0):
+            parts[holding[0]] = found[parts[holding[0]]]
+            found[each] = rebuilt(each, parts)
+        elif each.kind == "+" and len(holding) == len(parts):
+            found[each] = total(found[part] for part in parts)
+        elif each.kind == "^" and holding[0] == 0:
+            base, exponent = parts
+            if exponent.value >= 1 if exponent.kind == "number" else any_power:
+                found[each] = found[base] * base ** less_one(exponent)
+    return found.get(formula)
+
+
+def gated(rate: Formula) -> Formula:
+    """Zero wherever a species that is a plain factor is absent, as x*y/(x + y) should be at 0/0."""
+    if not may_be_undefined(rate):
+        return rate
+    factors, rest = [], rate
+    for species in sorted(rate.species) * 2:  # the second time, for an individual that meets its own kind
+        if quotient := divided(rest, species, any_power=False):
+            factors.append(density(species))
+            rest = quotient
+    for factor in reversed(factors):
+        rest = gate(factor, rest)
+    return rest
+
+
+def may_be_undefined(formula: Formula) -> bool:
+    """At some densities."""
+    return any(
+        (each.kind == "/" and each.parts[1].species)
+        or (each.kind in ("log", "sqrt") and each.species)
+        or (each.kind == "^" and each.species and not _is_whole_power(each))
+        for each in in_order([formula])
+    )

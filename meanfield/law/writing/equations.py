@@ -1,0 +1,78 @@
+"""A community's equations, written out with its numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from meanfield.law.events.interventions import Intervention
+from meanfield.law.events.statements import Formulas, NamedEvent
+from meanfield.law.formulas.printing import as_typed
+from meanfield.law.papers import Paper
+
+
+def legend(species: Sequence[str]) -> str:
+    return "; ".join(f"N{i + 1}: {name}" for i, name in enumerate(species))
+
+
+def titled_equations(
+    species: Sequence[str], growth: np.ndarray, effects: np.ndarray, paper: Paper | None, formulas: Formulas
+) -> dict[str, Sequence[str]]:
+    """Each set of equations under its title. A published model also has them in its paper's symbols."""
+    written = [
+        line
+        for i, line in enumerate(written_out(growth, effects))
+        if growth[i] or effects[i].any() or not (formulas.equations or formulas.events)
+    ]
+    titled: dict[str, Sequence[str]] = {
+        f"From {paper.source}:" if paper else "": paper.equations if paper else (),
+        "With the numbers in use:": written,
+        "As typed:": [
+            f"d{as_typed(name)}/dt = {_one_line(text)}" for name, text in formulas.equations.items()
+        ],
+        "Events, each of which adds its change times its rate:": list(map(_event, formulas.events)),
+        "Parameters:": [", ".join(f"{name} = {value:.6g}" for name, value in formulas.parameters.items())],
+        "Interventions:": list(map(_intervention, formulas.interventions)),
+    }
+    return {title: lines for title, lines in titled.items() if any(lines)}
+
+
+def written_out(growth: np.ndarray, effects: np.ndarray) -> list[str]:
+    """A line for each species, such as "dN1/dt = 3.6 N1 - 2.5 N1² - 0.18 N1 N2", to six digits."""
+    return [f"dN{i + 1}/dt = {_sum(_terms(i, growth[i], effects[i]))}" for i in range(len(growth))]
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
+def _event(event: NamedEvent) -> str:
+    change = ", ".join(f"{name} {step:+d}" for name, step in event.change)
+    return f"{event.name}: {change}, at the rate {_one_line(event.rate)}"
+
+
+def _intervention(intervention: Intervention) -> str:
+    wording = {"set": "set {} to {:.6g}", "add": "add {1:.6g} to {0}", "multiply": "multiply {} by {:.6g}"}
+    deeds = (
+        wording[verb].format(name, value)
+        for verb, table in intervention.actions.items()
+        for name, value in table.items()
+    )
+    return f"At t = {intervention.at:g}, {'; '.join(deeds)}"
+
+
+def _terms(i: int, growth: float, effects: np.ndarray) -> list[tuple[float, str]]:
+    own = f"N{i + 1}"
+    terms = [(growth, own), (effects[i], f"{own}²")]
+    terms += [(effect, f"{own} N{j + 1}") for j, effect in enumerate(effects) if j != i]
+    return [(float(coefficient), factors) for coefficient, factors in terms if coefficient]
+
+
+def _sum(terms: list[tuple[float, str]]) -> str:
+    text = ""
+    for coefficient, factors in terms:
+        product = factors if abs(coefficient) == 1 else f"{abs(coefficient):.6g} {factors}"
+        if text:
+            text += f" - {product}" if coefficient < 0 else f" + {product}"
+        else:
+            text = f"-{product}" if coefficient < 0 else product
+    return text or "0"

@@ -1,0 +1,1 @@
+"""Equilibria and cycles followed over a parameter."""

@@ -1,0 +1,1 @@
+"""One equilibrium, and the ways of finding those that have given survivors."""

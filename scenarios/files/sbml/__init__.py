@@ -1,0 +1,1 @@
+"""SBML, out and in."""
