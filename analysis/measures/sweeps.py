@@ -8,11 +8,11 @@ import pandas as pd
 from analysis.answer.sentence import answer
 from analysis.ensemble_summary import EnsembleSummary, end_states, summarise
 from analysis.intervals import share_interval
-from meanfield import Community, InputError, NotApplicableError, attractor, solve, threshold
+from meanfield import Community, InputError, NotApplicableError, solve, threshold
 from meanfield.errors import positive
 from meanfield.law.presence import involved
 from meanfield.law.timeline import up_to
-from meanfield.stability.attractors import Fate
+from meanfield.stability.attractors import Fate, where_it_rests
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run, Scenario
 from scenarios.runs.run import batches, ceiling_at
@@ -37,7 +37,7 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
     for point, group in groupby(batches(run), key=lambda pair: pair[0]):
         scenario, ensemble = run.scenario.at(points[point]), summarise(batch for _, batch in group)
         community = up_to(scenario.community, scenario.run.until).rounded(scenario.run.size)
-        fate = attractor(community)
+        fate = where_it_rests(community)
         equations, until, reason = _answer(
             scenario, ceiling_at(run, point), community, ensemble, fate, tolerance
         )

@@ -1,6 +1,6 @@
 """Where the equations end up from the community's start."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -53,6 +53,9 @@ class Fate:
     lyapunov_exponent: float | None = None
 
 
+_Namer = Callable[[Community, Path, list[int], tuple[int, ...]], Fate | None]  # of who lasts, and who fades
+
+
 def attractor(community: Community) -> Fate:
     """Where the equations end up from `community.initial`, through any interventions.
 
@@ -61,12 +64,21 @@ def attractor(community: Community) -> Fate:
         >>> meanfield.attractor(meanfield.model("dependent-prey", d1=3)).description
         'the equations settle at E4 (predator, host)'
     """
+    return _fate(community, _named_motion)
+
+
+def where_it_rests(community: Community) -> Fate:
+    """As `attractor`, with the same label, but without the work of naming a cycle or chaos."""
+    return _fate(community, lambda *_: None)
+
+
+def _fate(community: Community, name_motion: _Namer) -> Fate:
     final, last = after_interventions(community), 0.0
     if community.formulas.interventions:
         path, last = path_to_last_intervention(community), community.formulas.interventions[-1].at
         if path.stopped != "arrived":
             return _unbounded(community, path) if path.stopped == "runaway" else _unknown(path)
-    fate = _forced(final, last) if final.law.typed.is_timed else _follow(final)
+    fate = _forced(final, last, name_motion) if final.law.typed.is_timed else _follow(final, name_motion)
     if fate.kind == "ridge" and fate.equilibrium:
         fate = _on_ridge(fate.equilibrium)
     if final is community:
@@ -89,9 +101,9 @@ def in_short(species: Sequence[str], survivors: Sequence[str]) -> str:
     return ", ".join(survivors) or "no survivors"
 
 
-def _follow(community: Community) -> Fate:
+def _follow(community: Community, name_motion: _Namer) -> Fate:
     if not community.law.lotka_volterra:
-        return _follow_formulas(community)
+        return _follow_formulas(community, name_motion)
     present = np.flatnonzero(community.initial).tolist()
     if not present:
         return _settled(with_survivors(community, []), certified=True)
@@ -115,10 +127,10 @@ def _follow(community: Community) -> Fate:
             return _settled(state)
         if path.stopped != "arrived":
             break
-    return _circling(circled, path) if circled else _still_moving(community, path)
+    return _circling(circled, path) if circled else _still_moving(community, path, name_motion)
 
 
-def _follow_formulas(community: Community) -> Fate:
+def _follow_formulas(community: Community, name_motion: _Namer) -> Fate:
     rate = fastest_rate(community) or 1.0
     for horizon in _HORIZONS + _FURTHER_HORIZONS:
         path = adaptive_path(community, horizon / rate, tolerance=1e-8, max_steps=_STEPS)
@@ -131,12 +143,12 @@ def _follow_formulas(community: Community) -> Fate:
         if path.stopped == "undefined":
             return _unknown(path)
         if path.stopped != "arrived":
-            return _still_moving(community, path)
+            return _still_moving(community, path, name_motion)
     halfway, at_end = path(path.grid[-1] * np.array([0.5, 1])).sum(axis=1)
     return _unbounded(community, path) if at_end > _STILL_GROWING * halfway else _unknown(path)
 
 
-def _forced(community: Community, start: float) -> Fate:
+def _forced(community: Community, start: float, name_motion: _Namer) -> Fate:
     """Under rates that depend on the time. Only if they repeat can a finite stretch show the long run."""
     period, rate = forcing_period(community.law.typed, community.law.values), fastest_rate(community) or 1.0
     if period is None:
@@ -164,7 +176,7 @@ def _forced(community: Community, start: float) -> Fate:
             return Fate("equilibrium", community.state_label(lasting), description, washed_out=fading)
         if path.stopped != "arrived":
             break
-    return _chaos(community, path, lasting, fading) or _unknown(path, fading)
+    return name_motion(community, path, lasting, fading) or _unknown(path, fading)
 
 
 def _rest_of(community: Community, path: Path) -> Equilibrium | None:
@@ -227,7 +239,7 @@ def _sides(saddle: Equilibrium) -> list[str]:
     push[present] = _NUDGE * directions[:, np.argmax(roots.real)].real
     ends = set()
     for sign in (1, -1):
-        side = _follow(saddle.community.starting_at(saddle.density * (1 + sign * push)))
+        side = _follow(saddle.community.starting_at(saddle.density * (1 + sign * push)), lambda *_: None)
         if side.kind == "unbounded":
             ends.add("growth without bound")
         elif side.kind == "equilibrium" and side.equilibrium:
@@ -250,26 +262,37 @@ def _circling(centre: Equilibrium, path: Path) -> Fate:
     return Fate("neutral", UNSETTLED, description, washed_out=excluded)
 
 
-def _still_moving(community: Community, path: Path) -> Fate:
+def _still_moving(community: Community, path: Path, name_motion: _Namer) -> Fate:
     fading = fading_species(community, path)
     lasting = _lasting(community, fading)
+    centre = with_survivors(community, lasting, near=path(path.grid[-1]))
+    if centre.stability_from_start == "stable" and spirals_in(path, lasting):
+        return _cycle(community, path, lasting, fading) or _settled(centre)
+    return name_motion(community, path, lasting, fading) or _unknown(path, fading)
+
+
+def _named_motion(
+    community: Community, path: Path, lasting: list[int], fading: tuple[int, ...]
+) -> Fate | None:
+    cycle = None if community.law.typed.is_timed else _cycle(community, path, lasting, fading)
+    return cycle or _chaos(community, path, lasting, fading)
+
+
+def _cycle(community: Community, path: Path, lasting: list[int], fading: tuple[int, ...]) -> Fate | None:
     if saddles := heteroclinic_saddles(community, path):
         route = ", ".join(map(_named, saddles))
         description = (
             f"the equations approach a heteroclinic cycle, and linger ever longer at {route} in turn"
         )
         return Fate("heteroclinic", UNSETTLED, description, washed_out=fading)
-    if orbit := closed_orbit(community, path, lasting):
-        members, period = _members(community, lasting), orbit.period
-        if not orbit.attracts:
-            description = f"the equations keep {members} on a neutral cycle, which neither shrinks nor grows"
-            return Fate("neutral", UNSETTLED, description, washed_out=fading)
-        description = f"the equations settle on a limit cycle of {members}, with period {period:.6g}"
-        return Fate("cycle", UNSETTLED, description, washed_out=fading, period=period)
-    centre = with_survivors(community, lasting, near=path(path.grid[-1]))
-    if centre.stability_from_start == "stable" and spirals_in(path, lasting):
-        return _settled(centre)
-    return _chaos(community, path, lasting, fading) or _unknown(path, fading)
+    orbit, members = closed_orbit(community, path, lasting), _members(community, lasting)
+    if orbit is None:
+        return None
+    if not orbit.attracts:
+        description = f"the equations keep {members} on a neutral cycle, which neither shrinks nor grows"
+        return Fate("neutral", UNSETTLED, description, washed_out=fading)
+    description = f"the equations settle on a limit cycle of {members}, with period {orbit.period:.6g}"
+    return Fate("cycle", UNSETTLED, description, washed_out=fading, period=orbit.period)
 
 
 def _chaos(community: Community, path: Path, lasting: list[int], washed_out: tuple[int, ...]) -> Fate | None:

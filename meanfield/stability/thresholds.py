@@ -14,7 +14,7 @@ from meanfield.errors import InputError, finite, whole
 from meanfield.law.community import Community
 from meanfield.law.parameters import with_parameters
 
-from .attractors import attractor
+from .attractors import where_it_rests
 
 _PRECISION = 1e-7  # of each parameter's range
 
@@ -51,7 +51,7 @@ def threshold(
     boundaries: list[dict] = []
     for index in np.ndindex(*map(len, axes.values())):
         point = {name: axes[name][k] for name, k in zip(axes, index, strict=True)}
-        fate = attractor(with_parameters(community, point))
+        fate = where_it_rests(with_parameters(community, point))
         labels[index] = fate.label
         survivors = ", ".join(fate.equilibrium.survivors) if fate.equilibrium else None
         points.append(point | {"attractor": fate.label, "survivors": survivors, "certified": fate.certified})
@@ -100,6 +100,6 @@ def _bisect(
     if high.value - low.value <= precision:
         yield halfway | {"along": name, "below": low.label, "above": high.label}
         return
-    middle = _End(halfway[name], attractor(with_parameters(community, halfway)).label)
+    middle = _End(halfway[name], where_it_rests(with_parameters(community, halfway)).label)
     yield from _bisect(community, point, name, low, middle, precision)
     yield from _bisect(community, point, name, middle, high, precision)

@@ -6,6 +6,8 @@ import meanfield
 from abm import CommunityModel, Individual
 from abm.user_code import naming_the_users_line, users_line
 from meanfield import InputError, NotApplicableError
+from meanfield.law.timeline import up_to
+from meanfield.stability.attractors import where_it_rests
 from scenarios import Scenario
 
 from .snapshot import Snapshot
@@ -37,7 +39,7 @@ class WatchedModel(CommunityModel):
             )
         self.setup = setup
         self.ode = meanfield.solve(self.community, until=run.until, samples=_CURVE_POINTS)
-        self.fate = meanfield.attractor(self.community)
+        self.fate = where_it_rests(up_to(self.community, run.until))
         self.noise = None
         if self.fate.kind == "equilibrium":
             with suppress(NotApplicableError):
@@ -59,7 +61,9 @@ class WatchedModel(CommunityModel):
 
     def _notices(self) -> list[str]:
         found = [
-            f"{name} died out at t = {time:.3g}." for name, time in self.extinction_times.items() if time
+            f"{name} died out at t = {time:.3g}{', and came back' * (self.counts[name] > 0)}."
+            for name, time in self.extinction_times.items()
+            if time
         ]
         if self.status == "overflow":
             found.append(

@@ -75,7 +75,9 @@ def restarted_forecast(
         branching = usable[:, None] & (ahead.odds_error <= _LARGEST_ODDS_ERROR) & one_by_one
         odds = np.where(branching, ahead.odds_of_loss, np.nan)
         highest_odds = odds * (1 + ahead.odds_error)
-        loss, highest_loss = ((each / (1 + each)) ** starts for each in (odds, highest_odds))
+        loss, highest_loss = (
+            np.where(branching, (each / (1 + each)) ** starts, np.nan) for each in (odds, highest_odds)
+        )
     return Forecast(
         theory=RESTARTED_EXPANSION,
         usable=usable,

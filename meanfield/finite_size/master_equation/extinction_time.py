@@ -13,7 +13,7 @@ from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community, Floats, Ints
 from meanfield.law.presence import can_die_out, involved
 from meanfield.law.timeline import is_unchanging
-from meanfield.stability.attractors import BLOW_UP, attractor
+from meanfield.stability.attractors import BLOW_UP, where_it_rests
 
 from .boxes import box_around, peak_counts
 from .lattice import MAX_STATES, TO_SIMULATION, Jumps, Lattice, too_large
@@ -68,7 +68,7 @@ def first_extinction(
         raise NotApplicableError(
             "extinction cannot happen: with no turnover, mortality or enemy, no species can lose its last member"
         )
-    fate = attractor(community)
+    fate = where_it_rests(community)
     if fate.label == BLOW_UP:
         raise NotApplicableError(
             "the equations grow without bound, so the mean time to extinction may be infinite"
