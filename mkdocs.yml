@@ -33,6 +33,7 @@ nav:
   - index.md
   - Tutorial: tutorial.md
   - own-community.md
+  - formulas.md
   - own-rules.md
   - notebooks.md
   - Findings:

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from peers import TextbookModel, gillespy2_seconds, rebop_seconds
+from peers import TextbookModel, gillespy2_seconds, rebop_seconds, saturating_seconds
 from process import measure
 
 import meanfield
@@ -61,6 +61,32 @@ def against_peers():
             print(f"  simulate(), {workers} workers: {rebop * 640 / seconds:.1f} x rebop", flush=True)
 
 
+def formulas():
+    scenario = scenarios.load("rosenzweig-macarthur", size=1000)
+    seconds, events = engine_cost(scenario, 160)
+    ratios = (
+        f"{theirs / 16 / seconds:.1f} x {peer}" for peer, theirs in saturating_seconds(scenario, 16).items()
+    )
+    print(f"Rosenzweig-MacArthur: {seconds / events * 1e9:.1f} ns an event, {', '.join(ratios)}", flush=True)
+    print(
+        f"  agents: {per_event(CommunityModel(scenario.community, size=1000, rng=1), 10) * 1e6:.1f} us an event"
+    )
+    seconds, events = engine_cost(scenarios.load("seasonal-pair"), 160)
+    print(f"seasonal-pair: {seconds / events * 1e9:.1f} ns an event", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NUMBA_CACHE_DIR"] = folder
+        for name in ("seasonal-pair", "chaotic-food-chain"):
+            command = f"run {name} --until 1 --replicates 1 --no-report --out {folder}/{name}"
+            cold, warm = (measure(f"{command}-{start}")[0] for start in ("cold", "warm"))
+            print(f"compiling {name}: {cold - warm:.1f} s", flush=True)
+    for diagram in (
+        "harvested-prey --vary quota=0:4",
+        "predatory-hosts --vary a12=0:4",
+        "chaotic-food-chain --vary b1=2:4",
+    ):
+        print(f"bifurcations {diagram}: {measure(f'bifurcations {diagram}')[0]:.1f} s", flush=True)
+
+
 def per_event(model, until):
     started = time.perf_counter()
     model.advance_to(until)
@@ -111,6 +137,6 @@ def start_up():
 
 
 if __name__ == "__main__":
-    for benchmark in (start_up, against_peers, leap, agents, grid):
+    for benchmark in (start_up, against_peers, formulas, leap, agents, grid):
         if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
             benchmark()

@@ -1,13 +1,17 @@
-"""The same stochastic law in rebop, in GillesPy2's C++ solver and in a textbook Mesa model."""
+"""The same stochastic law in rebop, in GillesPy2's C++ solver, in libRoadRunner and in a textbook Mesa model."""
 
 import time
+import timeit
+from functools import partial
 
 import gillespy2
 import mesa
 import numpy as np
 import rebop
+import roadrunner
 
 from meanfield.law.causes import causes, rate_table
+from scenarios import to_sbml
 
 
 def reactions(scenario):
@@ -95,3 +99,52 @@ class TextbookModel(mesa.Model):
             rates = self.table.per_capita(np.array(self.counts) / self.size) - oneself
             self.births, self.deaths = (0.01 * rates).tolist()
             self.agents.shuffle_do("step")
+
+
+# Rosenzweig-MacArthur in counts x and y, with SIZE for the size: each rate, and the species that it changes.
+_SATURATING = [
+    ("x", "x", 1),
+    ("x * (x - 1) / (4 * SIZE)", "x", -1),
+    ("x * y / (SIZE + x - 1)", "x", -1),
+    ("x * y / (SIZE + x)", "y", 1),
+    ("0.5 * y", "y", -1),
+]
+
+
+def saturating_seconds(scenario, replicates):
+    """For the bundled rosenzweig-macarthur, by peer. rebop takes whatever it can as mass action, which is quicker."""
+    run, size = scenario.run, round(scenario.run.size)
+    reactions = [(rate.replace("SIZE", str(size)), name, step) for rate, name, step in _SATURATING]
+    mass_action = {0: (1.0, ["x"], ["x", "x"]), 1: (1 / (4 * size), ["x", "x"], ["x"]), 4: (0.5, ["y"], [])}
+    system, model = rebop.Gillespie(), gillespy2.Model(name="saturating")
+    model.add_species([gillespy2.Species(name, size, mode="discrete") for name in "xy"])
+    for k, (rate, name, step) in enumerate(reactions):
+        system.add_reaction(*mass_action.get(k, (rate, [name] * (step < 0), [name] * (step > 0))))
+        sides = [{name: 1} if takes else {} for takes in (step < 0, step > 0)]
+        model.add_reaction(
+            gillespy2.Reaction(f"r{k}", *sides, propensity_function=f"1.0 * {rate}".replace("4 *", "4.0 *"))
+        )
+    system.gillespie.set_init({"x": size, "y": size})
+    model.timespan(np.linspace(0, run.until, run.samples))
+    solver, runner = gillespy2.SSACSolver(model=model), roadrunner.RoadRunner(to_sbml(scenario))
+    runner.setIntegrator("gillespie")
+    runner.integrator.variable_step_size, runner.integrator.maximum_num_steps = False, 10**9
+
+    def rebop_runs(sparse):
+        for seed in range(replicates):
+            system.gillespie.run(run.until, run.samples - 1, params={}, seed=seed, sparse=sparse)
+
+    def roadrunner_runs():
+        for _ in range(replicates):
+            runner.reset()
+            runner.simulate(0, run.until, run.samples)
+
+    return {
+        "rebop": min(
+            min(timeit.repeat(partial(rebop_runs, sparse), number=1, repeat=3)) for sparse in (True, False)
+        ),
+        "GillesPy2": min(
+            timeit.repeat(partial(solver.run, number_of_trajectories=replicates, seed=1), number=1, repeat=3)
+        ),
+        "libRoadRunner": min(timeit.repeat(roadrunner_runs, number=1, repeat=3)),
+    }

@@ -6,12 +6,12 @@ import numpy as np
 
 from abm.engines.engine import Bias
 from meanfield.finite_size.noise.along_trajectory import Course, Fluctuations
+from meanfield.finite_size.noise.edges import SPREADS_TO_TIP, spreads_to_threshold
 from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
 from meanfield.law.community import Community, Floats
 from meanfield.law.presence import can_die_out
 from meanfield.stability.attractors import Fate
 from meanfield.stability.states.state import Equilibrium
-from meanfield.stability.survey import survey
 
 from .checks import SAFETY
 
@@ -20,7 +20,6 @@ _LARGEST_LOSS = 0.1  # the bound on the chance of losing a persisting species
 _SOLVER_ERROR = Bias(mean=1e-7, variance=1e-5)  # of integrating the moment equations
 # Replicates on their way to a loss stay in the moments, about so many standard deviations out.
 _SPREADS_TO_A_LOSS = 3
-_SPREADS_TO_TIP = 10  # near a fold the barrier is a third of what a Gaussian would have
 # A lone survivor's lineage is not quite a linear process; this share of its chance covers that in calibration.
 _BRANCHING_ERROR, _LEAST_BRANCHING_ERROR = 0.25, 1e-3
 
@@ -45,7 +44,7 @@ def expect(theory: Fluctuations, fate: Fate, size: float, *, bias: Bias | None) 
     if state is None or state.stability_from_start != "stable" or not theory.community.initial.any():
         return None
     persisting, fading = list(state.present), list(fate.washed_out)
-    if not _converges(theory.course, persisting, size) or _may_tip(theory, state):
+    if not _converges(theory.course, persisting, size) or _may_tip(theory):
         return None
     loss = _bound_on_loss(theory.course, state)
     if loss > _LARGEST_LOSS:
@@ -69,16 +68,12 @@ def _converges(course: Course, persisting: list[int], size: float) -> bool:
     return not (diverges | too_noisy)[:, persisting].any()
 
 
-def _may_tip(theory: Fluctuations, state: Equilibrium) -> bool:
-    """Whether formulas put an edge or another state within reach of the noise, which the expansion cannot see."""
-    if not theory.community.law.typed:
-        return False
-    course, sd = theory.course, np.sqrt(theory.course.variance)
-    others = [each for each in survey(theory.community).states if each.feasible and each.label != state.label]
-    thresholds = [each for each in others if each.letter and each.stability != "stable"]
-    return course.near_an_edge or any(
-        (np.abs(course.ode - each.density) < _SPREADS_TO_TIP * sd)[:, each.present].all(axis=1).any()
-        for each in thresholds
+def _may_tip(theory: Fluctuations) -> bool:
+    """Whether formulas put an edge or another basin within reach of the noise, which the expansion cannot see."""
+    course = theory.course
+    return (
+        course.near_an_edge
+        or spreads_to_threshold(theory.community, course.ode, course.variance) < SPREADS_TO_TIP
     )
 
 

@@ -13,6 +13,7 @@ from meanfield.finite_size.master_equation.extinction_time import FirstExtinctio
 from meanfield.finite_size.master_equation.over_time import Transient, master_equation
 from meanfield.finite_size.noise.along_trajectory import Fluctuations, fluctuations
 from meanfield.finite_size.noise.at_equilibrium import StationaryNoise, stationary_noise
+from meanfield.finite_size.noise.edges import SPREADS_TO_TIP
 from meanfield.law.community import Community
 from meanfield.law.presence import can_die_out
 from meanfield.law.timeline import is_unchanging
@@ -25,7 +26,6 @@ from .establishment import MOST_INVADERS, establishment
 
 _Part = TypeVar("_Part")
 PARTS = ("noise", "invasions", "time to extinction", "chance of extinction")  # the quickest first
-_SPREADS_TO_TIP = 8  # near a fold the barrier is a third of what a Gaussian would have
 LARGEST_RELATIVE_NOISE = 1 / 3  # beyond it a Gaussian puts noticeable weight on negative counts
 
 
@@ -156,7 +156,7 @@ def _of_formulas(stationary: StationaryNoise | None, trajectory: Fluctuations | 
             "The counts come near a corner of some rate, or near where an event is barred for want of individuals. "
             "The predicted mean and spread take no account of that."
         )
-    if stationary and (threshold := nearest_threshold(stationary)) and threshold[1] < _SPREADS_TO_TIP:
+    if stationary and (threshold := _nearest_threshold(stationary)) and threshold[1] < SPREADS_TO_TIP:
         found.append(
             f"The unstable state {threshold[0].label} is only {threshold[1]:.2g} standard deviations from "
             f"{stationary.equilibrium.label}, so a population may tip over it, which linear noise does not show."
@@ -164,7 +164,7 @@ def _of_formulas(stationary: StationaryNoise | None, trajectory: Fluctuations | 
     return found
 
 
-def nearest_threshold(stationary: StationaryNoise) -> tuple[Equilibrium, float] | None:
+def _nearest_threshold(stationary: StationaryNoise) -> tuple[Equilibrium, float] | None:
     """The nearest other state with the same survivors, and its distance in standard deviations."""
     state = stationary.equilibrium
     present = list(state.present)

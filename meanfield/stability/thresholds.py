@@ -14,9 +14,13 @@ from meanfield.errors import InputError, finite, whole
 from meanfield.law.community import Community
 from meanfield.law.parameters import with_parameters
 
-from .attractors import where_it_rests
+from .attractors import Fate, where_it_rests
+from .equilibrium_states import states_with
+from .long_run import after_interventions
+from .states.state import Equilibrium
 
 _PRECISION = 1e-7  # of each parameter's range
+_SHORTCUTS, _BESIDE = 3, 1e4  # tries of it, and how many precisions to either side it is confirmed
 
 
 @dataclass(frozen=True)
@@ -46,21 +50,27 @@ def threshold(
         [2.49]
     """
     axes = _checked_axes(community, vary)
-    labels: dict[tuple[int, ...], str] = {}
+    fates: dict[tuple[int, ...], Fate] = {}
     points: list[dict] = []
     boundaries: list[dict] = []
     for index in np.ndindex(*map(len, axes.values())):
         point = {name: axes[name][k] for name, k in zip(axes, index, strict=True)}
         fate = where_it_rests(with_parameters(community, point))
-        labels[index] = fate.label
+        fates[index] = fate
         survivors = ", ".join(fate.equilibrium.survivors) if fate.equilibrium else None
         points.append(point | {"attractor": fate.label, "survivors": survivors, "certified": fate.certified})
         for axis, (name, values) in enumerate(axes.items()):
             if index[axis] > 0:
                 previous = (*index[:axis], index[axis] - 1, *index[axis + 1 :])
-                low, high = _End(values[index[axis] - 1], labels[previous]), _End(point[name], fate.label)
+                low, high = _End(values[index[axis] - 1], fates[previous]), _End(point[name], fate)
                 boundaries += _bisect(
-                    community, point, name, low, high, _PRECISION * (values[-1] - values[0])
+                    community,
+                    point,
+                    name,
+                    low,
+                    high,
+                    _PRECISION * (values[-1] - values[0]),
+                    0 if community.law.lotka_volterra else _SHORTCUTS,
                 )
         if progress:
             progress(1)
@@ -87,19 +97,61 @@ def _checked_axes(community: Community, vary: Mapping[str, Iterable[float]]) -> 
 
 class _End(NamedTuple):
     value: float
-    label: str
+    fate: Fate
+
+    @property
+    def label(self) -> str:
+        return self.fate.label
 
 
 def _bisect(
-    community: Community, point: dict[str, float], name: str, low: _End, high: _End, precision: float
+    community: Community,
+    point: dict[str, float],
+    name: str,
+    low: _End,
+    high: _End,
+    precision: float,
+    shortcut: int,
 ) -> Iterator[dict]:
-    """Each change of attractor between two values of the parameter `name`."""
+    """Each change of attractor between two values of the parameter `name`. `shortcut` is how often it may be tried."""
     if low.label == high.label:
+        return
+    if shortcut and (value := _loss_of_stability(community, point, name, low, high, precision)) is not None:
+        yield point | {name: value, "along": name, "below": low.label, "above": high.label}
         return
     halfway = point | {name: (low.value + high.value) / 2}
     if high.value - low.value <= precision:
         yield halfway | {"along": name, "below": low.label, "above": high.label}
         return
-    middle = _End(halfway[name], where_it_rests(with_parameters(community, halfway)).label)
-    yield from _bisect(community, point, name, low, middle, precision)
-    yield from _bisect(community, point, name, middle, high, precision)
+    middle = _End(halfway[name], where_it_rests(with_parameters(community, halfway)))
+    yield from _bisect(community, point, name, low, middle, precision, max(shortcut - 1, 0))
+    yield from _bisect(community, point, name, middle, high, precision, max(shortcut - 1, 0))
+
+
+def _loss_of_stability(
+    community: Community, point: dict[str, float], name: str, low: _End, high: _End, precision: float
+) -> float | None:
+    """Where one end's state stops being stable, if the attractor changes there.
+
+    Beside such a point the equations settle so slowly that integrating them would be both slow and coarse.
+    """
+
+    def at(value: float) -> Community:
+        return with_parameters(community, point | {name: value})
+
+    def is_stable(state: Equilibrium, value: float) -> bool:
+        states = states_with(after_interventions(at(value)), state.present)
+        return any(each.label == state.label and each.stability_from_start == "stable" for each in states)
+
+    for own, other in ((low, high), (high, low)):
+        state, inside, outside = own.fate.equilibrium, own.value, other.value
+        if state is None or is_stable(state, outside):
+            continue
+        while abs(inside - outside) > precision:
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if is_stable(state, middle) else (inside, middle)
+        value = (inside + outside) / 2
+        beside = np.clip(value + _BESIDE * precision * np.array([-1, 1]), low.value, high.value).tolist()
+        if [where_it_rests(at(each)).label for each in beside] == [low.label, high.label]:
+            return value
+    return None

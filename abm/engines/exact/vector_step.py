@@ -113,7 +113,8 @@ class _Step:
         for (i, _), rate in per_capita.items():
             edges.append(vectors.multiply_add(rate, counts[i], edges[-1]))
         rates = [] if shape.ceilings else self._run(shape.rates, before)
-        weights = self._run(shape.ceilings, before) if shape.ceilings else self._magnitudes(rates)
+        # Magnitudes even of ceilings, since a total of -0 would turn time back.
+        weights = self._magnitudes(self._run(shape.ceilings, before) if shape.ceilings else rates)
         for weight in weights:
             edges.append(build.fadd(edges[-1], weight) if len(edges) > 1 else weight)
         self.time, self.rated_at = build.fadd(before, build.fdiv(wait, edges[-1])), before

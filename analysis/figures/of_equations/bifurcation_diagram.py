@@ -66,7 +66,11 @@ def draw_bifurcations(diagram: Bifurcations, individuals: IndividualsAlong | Non
                 "ms": 6,
                 "mfc": "#F0E442",
             }
-            ax.plot(points["value"], points[column], **look, color=INK, zorder=5)
+            for matters, alike in points.groupby("changes_stability"):
+                muted = {} if matters else {"mfc": "white", "mec": FAINT, "ms": 4}
+                ax.plot(
+                    alike["value"], alike[column], **look | muted, color=INK, zorder=5 if matters else 3.5
+                )
         stable = diagram.branches[column][diagram.branches["stability"] == "stable"]
         top = _HEADROOM * max(
             [

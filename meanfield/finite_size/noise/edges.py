@@ -1,6 +1,7 @@
 """Where the rates are not smooth, so that an expansion about the ODE cannot see what happens.
 
-An event may be barred for want of individuals, and min, max and abs have corners.
+An event may be barred for want of individuals, and min, max and abs have corners. Beyond an unstable
+state lies another basin.
 """
 
 from functools import lru_cache
@@ -15,7 +16,9 @@ from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.formulas.tape import Tape, recorded
 from meanfield.law.formulas.tree import density, in_order
 from meanfield.law.presence import barring_counts, can_immigrate
+from meanfield.stability.survey import survey
 
+SPREADS_TO_TIP = 10  # near a fold the barrier is a third of what a Gaussian would have
 _SPREADS = 4  # standard deviations that keep a count from an edge
 _CORNER_SPREADS = 3  # the same for a corner, beyond which a rate is only slightly off
 
@@ -32,6 +35,19 @@ def near_an_edge(community: Community, x: Floats, covariance: Floats, size: floa
         spread = np.sqrt(np.abs(np.einsum("cib,ijb,cjb->cb", gradients, covariance, gradients)))
         near |= (np.abs(values[:, 0]) < _CORNER_SPREADS * spread).any(axis=0)
     return near
+
+
+def spreads_to_threshold(community: Community, densities: Floats, variances: Floats) -> float:
+    """The fewest standard deviations from a path, shaped (time, species), to a state that divides two basins."""
+    states = survey(community).states if community.law.typed else []
+    gaps = [
+        (np.abs(densities - state.density) / np.sqrt(np.maximum(variances, 1e-200)))[:, state.present]
+        .max(axis=1)
+        .min()
+        for state in states
+        if state.letter and state.stability != "stable"
+    ]
+    return min(gaps, default=np.inf)
 
 
 @lru_cache(maxsize=16)

@@ -11,6 +11,7 @@ from meanfield.law.presence import involved
 from meanfield.stability.attractors import Fate
 
 from .along_trajectory import Fluctuations, fluctuations
+from .edges import SPREADS_TO_TIP, spreads_to_threshold
 
 _LARGEST_TOLERANCE = 0.25  # with more noise than this, rare extinctions add to the distance
 _LARGEST_CORRECTION = 0.3  # of the squared tolerance, by the expansion's next terms
@@ -45,6 +46,8 @@ def good_size(
     yardstick = np.maximum(np.where(kept, course.ode, course.ode.max(axis=0)), 1e-100)
     found = max(size * (course.variance / yardstick**2).max() / tolerance**2, 1 / rarest)
     if found * community.initial.sum() > limits.POPULATION:
+        return None
+    if spreads_to_threshold(community, course.ode, course.variance * size / found) < SPREADS_TO_TIP:
         return None
     next_terms = (np.abs(course.next_variance) + course.shift**2) / yardstick**2
     correction = next_terms.max() * (size / found) ** 2 / tolerance**2

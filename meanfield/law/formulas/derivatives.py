@@ -35,7 +35,7 @@ def _by_the_chain_rule(formula: Formula, slopes: list[Formula]) -> Formula:
         case "/":
             return (slopes[0] - formula * slopes[1]) / parts[1]
         case "^":
-            by_base = gate(parts[1], parts[0] ** less_one(parts[1])) * slopes[0]
+            by_base = gate(slopes[0], gate(parts[1], parts[0] ** less_one(parts[1])))
             return by_base + gate(formula, call("log", parts[0])) * slopes[1]
         case "if":
             return if_positive(parts[0], slopes[1], slopes[2])
@@ -53,7 +53,7 @@ def _by_the_chain_rule(formula: Formula, slopes: list[Formula]) -> Formula:
         "cos": -call("sin", parts[0]),
         "tanh": ONE - formula**2,
     }
-    return outer[formula.kind] * slopes[0]
+    return gate(slopes[0], outer[formula.kind])  # sqrt(max(0, x)) is flat below zero
 
 
 def _either_side(lead: Formula, if_ahead: Formula, if_behind: Formula) -> Formula:

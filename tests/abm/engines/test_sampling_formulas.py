@@ -1,0 +1,150 @@
+"""Statistical tests here raise a false alarm with chance 1e-4 for each compared number."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from by_hand import CASES, SIZE, UNTIL, chances_at_the_end, p_value
+from formulas import RESTOCKED, ROSENZWEIG, SEASONAL, STAGES, event
+from scipy import stats
+
+import meanfield
+from abm import Space
+from abm.engines.catalogue import ENGINES, simulate_batch
+from abm.engines.exact import declaration, vector_loop
+from meanfield import InputError, from_equations
+from scenarios import Scenario, load, simulate
+from scenarios.runs.jobs import make_job
+
+Z = stats.norm.isf(0.5e-4)
+
+
+@pytest.fixture(params=["agents", "exact", "dense", "leap", "grid", "agents on a grid"])
+def engine(request, monkeypatch):
+    """Settings that select each implementation; a grid of one cell is well mixed."""
+    if request.param == "dense":
+        monkeypatch.setattr(declaration, "_MOST_WRITTEN_OUT", -1)
+    name = request.param.split()[0]
+    space = Space(width=1, height=1, movement=0.1) if "grid" in request.param else None
+    return {"engine": name if name in ENGINES else "exact", "space": space}
+
+
+def run(community, replicates, space=None, first=0, **settings):
+    job = make_job(Scenario(community, space=space).change(settings, seed=2024))
+    return simulate_batch(job, range(first, first + replicates))
+
+
+@cache
+def by_hand(name, b):
+    return chances_at_the_end(CASES[name], b)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_distribution_is_that_of_the_master_equation_and_not_of_a_wrong_one(name, engine):
+    few = engine["engine"] == "agents"
+    ends = run(
+        CASES[name].community, 700 if few else 6000, size=SIZE, until=UNTIL, samples=2, **engine
+    ).counts[:, -1]
+    assert p_value(ends, by_hand(name, 1.0)) > 1e-4 > p_value(ends, by_hand(name, 1.4 if few else 1.15))
+
+
+def test_replicates_depend_only_on_their_number_and_outputs_show_interventions(engine):
+    settings = {"size": 1, "until": 10, "samples": 3} | engine
+    whole, part = run(RESTOCKED, 12, **settings), run(RESTOCKED, 2, first=9, **settings)
+    assert np.array_equal(whole.counts[9:11], part.counts)
+    assert (whole.counts[:, :2, 0] == [0, 50]).all()
+    assert whole.counts[:, 2].max() < 30
+    assert (whole.extinction_time != 0).all()
+
+
+def test_an_intervention_can_remove_a_species_or_pass_the_ceiling(engine):
+    def after(**action):
+        community = meanfield.with_events(
+            meanfield.Community(["x"], [-1e-9], [[0]]), interventions=[{"at": 1} | action]
+        )
+        return run(community, 2, size=10, until=2, samples=3, max_population=25, **engine)
+
+    assert after(add={"x": -3}).extinction_time.tolist() == [[1], [1]]
+    assert after(multiply={"x": 2}).counts[0].ravel().tolist() == [10, 20, 20]
+    assert after(multiply={"x": 3}).end_time.tolist() == [1, 1]
+
+
+def test_a_faulty_rate_is_an_error_with_its_event_time_and_counts(engine):
+    def grown(capacity):
+        community = from_equations(
+            {"x": None},
+            events={"growth": event("x(1 - x/K)", x=1)},
+            parameters={"K": capacity},
+            initial=[0.3],
+        )
+        return run(community, 3, size=10, until=60, samples=2, **engine).counts[:, -1]
+
+    assert (grown(0.7) == 7).all()  # where rounding alone makes the rate negative
+    with pytest.raises(InputError, match=r"event growth is negative \(-0.5333\) at t = \d.*counts x 8"):
+        grown(0.75)
+    with pytest.raises(InputError, match=r"term -sqrt\(1 - t\) in the equation of x is undefined.* t = 1"):
+        run(from_equations({"x": "-sqrt(1 - t)"}), 3, size=10, until=2, **engine)
+
+
+def test_every_function_has_its_value_in_every_engine(engine):
+    """A formula of a species that never changes must give the very events that its value gives."""
+    rate = "min(y, 3)*max(y, 1) + abs(1 - y)^y + tanh(y) + exp(-y) + log(y)*sqrt(y) + sin(y) + cos(y)/y"
+    y = 2.5
+    value = y * y + 1.5**y + np.tanh(y) + np.exp(-y) + np.log(y) * y**0.5 + np.sin(y) + np.cos(y) / y
+
+    def time_of_loss(text):
+        community = from_equations({"x": None, "y": None}, events={"loss": event(text, x=-1)}, initial=[1, y])
+        return run(community, 2, size=2, until=3, samples=2, **engine).extinction_time[:, 0]
+
+    assert time_of_loss(rate) == pytest.approx(time_of_loss(value), rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["agents", "exact"])
+def test_a_brief_pulse_is_sampled_at_its_time(name):
+    pulse = from_equations({"x": "100 exp(-(t - 61.7)^2/1e-4)"}, initial=[0])
+    counts = run(pulse, 40, engine=name, size=100, until=100, samples=1001).counts[:, :, 0]
+    assert not counts[:, :617].any()
+    assert counts[:, [617, 618, -1]].mean(axis=0) == pytest.approx(
+        100 * np.pi**0.5 * np.array([0.5, 1, 1]), abs=Z * 2.2
+    )
+
+
+@pytest.mark.parametrize(("name", "replicates"), [("agents", 120), ("exact", 1500)])
+def test_on_a_grid_each_cell_has_its_share_of_the_size(name, replicates):
+    """Immigration and death are linear, so the totals are those of the well-mixed law however slow the movement."""
+    space = Space(width=3, height=2, movement=0.3)
+    ends = run(RESTOCKED, replicates, space, engine=name, size=1, until=12, samples=2).counts[:, -1, 0]
+    exact = meanfield.master_equation(RESTOCKED, size=1, until=12, samples=2)
+    assert abs(ends.mean() - exact.mean_count[-1, 0]) < Z * exact.sd_count[-1, 0] / replicates**0.5
+    assert ends.std() == pytest.approx(exact.sd_count[-1, 0], rel=Z / (2 * replicates) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    "community",
+    [ROSENZWEIG, SEASONAL, STAGES, CASES["a cull"].community, CASES["immigration and a harvest"].community],
+    ids=range(5),
+)
+def test_leap_is_within_its_stated_tolerance(community):
+    bias, size, replicates = ENGINES["leap"].bias, 1e6, 1000
+    theory = meanfield.fluctuations(community, size=size, until=3, samples=2)
+    ends = run(community, replicates, engine="leap", size=size, until=3, samples=2).counts[:, -1] / size
+    sd = np.sqrt(theory.variance[-1])
+    assert (
+        np.abs(ends.mean(axis=0) - theory.mean[-1]) < bias.mean * theory.mean[-1] + Z * sd / replicates**0.5
+    ).all()
+    assert ends.var(axis=0) == pytest.approx(sd**2, rel=bias.variance + Z * (2 / replicates) ** 0.5)
+
+
+def test_a_sweep_compiles_once_even_through_zero_and_a_change_of_sign():
+    community = from_equations({"x": "a x - x^2/(1 + x) - h"}, parameters={"a": 1, "h": 0})
+    before = vector_loop._kernel.cache_info().misses
+    simulate(
+        load(
+            community,
+            engine="exact",
+            until=1,
+            replicates=2,
+            sweep={"a": [-1, 0, 1], "h": [0, 1], "size": [5, 9]},
+        )
+    )
+    assert vector_loop._kernel.cache_info().misses == before + 1
