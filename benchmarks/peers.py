@@ -128,7 +128,7 @@ def saturating_seconds(scenario, replicates):
     model.timespan(np.linspace(0, run.until, run.samples))
     solver, runner = gillespy2.SSACSolver(model=model), roadrunner.RoadRunner(to_sbml(scenario))
     runner.setIntegrator("gillespie")
-    runner.integrator.variable_step_size, runner.integrator.maximum_num_steps = False, 10**9
+    runner.integrator.variable_step_size = False
 
     def rebop_runs(sparse):
         for seed in range(replicates):

@@ -169,7 +169,7 @@ class _Parser:
                 "t is the time, and also a name here; rename that, or write `t` for it", token
             )
         # Text from a PDF has its own letters for italics and subscripts.
-        for name in (token.text, unicodedata.normalize("NFKC", token.text)):
+        for name in (token.text, *(unicodedata.normalize(form, token.text) for form in ("NFKC", "NFD"))):
             if name in self._names:
                 return self._names[name]
             if token.kind == "name" and name in _BUILT_IN:

@@ -1,6 +1,7 @@
 """A formula's text as a list of numbers, names and signs, and errors that point into it."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from meanfield.errors import InputError
@@ -41,14 +42,18 @@ class Token(NamedTuple):
 
 
 def tokens(text: str) -> list[Token]:
-    plain, found, place = text.translate(_SIGNS), [], 0
+    found, place = [], 0
+    # An accent that is stored apart from its letter belongs to the name.
+    plain = "".join("_" if unicodedata.category(sign)[0] == "M" else sign for sign in text.translate(_SIGNS))
     while place < len(text):
         match = _TOKEN.match(plain, place)
         if not match:
             hint = f"; {_HINTS[text[place]]}" if text[place] in _HINTS else ""
             raise mistake(text, place, f"{text[place]!r} has no meaning in a formula{hint}")
         kind, word = str(match.lastgroup), match[0]
-        if kind == "quoted":
+        if kind == "name":
+            word = text[place : match.end()]
+        elif kind == "quoted":
             word = text[place + 1 : match.end() - 1].replace("``", "`")
         elif kind == "raised":
             word = word.translate(_LOWERED)

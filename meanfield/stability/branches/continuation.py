@@ -14,7 +14,7 @@ from meanfield.stability.states.state import Equilibrium
 
 from .family import Family
 
-_LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.02, 1e-9, 3000
+_USUAL_STEP, _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.02, 0.06, 1e-9, 3000
 _DENSITY_UNIT = 5  # a step changes a density by at most this many times as much of itself
 _LARGEST_TURN = 0.25  # radians in one step
 _DEEPEST_FALL = 0.8  # of a density, in one step
@@ -29,6 +29,7 @@ class Branch:
     def __init__(self, family: Family, present: Sequence[int], seed: Floats, usual: Floats) -> None:
         self.family, self.present, self._usual = family, list(present), usual
         self._highest = seed[:-1].copy()
+        self._states: dict[bytes, Equilibrium] = {}
         onwards, closed = self._followed(seed, 1)
         self.points = np.array([*([] if closed else self._followed(seed, -1)[0][:0:-1]), *onwards])
 
@@ -36,8 +37,10 @@ class Branch:
         return Face(self.family.at(value), self.present)
 
     def state(self, point: Floats) -> Equilibrium:
-        face = self.face(point[-1])
-        return at_point(face.community, face.states(np.log(point[None, :-1]))[:, 0])
+        if (key := point.tobytes()) not in self._states:
+            face = self.face(point[-1])
+            self._states[key] = at_point(face.community, face.states(np.log(point[None, :-1]))[:, 0])
+        return self._states[key]
 
     def units(self, point: Floats) -> Floats:
         densities = np.maximum(point[:-1], 0.2 * np.minimum(self._usual, self._highest))
@@ -63,7 +66,7 @@ class Branch:
 
     def _followed(self, seed: Floats, sense: int) -> tuple[list[Floats], bool]:
         """The points in one direction, and whether they lead back to the seed."""
-        points, step = [seed], _LONGEST_STEP / 4
+        points, step = [seed], _USUAL_STEP / 4
         heading = self._tangent(seed, sense * np.eye(len(seed))[-1])
         while heading is not None and step > _SHORTEST_STEP and len(points) < _MOST_STEPS:
             here, units = points[-1], self.units(points[-1])
@@ -75,7 +78,7 @@ class Branch:
                 step /= 3
                 continue
             points.append(there)
-            heading, step = onwards, min(1.6 * step, _LONGEST_STEP)
+            heading, step = onwards, min(1.6 * step, self._safe_step(here, there, step))
             self._highest = np.maximum(self._highest, there[:-1])
             if len(points) > 5 and _passes(here / units, there / units, seed / units):
                 return [*points[:-1], seed], True
@@ -86,6 +89,15 @@ class Branch:
             ):
                 break
         return points, False
+
+    def _safe_step(self, here: Floats, there: Floats, step: float) -> float:
+        """Longer than usual only if no eigenvalue's real part would then move by over half of itself."""
+        before, after = (np.sort(self.state(point).eigenvalues.real) for point in (here, there))
+        if len(before) != len(after):  # an absent species is held at zero at only one of them
+            return _USUAL_STEP
+        with np.errstate(all="ignore"):
+            safe = 0.5 * step * np.min(np.abs(after / (after - before)), initial=np.inf)
+        return min(safe, _LONGEST_STEP) if safe > _USUAL_STEP else _USUAL_STEP
 
     def _stepped(
         self, here: Floats, direction: Floats, step: float, units: Floats

@@ -64,6 +64,9 @@ class Face:
 
     def are_roots(self, logs: Floats) -> np.ndarray:
         """Nothing may flow into an absent species either."""
+        at_rest = np.asarray((np.abs(self.linearised(logs).residuals) <= AT_ZERO).all(axis=1))
+        if not self.absent_plain.any():
+            return at_rest
         x = self.states(logs)
         with np.errstate(all="ignore"):
             if self.is_barred:
@@ -71,7 +74,7 @@ class Face:
             else:
                 rates = self.flow.rates(x)
             stay_away = (rates <= AT_ZERO * self.flow.rate_scales(x))[self.absent_plain].all(axis=0)
-        return stay_away & (np.abs(self.linearised(logs).residuals) <= AT_ZERO).all(axis=1)
+        return at_rest & stay_away
 
     def is_singular(self, logs: Floats) -> bool:
         return bool(

@@ -6,32 +6,17 @@ import numpy as np
 import pytest
 from by_hand import CASES, SIZE, UNTIL, chances_at_the_end, p_value
 from formulas import RESTOCKED, ROSENZWEIG, SEASONAL, STAGES, event
+from sampling import run
 from scipy import stats
 
 import meanfield
 from abm import Space
-from abm.engines.catalogue import ENGINES, simulate_batch
-from abm.engines.exact import declaration, vector_loop
+from abm.engines.catalogue import ENGINES
+from abm.engines.exact import vector_loop
 from meanfield import InputError, from_equations
-from scenarios import Scenario, load, simulate
-from scenarios.runs.jobs import make_job
+from scenarios import load, simulate
 
 Z = stats.norm.isf(0.5e-4)
-
-
-@pytest.fixture(params=["agents", "exact", "dense", "leap", "grid", "agents on a grid"])
-def engine(request, monkeypatch):
-    """Settings that select each implementation; a grid of one cell is well mixed."""
-    if request.param == "dense":
-        monkeypatch.setattr(declaration, "_MOST_WRITTEN_OUT", -1)
-    name = request.param.split()[0]
-    space = Space(width=1, height=1, movement=0.1) if "grid" in request.param else None
-    return {"engine": name if name in ENGINES else "exact", "space": space}
-
-
-def run(community, replicates, space=None, first=0, **settings):
-    job = make_job(Scenario(community, space=space).change(settings, seed=2024))
-    return simulate_batch(job, range(first, first + replicates))
 
 
 @cache
@@ -86,6 +71,9 @@ def test_a_faulty_rate_is_an_error_with_its_event_time_and_counts(engine):
         run(from_equations({"x": "-sqrt(1 - t)"}), 3, size=10, until=2, **engine)
 
 
+@pytest.mark.parametrize(
+    "engine", ["agents", "exact", "dense"], indirect=True
+)  # one for each way to run a tape
 def test_every_function_has_its_value_in_every_engine(engine):
     """A formula of a species that never changes must give the very events that its value gives."""
     rate = "min(y, 3)*max(y, 1) + abs(1 - y)^y + tanh(y) + exp(-y) + log(y)*sqrt(y) + sin(y) + cos(y)/y"

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from communities import DSMTS, PAIR, dense
+from sampling import run
 from scipy import stats
 from scipy.sparse import diags_array
 from scipy.sparse.linalg import expm_multiply
 
 import meanfield
 from abm import Space
-from abm.engines.catalogue import ENGINES, simulate_batch
-from abm.engines.exact import declaration
+from abm.engines.catalogue import simulate_batch
 from abm.engines.job import MISSING
 from meanfield import Community
 from meanfield.finite_size.master_equation.lattice import Jumps, Lattice
@@ -20,21 +20,6 @@ from scenarios import Scenario
 from scenarios.runs.jobs import make_job
 
 Z = stats.norm.isf(0.5e-4)
-
-
-@pytest.fixture(params=["agents", "exact", "dense", "leap", "grid", "agents on a grid"])
-def engine(request, monkeypatch):
-    """Settings that select each implementation; a grid of one cell is well mixed."""
-    if request.param == "dense":
-        monkeypatch.setattr(declaration, "_MOST_WRITTEN_OUT", -1)
-    name = request.param.split()[0]
-    space = Space(width=1, height=1, movement=0.1) if "grid" in request.param else None
-    return {"engine": name if name in ENGINES else "exact", "space": space}
-
-
-def run(community, replicates, space=None, first=0, **settings):
-    job = make_job(Scenario(community, space=space).change(settings, seed=2024))
-    return simulate_batch(job, range(first, first + replicates))
 
 
 def fit_to_master_equation(ends, community, size=10, until=3):

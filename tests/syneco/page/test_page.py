@@ -128,3 +128,13 @@ def test_own_rules_run_on_the_page_and_their_errors_show(open_tab):
         expect(page.get_by_text("rules.py, line 4: ZeroDivisionError")).to_be_visible()
         page.get_by_role("button", name="Reset").click()
         expect(page.locator(".syneco-counts")).to_contain_text("t = 0 ")
+
+
+@pytest.mark.parametrize("open_tab", [["rosenzweig-macarthur", "--size", "50"]], indirect=True)
+def test_formulas_run_on_the_page_with_their_parameters_as_sliders(open_tab, tmp_path):
+    page = open_tab()
+    expect(page.locator(".syneco-equations")).to_contain_text("K")
+    expect(page.locator(".syneco-sliders")).to_contain_text("K = 4")
+    page.get_by_role("button", name="▶").click()
+    expect(page.locator(".syneco-counts")).to_contain_text(re.compile(r"t = [1-9]\d"))
+    page.screenshot(path=tmp_path / "formulas.png")

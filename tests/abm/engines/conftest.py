@@ -1,0 +1,15 @@
+import pytest
+
+from abm import Space
+from abm.engines.catalogue import ENGINES
+from abm.engines.exact import declaration
+
+
+@pytest.fixture(params=["agents", "exact", "dense", "leap", "grid", "agents on a grid"])
+def engine(request, monkeypatch):
+    """Settings that select each implementation; a grid of one cell is well mixed."""
+    if request.param == "dense":
+        monkeypatch.setattr(declaration, "_MOST_WRITTEN_OUT", -1)
+    name = request.param.split()[0]
+    space = Space(width=1, height=1, movement=0.1) if "grid" in request.param else None
+    return {"engine": name if name in ENGINES else "exact", "space": space}
