@@ -31,6 +31,7 @@ _COLOURS = (
     "#AA4499",
 )
 INK, FAINT = "#222222", "#999999"
+_INKED: dict[str, Any] = {"color": INK}
 ODE_LINE: dict[str, Any] = {"color": INK, "ls": "--", "lw": 1.1}
 CROSSING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "white", "color": INK, "ms": 5}
 MOST_PANELS = 12
@@ -111,7 +112,7 @@ def species_panels(species: Sequence[str]) -> tuple[Figure, list[Axes]]:
 
 def key(figure: Figure, entries: dict[str, dict[str, Any]], columns: int = 4) -> None:
     """A legend under the figure, from each label's line style."""
-    handles = [Line2D([], [], **{"color": INK} | look) for look in entries.values()]
+    handles = [Line2D([], [], **_INKED | look) for look in entries.values()]
     labels = [wrapped(label, 34) for label in entries]
     longest = max(len(line) for label in labels for line in label.splitlines())
     columns = max(1, min(columns, int(figure.get_figwidth() / (_HANDLE_WIDTH + _LETTER_WIDTH * longest))))

@@ -67,7 +67,7 @@ def draw_bifurcations(diagram: Bifurcations, individuals: IndividualsAlong | Non
                 "mfc": "#F0E442",
             }
             for matters, alike in points.groupby("changes_stability"):
-                muted = {} if matters else {"mfc": "white", "mec": FAINT, "ms": 4}
+                muted: dict[str, Any] = {} if matters else {"mfc": "white", "mec": FAINT, "ms": 4}
                 ax.plot(
                     alike["value"], alike[column], **look | muted, color=INK, zorder=5 if matters else 3.5
                 )
@@ -105,7 +105,7 @@ def _draw_branches(ax: Axes, branches: pd.DataFrame, column: str, shade: str) ->
             ax.plot(
                 part["value"],
                 part[column],
-                **{"color": shade} | look,
+                **dict(look, color=look.get("color", shade)),
                 zorder=4 if stability == "stable" else 3,
             )
     return dict(sorted(used.items()))

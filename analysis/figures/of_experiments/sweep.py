@@ -95,11 +95,12 @@ def _draw_answers(ax: Axes, table: pd.DataFrame, varied: list[str]) -> dict[str,
     order = list(_ANSWER_LOOKS)
     worst = table["equations"].map(order.index).groupby([table[name] for name in varied]).max()
     size = min(11, _AXIS_POINTS / max(table[name].nunique() for name in varied))
+    marker_size: dict[str, Any] = {"ms": size}
     given = {}
     for rank, points in worst.groupby(worst):
         given[order[rank]] = look = _ANSWER_LOOKS[order[rank]] | {"ls": "", "ms": 9}
         heights = points.index.get_level_values(1) if len(varied) == 2 else points
-        ax.plot(points.index.get_level_values(0), heights, **look | {"ms": size}, clip_on=False)
+        ax.plot(points.index.get_level_values(0), heights, **look | marker_size, clip_on=False)
     ax.set_title("Do the equations hold?", pad=16 if len(varied) == 2 else 6)
     if len(varied) == 2:
         ax.set(xlabel=wrapped(varied[0], 60), ylabel=wrapped(varied[1], 40))

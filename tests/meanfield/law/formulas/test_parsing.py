@@ -41,7 +41,7 @@ def test_what_papers_print_is_read_as_meant_and_prints_back(text, meant):
 @pytest.mark.parametrize("typed", ["h\u00e4", "ha\u0308"])
 @pytest.mark.parametrize("named", ["h\u00e4", "ha\u0308"])
 def test_an_accent_may_be_stored_with_its_letter_or_apart(named, typed):
-    assert parse(f"2{typed}", {named: density(0)}) == 2 * density(0)
+    assert parse(f"2{typed}", {named: density(0)}) == density(0) * 2
 
 
 @pytest.mark.parametrize(
