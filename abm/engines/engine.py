@@ -4,10 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from meanfield import limits
+from meanfield.law.community import Floats, Ints
+from meanfield.law.timeline import Stretch
 
 from .job import Batch, Job
 from .workload import Workload
+
+#: Takes rows of counts, in place, from one time to another within a stretch, yielding as `fill` does. Of the batch it
+#: uses `events`, `overflow` and `extinction_time`, which it sets for the members of the first group that is lost.
+Carry = Callable[[Floats, Batch, float, float, np.random.Generator], Iterator[None]]
 
 
 class Bias(NamedTuple):
@@ -36,6 +44,8 @@ class Engine:
     most_founders: int = limits.POPULATION
     #: How many replicates run at once. Fewer take just as long.
     side_by_side: Callable[[Job], int] = lambda _: 1
+    #: For `persistence`. The array has a row for each group of species whose loss counts, with a 1 for each member.
+    carrier: Callable[[Job, Stretch, Ints], Carry] | None = None
     why_no_grid: str | None = None  # None if it can run a [space]
     #: It makes Python objects of the individuals, so it takes an agent class, records lives and needs processes.
     has_agents: bool = False

@@ -43,13 +43,19 @@ def _can_immigrate(community: Community) -> Mask:
         before = arriving.copy()
         for law in laws:
             for i in np.flatnonzero(~law.typed.proportional & ~arriving).tolist():
-                others = (there | arriving) & (np.arange(len(there)) != i)
-                _, high = rate_ranges(law, others)
-                for k, event in enumerate(law.typed):
-                    if event.change.get(i, 0) > 0 and i not in event.per_capita and not high[k] <= 0:
-                        arriving[i] |= event.is_term or others[list(event.needs)].all()
+                arriving[i] = brought_in(law, i, (there | arriving) & (np.arange(len(there)) != i))
         if (arriving == before).all():
             return arriving
+
+
+def brought_in(law: Law, i: int, others: Mask) -> bool:
+    """Whether some event can add to species i while only the `others` are there."""
+    _, high = rate_ranges(law, others)
+    return any(
+        event.is_term or others[list(event.needs)].all()
+        for k, event in enumerate(law.typed)
+        if event.change.get(i, 0) > 0 and i not in event.per_capita and not high[k] <= 0
+    )
 
 
 def can_die_out(community: Community) -> list[int]:

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.engines.engine import Engine
+from abm.engines.engine import Carry, Engine
 from abm.engines.job import Batch, Job
 from abm.engines.workload import Workload
+from meanfield.law.community import Ints
 from meanfield.law.events.in_counts import program
+from meanfield.law.timeline import Stretch
 
 from .vector_width import LANES
 
@@ -44,6 +46,12 @@ def _fill(job: Job, batch: Batch) -> Iterator[None]:
     return fill(job, batch)
 
 
+def _carrier(job: Job, stretch: Stretch, groups: Ints) -> Carry:
+    from .vector_loop import carrier
+
+    return carrier(job, stretch, groups)
+
+
 def _nanoseconds(load: Workload) -> float:
     """Each loop's cost for one event was fitted to timings of 1 to 150 species."""
     species, effects = len(load.job.community.species), _effects(load.job)
@@ -59,5 +67,6 @@ EXACT = Engine(
     fill=_fill,
     nanoseconds=_nanoseconds,
     ceiling=10**10,  # a replicate would take hours to pass it
+    carrier=_carrier,
     side_by_side=lambda job: LANES if _in_vectors(job) else 1,
 )

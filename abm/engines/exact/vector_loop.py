@@ -16,10 +16,11 @@ from numba import njit, types
 from numba.extending import intrinsic
 
 from abm.engines.compiling import compiled
+from abm.engines.engine import Carry
 from abm.engines.intervening import intervene
 from abm.engines.job import Batch, Job
 from meanfield.law.causes import causes
-from meanfield.law.community import Floats
+from meanfield.law.community import Floats, Ints
 from meanfield.law.events.in_counts import CountRates
 from meanfield.law.timeline import Stretch, stretches
 
@@ -33,6 +34,7 @@ _IDLE = -1
 _RUNNING, _FINISHED = -1, -2  # what the loop returns, if not the lane that met a faulty rate
 _STEPS_PER_CALL = 200_000  # a few milliseconds
 _CACHE_LINE = 64  # bytes
+_NO_GROUPS = np.zeros((0, 0), dtype=np.int64)
 _compiling = threading.Lock()
 
 
@@ -45,35 +47,54 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
                 if not batch.overflow[row]:
                     generator = np.random.Generator(np.random.PCG64DXSM(stream))
                     intervene(job, batch, row, stretch.intervention, states[row : row + 1], generator)
-        yield from _through(stretch, job, batch, states, streams)
+        loop, outputs = _Loop(job, stretch, _NO_GROUPS), job.times[: stretch.outputs.stop]
+        yield from loop.through(stretch.window.start, stretch.window.end, outputs, states, streams, batch)
 
 
-def _through(stretch: Stretch, job: Job, batch: Batch, states: Floats, streams: np.ndarray) -> Iterator[None]:
-    """Each replicate's counts and random stream are taken from `states` and `streams`, and put back at the end."""
-    table, law, n = causes(stretch.community), stretch.law, states.shape[1]
-    typed = CountRates(law.typed, law.values, job.size, stretch.window)
-    rates, ceilings = ([tape.steps, tape.outputs] for tape in (typed.program.rates, typed.program.ceilings))
-    structure = Structure(
-        n, [(cause.species, cause.is_birth, cause.partner) for cause in table],
-        [list(event.change.items()) for event in law.typed], law.typed.are_terms.tolist(),
-        rates, ceilings if law.typed.is_timed else None,
-    )  # fmt: skip
-    with _compiling:
-        advance = _kernel(json.dumps(structure))
-    per_partner = [cause.rate if cause.partner is None else cause.rate / job.size for cause in table]
-    numbers = np.array([job.max_population, stretch.window.end, *per_partner, *typed.constants], float)
-    lanes, generators = _aligned(COUNTS + 3 * n, np.float64), _aligned(4, np.uint64)
-    lanes[FAULT] = -1
-    books = np.full((3, LANES), _IDLE, dtype=np.int64)
-    clock = np.zeros(2, dtype=np.int64)
-    span = (stretch.window.start, stretch.outputs.start, job.times[: stretch.outputs.stop])
-    outputs = (batch.counts, batch.extinction_time, batch.overflow, batch.end_time, batch.events)
-    while (
-        lane := advance(lanes, generators, books, clock, numbers, *span, states, streams, *outputs)
-    ) == _RUNNING:
-        yield
-    if lane != _FINISHED:
-        raise typed.fault(lanes[COUNTS + n : COUNTS + 2 * n, lane].tolist(), lanes[FAULT, lane])
+def carrier(job: Job, stretch: Stretch, groups: Ints) -> Carry:
+    loop, outputs = _Loop(job, stretch, groups), job.times[:0]
+
+    def carry(states: Floats, batch: Batch, start: float, end: float, generator: Any) -> Iterator[None]:
+        streams = generator.bit_generator.random_raw((len(states), 4))
+        return loop.through(start, end, outputs, states, streams, batch)
+
+    return carry
+
+
+class _Loop:
+    """The compiled loop with one stretch's numbers. If there are `groups`, the loss of one ends a replicate."""
+
+    def __init__(self, job: Job, stretch: Stretch, groups: Ints) -> None:
+        table, law, self._species = causes(stretch.community), stretch.law, len(job.community.species)
+        self._typed = typed = CountRates(law.typed, law.values, job.size, stretch.window)
+        rates, ceilings = (
+            [tape.steps, tape.outputs] for tape in (typed.program.rates, typed.program.ceilings)
+        )
+        structure = Structure(
+            self._species, [(cause.species, cause.is_birth, cause.partner) for cause in table],
+            [list(event.change.items()) for event in law.typed], law.typed.are_terms.tolist(),
+            rates, ceilings if law.typed.is_timed else None,
+        )  # fmt: skip
+        with _compiling:
+            self._advance = _kernel(json.dumps(structure))
+        per_partner = [cause.rate if cause.partner is None else cause.rate / job.size for cause in table]
+        self._numbers = np.array([job.max_population, 0, *per_partner, *typed.constants], float)
+        self._first_sample, self._groups = stretch.outputs.start, groups
+
+    def through(
+        self, start: float, end: float, times: Floats, states: Floats, streams: np.ndarray, batch: Batch
+    ) -> Iterator[None]:
+        """Each replicate's counts and random stream are taken from `states` and `streams`, and put back at the end."""
+        n, numbers = self._species, self._numbers.copy()
+        lanes, generators = _aligned(COUNTS + 3 * n, np.float64), _aligned(4, np.uint64)
+        numbers[END], lanes[FAULT] = end, -1
+        books, clock = np.full((3, LANES), _IDLE, dtype=np.int64), np.zeros(2, dtype=np.int64)
+        inputs = (numbers, self._groups, start, self._first_sample, times, states, streams)
+        outputs = (batch.counts, batch.extinction_time, batch.overflow, batch.end_time, batch.events)
+        while (lane := self._advance(lanes, generators, books, clock, *inputs, *outputs)) == _RUNNING:
+            yield
+        if lane != _FINISHED:
+            raise self._typed.fault(lanes[COUNTS + n : COUNTS + 2 * n, lane].tolist(), lanes[FAULT, lane])
 
 
 def _aligned(rows: int, dtype: type) -> np.ndarray:
@@ -91,7 +112,7 @@ def _kernel(structure: str) -> Callable[..., int]:
 
     def advance(
         lanes: Any, generators: Any, books: Any, clock: Any,
-        numbers: Any, start: float, first_sample: int, times: Any, states: Any, streams: Any,
+        numbers: Any, groups: Any, start: float, first_sample: int, times: Any, states: Any, streams: Any,
         counts: Any, extinction_time: Any, overflow: Any, end_time: Any, events: Any,
     ) -> int:  # fmt: skip
         """Take a bounded number of steps, so that the caller can stop."""
@@ -110,7 +131,9 @@ def _kernel(structure: str) -> Callable[..., int]:
                     if lanes[TIME, lane] > numbers[END]:
                         events[row] -= 1  # the last event fell after the end
                         _put_back(n, lanes, lane, generators, states, streams, row)
-                    elif _record_losses(n, lanes, lane, extinction_time, row) > numbers[CAP]:
+                    elif len(groups) and _loses_a_group(n, lanes, lane, groups, extinction_time, row):
+                        end_time[row] = lanes[TIME, lane]
+                    elif _record_losses(n, lanes, lane, len(groups), extinction_time, row) > numbers[CAP]:
                         overflow[row], end_time[row] = True, lanes[TIME, lane]
                     else:
                         books[_SAMPLE, lane] = sample
@@ -147,12 +170,29 @@ def _record_outputs(n: int, lanes: Any, lane: int, sample: int, times: Any, coun
 
 
 @njit(inline="always")
-def _record_losses(n: int, lanes: Any, lane: int, extinction_time: Any, row: int) -> float:
-    """Returns the population that is left."""
+def _loses_a_group(n: int, lanes: Any, lane: int, groups: Any, extinction_time: Any, row: int) -> bool:
+    """By the lane's last event. The time is recorded for each of the group's members."""
+    loses = False
+    for group in range(len(groups)):
+        now = before = 0.0
+        for i in range(n):
+            now += groups[group, i] * lanes[COUNTS + i, lane]
+            before += groups[group, i] * lanes[COUNTS + n + i, lane]
+        if now == 0 < before:
+            loses = True
+            for i in range(n):
+                if groups[group, i]:
+                    extinction_time[row, i] = lanes[TIME, lane]
+    return loses
+
+
+@njit(inline="always")
+def _record_losses(n: int, lanes: Any, lane: int, groups: int, extinction_time: Any, row: int) -> float:
+    """Of single species, unless there are groups. Returns the population that is left."""
     floors, population = COUNTS + 2 * n, 0.0
     for i in range(n):
         population += lanes[COUNTS + i, lane]
-        if lanes[COUNTS + i, lane] == lanes[floors + i, lane] != lanes[COUNTS + n + i, lane]:
+        if not groups and lanes[COUNTS + i, lane] == lanes[floors + i, lane] != lanes[COUNTS + n + i, lane]:
             extinction_time[row, i], lanes[floors + i, lane] = lanes[TIME, lane], -1
     return population
 

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.engines.engine import Bias, Engine
+from abm.engines.engine import Bias, Carry, Engine
 from abm.engines.job import Batch, Job
 from abm.engines.workload import Workload, event_rates
 from meanfield import limits
+from meanfield.law.community import Ints
+from meanfield.law.timeline import Stretch
 
 from .accuracy import RARE, TOLERANCE
 
@@ -18,6 +20,12 @@ def _fill(job: Job, batch: Batch) -> Iterator[None]:
     from .loop import fill
 
     return fill(job, batch)
+
+
+def _carrier(job: Job, stretch: Stretch, groups: Ints) -> Carry:
+    from .loop import carrier
+
+    return carrier(job, stretch, groups)
 
 
 def _nanoseconds(load: Workload) -> float:
@@ -41,6 +49,7 @@ LEAP = Engine(
     fill=_fill,
     nanoseconds=_nanoseconds,
     ceiling=limits.POPULATION,
+    carrier=_carrier,
     why_no_grid="cells hold too few individuals to leap",
     bias=Bias(mean=2 * TOLERANCE**2, variance=0.03),  # the method is of weak order 2
 )

@@ -13,6 +13,7 @@ import numpy as np
 from numba import njit
 
 from abm.engines.compiling import compiled
+from abm.engines.engine import Carry
 from abm.engines.job import Batch, Job
 from abm.engines.scalar.replicates import (
     EVENTS,
@@ -22,6 +23,7 @@ from abm.engines.scalar.replicates import (
     RUNNING,
     SAMPLE,
     note_loss,
+    one_at_a_time,
     per_capita,
     pick,
     record_before,
@@ -29,6 +31,8 @@ from abm.engines.scalar.replicates import (
 )
 from abm.engines.scalar.typed_events import CHANGES, RATES, are_sound, output
 from meanfield.law.causes import BIRTH, DEATH
+from meanfield.law.community import Floats, Ints
+from meanfield.law.timeline import Stretch
 
 from .accuracy import RARE, TOLERANCE
 from .typed_leaps import DRIFT, NOISE, RESPONSE, typed_leap, typed_rates, typed_speeds
@@ -41,9 +45,15 @@ _NOISE_LIMIT = 20**2  # keeps the standard deviation of a leap under a twentieth
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:
-    return run_replicates(
-        job, batch, _advance, lambda _, stretch: (_SHARE_OF_FORCING * stretch.window.time_scale,)
-    )
+    return run_replicates(job, batch, _advance, _longest)
+
+
+def carrier(job: Job, stretch: Stretch, groups: Ints) -> Carry:
+    return one_at_a_time(job, stretch, groups, _advance, _longest)
+
+
+def _longest(_: Floats, stretch: Stretch) -> tuple[float]:
+    return (_SHARE_OF_FORCING * stretch.window.time_scale,)
 
 
 @compiled

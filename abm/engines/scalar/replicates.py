@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from abm.engines.engine import Carry
 from abm.engines.intervening import intervene
 from abm.engines.job import Batch, Job
 from meanfield.law.causes import rate_table
-from meanfield.law.community import Floats
+from meanfield.law.community import Floats, Ints
 from meanfield.law.events.in_counts import CountRates
 from meanfield.law.timeline import Stretch, stretches
 
@@ -25,18 +26,11 @@ SAMPLE, EVENTS, IS_FRESH, FAULTY_CELL = range(
 )  # the entries of `tally`; a stretch is fresh until its first call
 
 
-def run_replicates(
-    job: Job, batch: Batch, advance: Callable[..., int], further: Callable[[Floats, Stretch], tuple]
-) -> Iterator[None]:
-    """`fixed` holds the causes' own and paired rates, the typed events, and what `further` makes of the paired."""
-    cells, legs = job.space.cells if job.space else 1, []
-    for stretch in stretches(job.community, job.times):
-        table, law = rate_table(stretch.community), stretch.law
-        paired, rates = (
-            table.paired * cells / job.size,
-            CountRates(law.typed, law.values, job.size / cells, stretch.window),
-        )
-        legs.append((stretch, rates, (table.own, paired, as_arrays(rates), *further(paired, stretch))))
+Further = Callable[[Floats, Stretch], tuple]  # what else a loop needs, from the paired rates
+
+
+def run_replicates(job: Job, batch: Batch, advance: Callable[..., int], further: Further) -> Iterator[None]:
+    legs = [(stretch, *_numbers(job, stretch, further)) for stretch in stretches(job.community, job.times)]
     for row, stream in enumerate(job.streams(batch.replicates)):
         generator = np.random.Generator(np.random.PCG64DXSM(stream))
         state = _founders(job, generator)
@@ -60,6 +54,39 @@ def run_replicates(
         batch.events[row] = tally[EVENTS]
         if batch.grids is not None and row < len(batch.grids):
             batch.grids[row] = state.reshape(batch.grids.shape[1:])
+
+
+def one_at_a_time(
+    job: Job, stretch: Stretch, groups: Ints, advance: Callable[..., int], further: Further
+) -> Carry:
+    """A scalar loop as a carrier. It knows only when each species was first gone, so no group may have several."""
+    assert (groups.sum(axis=1) == 1).all()
+    (rates, fixed), unwatched = _numbers(job, stretch, further), ~groups.any(axis=0)
+
+    def carry(states: Floats, batch: Batch, start: float, end: float, generator: Any) -> Iterator[None]:
+        for row, losses in enumerate(batch.extinction_time):
+            clock, tally, status = np.array([start]), np.zeros(4, dtype=np.int64), RUNNING
+            tally[IS_FRESH], outputs = True, (job.max_population, clock, tally, batch.counts[row], losses)
+            while status == RUNNING and not batch.overflow[row]:
+                status = advance(generator, states[row : row + 1], *fixed, job.times[:0], end, *outputs)
+                yield
+            if status == FAULT:
+                raise rates.fault(states[row].tolist(), float(clock[0]))
+            batch.overflow[row] |= status == OVERFLOW
+            batch.events[row] += tally[EVENTS]
+        times = batch.extinction_time
+        times[:, unwatched] = np.nan
+        times[times > np.fmin.reduce(times, axis=1)[:, None]] = np.nan
+
+    return carry
+
+
+def _numbers(job: Job, stretch: Stretch, further: Further) -> tuple[CountRates, tuple]:
+    """The second is `fixed`: the causes' own and paired rates, the typed events, and what `further` adds."""
+    table, law, cells = rate_table(stretch.community), stretch.law, job.space.cells if job.space else 1
+    paired = table.paired * cells / job.size
+    rates = CountRates(law.typed, law.values, job.size / cells, stretch.window)
+    return rates, (table.own, paired, as_arrays(rates), *further(paired, stretch))
 
 
 def _founders(job: Job, generator: np.random.Generator) -> Floats:

@@ -61,7 +61,7 @@ def exact_forecast(
         cost = propagation_cost(community, size, top, duration, repeats=repeats, vectors=3 * len(present) + 1)
         if cost > work or top.sum() > ceiling:
             break
-        forecast = _on_box(Lattice(community, size, 0, top), starts, times, duration)
+        forecast = _on_box(Lattice(community, size, top), starts, times, duration)
         if forecast.usable.mean() > MOSTLY:
             break
     return forecast

@@ -14,7 +14,7 @@ _SPREADS = 9  # of a binomial count, beyond which its chances are lost in roundi
 
 
 def intervened(lattice: Lattice, chances: Floats, intervention: Intervention) -> Floats:
-    """`chances` are of the states, whose lowest counts are 0, and then of the exits."""
+    """`chances` are of the states and then of the exits."""
     total = len(lattice.counts)
     box, exits = chances[:total].reshape(lattice.shape), chances[total:].copy()
     for i, factor, addition in intervention.on_species(lattice.community.species):

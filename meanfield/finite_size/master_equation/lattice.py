@@ -19,26 +19,26 @@ MAX_STATES = 500_000  # seconds to factorise, in two dimensions
 MAX_DENSE = 400  # states whose exponential takes a tenth of a second
 MAX_JUMPS = 1e7  # each may lose 1e-16 of the probability to rounding
 _NEGLIGIBLE = 1e-15
-TO_SIMULATION = "estimate it from simulation instead (`syneco run`, or analysis.extinction_summary)"
+TO_SIMULATION = "estimate it by simulation instead, with `syneco persistence`"
 
 
 class Lattice:
-    """Every vector of counts from `lowest` up to `top`, for the species that can be there.
+    """Every vector of counts up to `top`, for the species that can be there.
 
-    The positions beyond the states are exits: over the top of each species, and then under `lowest`.
+    The positions beyond the states are exits: over the top of each species, and then under zero.
     """
 
-    def __init__(self, community: Community, size: float, lowest: int | Ints, top: Ints) -> None:
+    def __init__(self, community: Community, size: float, top: Ints) -> None:
         self.community, self.size, self.present = community, size, np.flatnonzero(involved(community))
-        self.shape, self.lowest, self.top = tuple((top - lowest + 1).tolist()), lowest, top
+        self.shape, self.top = tuple((top + 1).tolist()), top
         total = math.prod(self.shape)
         self.counts = np.zeros((total, len(community.species)))
-        self.counts[:, self.present] = np.indices(self.shape).reshape(len(top), total).T + lowest
+        self.counts[:, self.present] = np.indices(self.shape).reshape(len(top), total).T
         self.start = int(self.index(community.initial_counts(size)))
 
     def index(self, counts: np.ndarray) -> Ints:
         """The position of each vector of counts; species run along the last axis."""
-        steps = counts[..., self.present].astype(np.int64) - self.lowest
+        steps = counts[..., self.present].astype(np.int64)
         return np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), self.shape)
 
     def targets(self, change: Ints) -> Ints:
@@ -47,7 +47,7 @@ class Lattice:
         strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
         over, within = after > self.top, np.arange(total) + change[self.present] @ strides
         inside = np.where(over.any(axis=1), total + over.argmax(axis=1), within)
-        return np.where((after < self.lowest).any(axis=1), total + len(self.shape), inside)
+        return np.where((after < 0).any(axis=1), total + len(self.shape), inside)
 
 
 class Jumps:

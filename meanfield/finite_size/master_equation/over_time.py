@@ -83,7 +83,7 @@ def master_equation(
     times = output_times(until, samples, len(community.species))
     community = up_to(community, until)
     top, allowed = _plan(community, size, times)
-    lattice = Lattice(community, size, 0, top)
+    lattice = Lattice(community, size, top)
     chance: np.ndarray = np.zeros(len(lattice.counts))
     chance[lattice.start] = 1
     observables, lost = _observables(lattice), 0.0
@@ -98,7 +98,7 @@ def master_equation(
             inside, escaped = np.split(following, [len(chance)])
             if escaped.sum() > _TOLERANCE * max(len(moments), 0.5) / (len(times) - 1):
                 top = _grown(top, escaped[:-1] - lost / len(top))
-                smaller, lattice = lattice, Lattice(community, size, 0, top)
+                smaller, lattice = lattice, Lattice(community, size, top)
                 chance = np.bincount(lattice.index(smaller.counts), chance, len(lattice.counts))
                 observables = _observables(lattice)
                 break

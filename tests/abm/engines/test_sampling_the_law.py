@@ -24,7 +24,7 @@ Z = stats.norm.isf(0.5e-4)
 
 def fit_to_master_equation(ends, community, size=10, until=3):
     """The p-value of the joint distribution of two counts."""
-    lattice = Lattice(community, size, 0, np.array([70, 70]))
+    lattice = Lattice(community, size, np.array([70, 70]))
     moves = Jumps(lattice, community.law).matrix()[:, : 71**2]
     generator = moves.T - diags_array(moves.sum(axis=1))
     expected = len(ends) * expm_multiply(generator * until, np.eye(1, 71**2, lattice.start)[0])

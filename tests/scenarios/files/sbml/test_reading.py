@@ -207,7 +207,7 @@ def test_our_own_export_is_consistent_and_reads_back_to_the_same_law(community, 
     )
     top = np.full(len(back.species), 5)
     theirs, ours = (
-        Jumps(Lattice(each, size, 0, top), each.law).matrix(1.3).toarray()
+        Jumps(Lattice(each, size, top), each.law).matrix(1.3).toarray()
         for each, size in ((back, 1), (community, 4))
     )
     assert theirs == pytest.approx(ours)

@@ -1,0 +1,1 @@
+"""Populations that are followed until they lose a species, plainly or with weights."""

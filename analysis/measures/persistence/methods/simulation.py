@@ -1,0 +1,224 @@
+"""Plain simulation until every replicate has had a loss. It assumes nothing about the law of the time."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from abm.engines.first_loss.walkers import Course, Leg
+from abm.engines.job import Job
+from analysis.intervals import Interval, mean_interval, share_interval
+from analysis.measures.persistence.estimate import SIMULATION, UNKNOWN, Estimate
+from analysis.measures.persistence.risks import Way
+from analysis.measures.persistence.workbench import Team, Workbench, pace_of
+from analysis.phrases import rounded_time
+from meanfield import Community, NotApplicableError
+from meanfield.dynamics.integrators import fastest_rate
+from meanfield.law.community import Floats
+from meanfield.law.timeline import in_the_end
+
+_BATCHES, _TRIAL, _FEWEST, _MOST = 32, 64, 256, 20_480  # replicates come in whole batches
+_GROWTH = 1.4  # of the time, from one look at the cost to the next
+_OVERDRAFT = 3  # the trial may have been lucky
+_SECONDS_PER_LEG = {False: 2e-7, True: 2e-5}  # of one replicate, by whether the engine is approximate
+_COCHRAN = 25  # replicates for each unit of squared skewness, without which a mean's interval is too short
+_UNSEEN_SHARE = 0.01  # of the mean, that a long stay which no replicate happened to make may add
+_LAST_TIME = 1e100
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Replicates that were followed up to `horizon`. One without an end by then has an infinite time."""
+
+    job: Job
+    times: Floats
+    shares: Floats  # (replicate, group), and a last column for passing max_population
+    horizon: float
+    seconds: float
+
+    @property
+    def lost(self) -> np.ndarray:
+        return self.shares[:, :-1].sum(axis=1) > 0
+
+    @property
+    def is_whole(self) -> bool:
+        return bool(np.isfinite(self.times).all())
+
+    def chance_by(self, time: float) -> Interval:
+        chance = share_interval(int((self.lost & (self.times <= time)).sum()), len(self.times))
+        return chance if self.is_whole or time <= self.horizon else Interval(math.nan, chance.low, 1.0)
+
+
+def by_simulation(bench: Workbench, size: float, seconds: float, *, fewest: int = _FEWEST) -> Estimate | None:
+    """None unless so many replicates can be followed to their ends."""
+    sample = _sample(bench, bench.outlook.community, size, math.inf, seconds, fewest)
+    return _estimate(bench, sample) if sample and sample.is_whole else None
+
+
+def by_simulation_until(bench: Workbench, size: float, until: float, seconds: float) -> Estimate:
+    """As far as the work allows, for a chance and a lower bound."""
+    sample = _sample(bench, bench.outlook.community, size, until, seconds, _FEWEST)
+    if sample is None:
+        with bench.team(f"simulation at size {size:g}") as team:
+            job = bench.job(bench.outlook.community, size, min(until, _usual_time(bench.outlook.community)))
+            sample = _followed(bench, team, job, _FEWEST, until, seconds)
+    return _estimate(bench, sample)
+
+
+def simulated_way(bench: Workbench, size: float, until: float, seconds: float) -> Way:
+    sample = _sample(bench, bench.outlook.community, size, until, seconds, _FEWEST)
+    if sample is None or not (sample.is_whole or sample.horizon >= until):
+        raise NotApplicableError("even the way from the start to the attractor takes too long to simulate")
+    times, shares = (
+        np.linspace(0, until, 201),
+        sample.shares[:, :-1].reshape(_BATCHES, -1, len(bench.outlook.groups)),
+    )
+    so_far = sample.times.reshape(_BATCHES, 1, -1) <= times[:, None]
+    return Way(times, so_far @ shares / shares.shape[1], share_interval(0, len(sample.times)).high)
+
+
+def _estimate(bench: Workbench, sample: Sample) -> Estimate:
+    count, job, times = len(sample.times), sample.job, sample.times
+    basis = f"{count:,} replicates" + (
+        f" of the approximate engine {job.engine}" if job.engine != bench.engine else ""
+    )
+    mean, _, high = mean_interval(np.minimum(times, sample.horizon))
+    spread, why = (high - mean) / mean if mean else 0.0, _why_no_mean(bench, sample)
+    log_mean = math.log(mean) if mean else -math.inf
+    return Estimate(
+        job.size,
+        SIMULATION,
+        UNKNOWN._replace(low=log_mean - spread)
+        if why
+        else Interval(log_mean, log_mean - spread, log_mean + spread),
+        [_share(each) for each in sample.shares.T[:-1]] if sample.is_whole else None,
+        sample.chance_by,
+        basis,
+        why,
+    )
+
+
+def _share(shares: Floats) -> Interval:
+    return share_interval(round(shares.sum()), len(shares))._replace(estimate=float(shares.mean()))
+
+
+def _why_no_mean(bench: Workbench, sample: Sample) -> str | None:
+    outlook, times, count = bench.outlook, sample.times, len(sample.times)
+    if escaped := int(sample.shares[:, -1].sum()):
+        return (
+            f"{escaped:,} of {count:,} replicates passed max_population ({sample.job.max_population:,}) without a "
+            "loss, so it may be infinite"
+        )
+    if outlook.can_escape:
+        return "a population may grow without bound and never lose a species, so it may be infinite"
+    if not sample.is_whole:
+        return (
+            f"{np.isinf(times).sum():,} of {count:,} replicates had no loss by t = {rounded_time(sample.horizon)}, "
+            "where the simulation ended"
+        )
+    if (
+        times.std() > 1e-9 * times.mean()
+        and _COCHRAN * (((times - times.mean()) / times.std()) ** 3).mean() ** 2 > count
+    ):
+        return "a few long-lived replicates dominate it, so it may be far larger, or infinite"
+    # Three replicates in so many could reach a lasting state without one being seen.
+    harmless = max(_UNSEEN_SHARE * count / 3, 5) * times.mean()
+    for name, community in _lasting_states(bench, sample.job.size):
+        with bench.team(f"the stay at {name}") as team:
+            job = bench.job(community, sample.job.size, _usual_time(community), sample.job.engine)
+            stay = _followed(bench, team, job, _TRIAL, 10 * harmless, bench.seconds / 4)
+        if not (stay.lost.all() and stay.times.mean() <= harmless):
+            return f"a rare population may reach {name}, and stay so long that it decides the mean"
+    return None
+
+
+def _lasting_states(bench: Workbench, size: float) -> list[tuple[str, Community]]:
+    outlook = bench.outlook
+    states = [
+        (rival.name, in_the_end(outlook.community).starting_at(np.ceil(size * rival.densities) / size))
+        for rival in outlook.refuges
+        if rival.densities is not None
+    ]
+    return states + ([("the attractor", outlook.at_the_attractor(size))] if outlook.stay else [])
+
+
+def _sample(
+    bench: Workbench, community: Community, size: float, until: float, seconds: float, fewest: int
+) -> Sample | None:
+    """A trial finds the engine, and how many replicates can be afforded. It is left out, so that it biases nothing."""
+    outlook = bench.outlook
+    # Leaps would blur the slow drift across neutral cycles, and do not see when the last of several stages is gone.
+    may_leap = outlook.fate.kind != "neutral" and (
+        until < math.inf or bool(outlook.doomed) or not outlook.stay
+    )
+    may_leap &= all(len(group) == 1 for group in outlook.groups)
+    for engine in (bench.engine, "leap")[: 1 + may_leap]:
+        job = bench.job(community, size, min(until, _usual_time(community)), engine)
+        with bench.team(f"trial at size {size:g}") as team:
+            trial = _followed(bench, team, job, _TRIAL, until, seconds * _TRIAL / fewest)
+        if trial.is_whole or trial.horizon >= until:
+            wanted = min(
+                seconds * _TRIAL / trial.seconds, _MOST * bench.effort * (0.03 / bench.precision) ** 2
+            )
+            count = _BATCHES * math.ceil(max(wanted, fewest) / _BATCHES)
+            with bench.team(f"simulation at size {size:g}") as team:
+                return _followed(
+                    bench, team, job, count, until, _OVERDRAFT * seconds, trial.seconds * count / _TRIAL
+                )
+    return None
+
+
+def _usual_time(community: Community) -> float:
+    return 30 / (fastest_rate(community) or 1)
+
+
+def _followed(
+    bench: Workbench,
+    team: Team,
+    job: Job,
+    count: int,
+    until: float,
+    seconds: float,
+    expected: float | None = None,
+) -> Sample:
+    """It stops before the work would pass `seconds`."""
+    course, pace = Course(job, bench.outlook.groups, team.stop), pace_of(job)
+    batches = min(_BATCHES, count // 16)
+    running = [_Batch(course, count // batches, course.generator(0, count, k)) for k in range(batches)]
+    now, spent, per_leg = 0.0, 0.0, _SECONDS_PER_LEG[job.engine != bench.engine]
+    span = min(float(job.times[-1]) / 30, 0.01 * seconds / max(count * pace.per_time, 1e-300))
+    if count * pace.per_time * float(job.times[-1]) > 300 * seconds:  # not even the first few generations
+        until = 0.0
+    while (
+        now < min(until, _LAST_TIME) and spent < seconds / _GROWTH and any(len(each.rows) for each in running)
+    ):
+        end = min(now + max(span, (_GROWTH - 1) * now), until)
+        legs = list(course.legs(np.array([now, end]), first=not now))
+        spent += per_leg * len(legs) * sum(len(each.rows) for each in running)
+        events = team.map(partial(_Batch.follow, legs=legs), running, spent / (expected or seconds))
+        now, spent = end, spent + pace.per_event * sum(events)
+    times, shares = (
+        np.concatenate([getattr(each, name) for each in running]) for name in ("times", "shares")
+    )
+    return Sample(job, times, shares, now, spent)
+
+
+class _Batch:
+    def __init__(self, course: Course, count: int, generator: np.random.Generator) -> None:
+        self._course, self._generator, self._states = course, generator, course.founders(count)
+        self.rows = np.arange(count)  # those without an end so far
+        self.times, self.shares = np.full(count, np.inf), np.zeros((count, len(course.groups) + 1))
+
+    def follow(self, legs: list[Leg]) -> int:
+        """Returns the number of events."""
+        total = 0
+        for leg in legs if len(self.rows) else ():
+            ended, events = self._course.through(leg, self._states, self._generator)
+            self.times[self.rows[ended.rows]], self.shares[self.rows[ended.rows]] = ended.times, ended.shares
+            self.rows, self._states = (
+                np.delete(self.rows, ended.rows),
+                np.delete(self._states, ended.rows, axis=0),
+            )
+            total += events
+        return total

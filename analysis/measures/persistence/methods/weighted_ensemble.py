@@ -1,0 +1,151 @@
+"""Independent weighted ensembles, which measure a risk far too small to wait for.
+
+One set starts at the attractor and gives the steady risk. Another starts where the community does, and gives the risk
+on the way.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from abm.engines.first_loss.walkers import Course
+from abm.engines.first_loss.weighted_ensemble import WeightedEnsemble
+from analysis.measures.persistence.estimate import WEIGHTED_ENSEMBLE, Estimate
+from analysis.measures.persistence.risks import Way, added_up, drawn
+from analysis.measures.persistence.workbench import Team, Workbench
+from meanfield import NotApplicableError
+from meanfield.dynamics.path import logarithm
+from meanfield.law.community import Floats
+
+from . import ensemble_plan
+from .ensemble_plan import REPEATS, Plan
+
+_OF_THE_STAY, _OF_THE_WAY = 0.7, 0.3  # shares of the work
+_DOUBT = 3  # standard errors by which a risk may seem to change while it is steady
+_LARGEST_ERROR = 0.35  # relative; beyond it a few repeats carry the mean, and their spread says little
+_NEGLIGIBLE = 0.01
+RESOLUTION = 1e-12
+
+
+def is_affordable(bench: Workbench, size: float, patience: float = 1) -> bool:
+    if size * (bench.outlook.exponent or 0) > 600:  # the weights would leave the range of a double
+        return False
+    way = ensemble_plan.on_the_way(bench, size)
+    least = ensemble_plan.at_the_attractor(bench, size).least_seconds + way.expected_seconds(way.settling)
+    return least <= patience * bench.seconds
+
+
+def by_weighted_ensemble(bench: Workbench, size: float) -> Estimate:
+    rates = steady_rates(bench, size, _OF_THE_STAY * bench.seconds)
+    way = weighted_way(bench, size, rates.sum(axis=1), _OF_THE_WAY * bench.seconds)
+    return added_up(size, WEIGHTED_ENSEMBLE, f"{REPEATS} weighted ensembles", way, logarithm(drawn(rates)))
+
+
+def steady_rates(bench: Workbench, size: float, seconds: float) -> Floats:
+    """Of the loss of each group at the attractor, shaped (repeat, group)."""
+    plan, stay = ensemble_plan.at_the_attractor(bench, size), bench.outlook.stay
+    assert stay
+    with bench.team(f"the stay at size {size:g}") as team:
+        repeats = _Repeats(bench, team, plan, 1, stay.span[1], min(seconds, 3 * plan.least_seconds))
+        repeats.advance(plan.settling)
+        epochs: list[Floats] = []
+        while True:
+            epochs.append(repeats.advance(plan.epoch)[2].sum(axis=1) / plan.epoch)
+            if len(epochs) < 2:
+                continue
+            totals, early = np.sum(epochs, axis=2), max(len(epochs) // 3, 1)
+            if not (is_steady := _agree(totals[:early].mean(axis=0), totals[early:].mean(axis=0))):
+                del epochs[:early]
+            error, spent = _relative_error(totals.mean(axis=0)), repeats.seconds
+            if is_steady and (error <= bench.precision or (spent > seconds and error <= _LARGEST_ERROR)):
+                return np.mean(epochs, axis=0)
+            if spent > 2 * max(seconds, plan.least_seconds):
+                trouble = (
+                    "is too uncertain"
+                    if is_steady
+                    else "does not become steady"
+                    if totals.any()
+                    else "is unseen"
+                )
+                raise NotApplicableError(
+                    f"the risk at size {size:g} {trouble} in the work that --effort allows"
+                )
+
+
+def weighted_way(bench: Workbench, size: float, steady: Floats, seconds: float) -> Way:
+    """It ends once the risk is no other than the `steady` rate, of which each repeat has an estimate."""
+    plan, times, lost = ensemble_plan.on_the_way(bench, size), [np.zeros(1)], []
+    expected = plan.expected_seconds(plan.settling)
+    with bench.team(f"the way at size {size:g}") as team:
+        repeats, duration = _Repeats(bench, team, plan, 2, 0.0, 1.3 * expected), plan.settling
+        while True:
+            ends, losses, hazards = repeats.advance(duration)
+            times.append(ends)
+            lost.append(losses)
+            if len(lost) > 1:
+                recent, usual, so_far = (
+                    hazards.sum(axis=(1, 2)),
+                    steady * plan.epoch,
+                    sum(map(np.sum, lost)) / REPEATS,
+                )
+                gap = abs(recent.mean() - usual.mean())
+                if gap <= max(_NEGLIGIBLE * so_far, 0.2 * usual.mean(), RESOLUTION / 10) or _agree(
+                    recent, usual
+                ):
+                    break
+                if 1 - so_far < RESOLUTION:
+                    break
+            if repeats.seconds > 2 * max(seconds, expected):
+                raise NotApplicableError(
+                    "the risk on the way from the start does not die down in the time allowed"
+                )
+            duration = plan.epoch
+    by_time = np.concatenate([np.zeros((REPEATS, 1, lost[0].shape[2])), *lost], axis=1).cumsum(axis=1)
+    return Way(np.concatenate(times), by_time, RESOLUTION)
+
+
+class _Repeats:
+    def __init__(
+        self, bench: Workbench, team: Team, plan: Plan, purpose: int, start: float, expected: float
+    ) -> None:
+        self._course = course = Course(plan.job, bench.outlook.groups, team.stop)
+        self._team, self._plan, self._now, self._expected = team, plan, start, expected
+        allocation = plan.allocation(bench.outlook.forcing_period)
+        self._ensembles = [
+            WeightedEnsemble(course, allocation, course.generator(purpose, k)) for k in range(REPEATS)
+        ]
+        self._legs, self._left = 0, np.ones((REPEATS, 1))
+
+    @property
+    def seconds(self) -> float:
+        moves, events = (sum(getattr(each, name) for each in self._ensembles) for name in ("moves", "events"))
+        return self._plan.seconds(REPEATS * self._legs, moves, events)
+
+    def advance(self, duration: float) -> tuple[Floats, Floats, Floats]:
+        """The end of each leg; the chance of each loss in it, by repeat, leg and group; and the same as a hazard."""
+        edges = np.linspace(self._now, self._now + duration, math.ceil(duration / self._plan.step) + 1)
+        legs = list(self._course.legs(edges, first=not self._legs))
+        share = (self.seconds + self._plan.expected_seconds(duration)) / self._expected
+        lost = np.array(self._team.map(partial(WeightedEnsemble.follow, legs=legs), self._ensembles, share))
+        if lost[..., -1].sum() > _NEGLIGIBLE * lost.sum():
+            raise NotApplicableError(f"populations pass max_population ({self._plan.job.max_population:,})")
+        lost, self._now, self._legs = lost[..., :-1], float(edges[-1]), self._legs + len(legs)
+        totals = lost.sum(axis=2).clip(1e-300, 1 - 1e-12)
+        left = self._left * np.cumprod(np.column_stack([np.ones(REPEATS), 1 - totals]), axis=1)
+        self._left = left[:, -1:]
+        ends = np.array([leg.end for leg in legs])
+        return ends, lost * left[:, :-1, None], lost * (-np.log1p(-totals) / totals)[..., None]
+
+
+def _relative_error(repeats: Floats) -> float:
+    return (
+        float((repeats / repeats.mean()).std(ddof=1) / math.sqrt(len(repeats))) if repeats.any() else math.inf
+    )
+
+
+def _agree(first: Floats, second: Floats) -> bool:
+    if not (first.any() and second.any()):
+        return False
+    error = math.hypot(_relative_error(first), _relative_error(second))
+    return abs(math.log(first.mean() / second.mean())) <= _DOUBT * error
