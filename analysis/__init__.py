@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .measures.clustering import clustering
     from .measures.extinction_times import extinction_summary
     from .measures.near_branches import individuals_along
+    from .measures.persistence.request import persistence
     from .measures.stability_experiment import stability_experiment
     from .measures.sweeps import sweep_table
     from .reports.report import write_report
@@ -21,6 +22,7 @@ else:
         write_report="reports.report", clustering="measures.clustering", state_results="reports.state_results",
         stability_experiment="measures.stability_experiment", extinction_summary="measures.extinction_times",
         sweep_table="measures.sweeps", individuals_along="measures.near_branches",
+        persistence="measures.persistence.request",
     )  # fmt: skip
 
 __all__ = [
@@ -29,6 +31,7 @@ __all__ = [
     "compare",
     "extinction_summary",
     "individuals_along",
+    "persistence",
     "plot",
     "save",
     "stability_experiment",

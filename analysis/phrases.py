@@ -1,5 +1,6 @@
 """Numbers and lists as a reader sees them."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,3 +40,14 @@ def cell_text(value: Any) -> str:
     if pd.isna(value):
         return ""
     return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def from_logarithm(log: float, digits: int) -> str:
+    """The number with this natural logarithm, which may be beyond the range of a float."""
+    power = log / math.log(10)
+    if power < 6:
+        return f"{float(f'{math.exp(log):.{digits}g}'):,.15g}"
+    if power >= 1e4:
+        return f"10^{float(f'{power:.6g}'):,.0f}" if math.isfinite(power) else "infinity"
+    mantissa, _, carried = f"{10 ** (power % 1):.{digits - 1}e}".partition("e")
+    return f"{mantissa}e{math.floor(power) + int(carried)}"

@@ -51,13 +51,17 @@ _RUN_FLAGS = {
 
 
 def takes_scenario(
-    default: str | None = None, *, flags_of: Callable[..., None] | None = None, **usual: Any
+    default: str | None = None,
+    *,
+    flags_of: Callable[..., None] | None = None,
+    without: tuple[str, ...] = (),
+    **usual: Any,
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command SCENARIO, --set and the `[run]` flags, and pass it the resulting scenario.
 
     `usual` holds the `[run]` values that this command uses where neither the scenario nor a flag gives one.
     A command that takes `**flags` gets those of the command `flags_of`, and one that takes `run_flags` is told which
-    of the `[run]` flags were given.
+    of the `[run]` flags were given. Those in `without` mean nothing to it.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -66,7 +70,7 @@ def takes_scenario(
         def load_and_run(*, source: str, changes: list[str] | None, **options: Any) -> None:
             from scenarios.loading import find
 
-            flags = {key: value for key in _RUN_FLAGS if (value := options.pop(key)) is not None}
+            flags = {key: value for key in _RUN_FLAGS if (value := options.pop(key, None)) is not None}
             scenario = find(source, usual).change(numbers("--set", changes) | flags)
             for assumption in scenario.notes:
                 note(assumption)
@@ -80,7 +84,11 @@ def takes_scenario(
             keyword("source", annotation=_Source, default=default or inspect.Parameter.empty),
             *(parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own),
             keyword("changes", annotation=Changes, default=None),
-            *(keyword(key, annotation=flag, default=None) for key, flag in _RUN_FLAGS.items()),
+            *(
+                keyword(key, annotation=flag, default=None)
+                for key, flag in _RUN_FLAGS.items()
+                if key not in without
+            ),
         ]
         load_and_run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         load_and_run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -13,6 +13,7 @@ from analysis.figures.of_equations.noise import draw_noise
 from analysis.figures.of_equations.perturbation import draw_perturbation
 from analysis.figures.of_equations.solution import draw_solution
 from analysis.figures.of_equations.threshold_map import draw_threshold_map
+from analysis.figures.of_experiments.persistence import draw_persistence
 from analysis.figures.of_experiments.stability import draw_stability
 from analysis.figures.of_experiments.sweep import draw_sweep
 from analysis.figures.of_runs.distance import draw_distance
@@ -24,6 +25,7 @@ from analysis.figures.of_runs.phase_planes import draw_phase_planes
 from analysis.figures.of_runs.survival import draw_survival
 from analysis.figures.of_runs.trajectories import draw_trajectories
 from analysis.measures.near_branches import IndividualsAlong
+from analysis.measures.persistence.result import Persistence
 from analysis.measures.sweeps import sweep_table
 from meanfield import Community, InputError, NotApplicableError
 from meanfield.dynamics.solution import Solution
@@ -58,13 +60,14 @@ def plot(
     | ThresholdMap
     | Bifurcations
     | IndividualsAlong
+    | Persistence
     | StationaryNoise
     | pd.DataFrame,
     kind: str | None = None,
 ) -> Figure:
     """A Matplotlib figure of a community, of a sweep's run, or of what one of these functions returns:
-    `compare`, `solve`, `perturb`, `threshold`, `bifurcations`, `individuals_along`, `stationary_noise` and
-    `stability_experiment`.
+    `compare`, `solve`, `perturb`, `threshold`, `bifurcations`, `individuals_along`, `persistence`,
+    `stationary_noise` and `stability_experiment`.
 
     A comparison has several, by `kind`: "trajectories" (if left out), "distance", "outcomes",
     "extinction", "space",
@@ -96,6 +99,8 @@ def plot(
             return draw_bifurcations(result)
         case IndividualsAlong():
             return draw_bifurcations(result.diagram, result)
+        case Persistence():
+            return draw_persistence(result)
         case Run() if result.scenario.sweep:
             return draw_sweep(result, sweep_table(result))
         case Run():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.engines.catalogue import ENGINES
+from abm.engines.catalogue import ENGINES, side_by_side
 from abm.engines.engine import Carry
 from abm.engines.job import Batch, Job
 from meanfield.law.community import Floats
@@ -39,6 +39,7 @@ class Course:
         self.members = np.array(
             [np.isin(range(len(job.community.species)), each) for each in groups], np.int64
         )
+        self._lanes = side_by_side(job)
         self._nothing_ended = Ended(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, len(groups) + 1)))
 
     def generator(self, *purpose: int) -> np.random.Generator:
@@ -64,7 +65,7 @@ class Course:
                 start = cut
 
     def through(self, leg: Leg, states: Floats, generator: np.random.Generator) -> tuple[Ended, int]:
-        """Changes `states` in place. Also returns the number of events."""
+        """Changes `states` in place. Also returns the work in events, counting those of lanes that stand idle."""
         count, species = states.shape
         batch = Batch(
             range(count),
@@ -82,7 +83,7 @@ class Course:
                     break
         if self._stop.is_set():
             raise CancelledError
-        return self._ended(batch), int(batch.events.sum())
+        return self._ended(batch), int(max(batch.events.sum(), self._lanes * batch.events.max(initial=0)))
 
     def _intervene(
         self, intervention: Intervention, states: Floats, batch: Batch, generator: np.random.Generator

@@ -98,7 +98,8 @@ def _draw_answers(ax: Axes, table: pd.DataFrame, varied: list[str]) -> dict[str,
     marker_size: dict[str, Any] = {"ms": size}
     given = {}
     for rank, points in worst.groupby(worst):
-        given[order[rank]] = look = _ANSWER_LOOKS[order[rank]] | {"ls": "", "ms": 9}
+        look: dict[str, Any] = _ANSWER_LOOKS[order[rank]] | {"ls": "", "ms": 9}
+        given[order[rank]] = look
         heights = points.index.get_level_values(1) if len(varied) == 2 else points
         ax.plot(points.index.get_level_values(0), heights, **look | marker_size, clip_on=False)
     ax.set_title("Do the equations hold?", pad=16 if len(varied) == 2 else 6)

@@ -12,40 +12,50 @@ from .estimate import LARGE_DEVIATION, MASTER_EQUATION, SIMULATION, WEIGHTED_ENS
 from .methods import ensemble_plan
 from .methods.large_deviation import by_large_deviation
 from .methods.master_equation import by_master_equation
-from .methods.simulation import by_simulation, by_simulation_until
+from .methods.simulation import by_simulation
 from .methods.weighted_ensemble import by_weighted_ensemble, is_affordable
 from .workbench import Workbench
 
 _ENOUGH_REPLICATES = 2048  # with fewer, a weighted ensemble does better
+_SHALLOW = 20  # as the size times the exponent
 _WHEN_NAMED, _AS_A_LAST_RESORT = 7, 3  # times the usual patience
 
 
-def estimate_at(bench: Workbench, size: float, until: float, method: str | None = None) -> Estimate:
+def estimate_at(
+    bench: Workbench, size: float, until: float, method: str | None = None, *, only_cheaply: bool = False
+) -> Estimate:
     """Without a mean, it still gives the chance of a loss by `until` if it can."""
     bench.outlook.community.rounded(size)  # which refuses a size that leaves a species no individuals
     if method:
         return _NAMED[method](bench, size, until)
     with suppress(NotApplicableError):
         return by_master_equation(bench, size)
-    why = why_no_steady_risk(bench.outlook)
+    outlook, why = bench.outlook, why_no_steady_risk(bench.outlook)
     if why is None:
-        plain = None
         if _may_be_common(bench, size):
             plain = by_simulation(bench, size, bench.seconds / 4, fewest=_ENOUGH_REPLICATES)
-        if plain and not plain.why_no_mean:
-            return plain
+            if not plain.why_no_mean:
+                return plain
         try:
             return _of_rare_losses(bench, size)
         except NotApplicableError as reason:
             why = str(reason)
-    plain = by_simulation(bench, size, bench.seconds / 2) if _may_be_common(bench, size) else None
-    if plain and not plain.why_no_mean:
-        return plain
-    if bench.outlook.refuges:
+    if only_cheaply:
+        return by_simulation(bench, size, bench.seconds / 8)
+    plain = _plainly(bench, size, until)
+    if plain.why_no_mean and outlook.refuges:
         with suppress(NotApplicableError):
             return by_master_equation(bench, size, patience=_AS_A_LAST_RESORT)
-    plain = plain or by_simulation_until(bench, size, until, bench.seconds / 4)
     return plain if plain.first_lost else replace(plain, why_no_mean=f"{plain.why_no_mean}, and {why}")
+
+
+def _plainly(bench: Workbench, size: float, until: float) -> Estimate:
+    """Where the replicates cannot be followed to their ends, more of them can be followed up to `until`."""
+    whole = by_simulation(bench, size, bench.seconds * (1 if _may_be_common(bench, size) else 0.1))
+    if whole.first_lost:
+        return whole
+    part = by_simulation(bench, size, bench.seconds / 4, until=until)
+    return part if part.log_time.low > whole.log_time.low else replace(whole, chance_by=part.chance_by)
 
 
 def for_the_chance(bench: Workbench, size: float, until: float, method: str | None = None) -> Estimate:
@@ -58,7 +68,7 @@ def for_the_chance(bench: Workbench, size: float, until: float, method: str | No
         if why_no_steady_risk(bench.outlook) is None:
             with suppress(NotApplicableError):
                 return _of_rare_losses(bench, size)
-    return by_simulation_until(bench, size, until, bench.seconds / 8)
+    return by_simulation(bench, size, bench.seconds / 8, until=until)
 
 
 def why_no_steady_risk(outlook: Outlook) -> str | None:
@@ -71,15 +81,11 @@ def why_no_steady_risk(outlook: Outlook) -> str | None:
 
 
 def _of_rare_losses(bench: Workbench, size: float) -> Estimate:
-    if is_affordable(bench, size):
+    is_shallow = size * (bench.outlook.exponent or 0) < _SHALLOW  # so that smaller sizes would teach little
+    if is_affordable(bench, size, 2 if is_shallow else 1):
         with suppress(NotApplicableError):
             return by_weighted_ensemble(bench, size)
-    try:
-        return by_large_deviation(bench, size)
-    except NotApplicableError:
-        if is_affordable(bench, size) or not is_affordable(bench, size, _AS_A_LAST_RESORT):
-            raise
-    return by_weighted_ensemble(bench, size)
+    return by_large_deviation(bench, size)
 
 
 def _may_be_common(bench: Workbench, size: float) -> bool:
@@ -106,10 +112,7 @@ def _needing_a_steady_risk(method: Callable[[Workbench, float], Estimate]) -> Ca
 
 _NAMED: dict[str, Callable[[Workbench, float, float], Estimate]] = {
     MASTER_EQUATION: lambda bench, size, _: by_master_equation(bench, size, patience=_WHEN_NAMED),
-    SIMULATION: lambda bench, size, until: (
-        by_simulation(bench, size, bench.seconds)
-        or by_simulation_until(bench, size, until, bench.seconds / 4)
-    ),
+    SIMULATION: _plainly,
     WEIGHTED_ENSEMBLE: _needing_a_steady_risk(by_weighted_ensemble),
     LARGE_DEVIATION: _needing_a_steady_risk(by_large_deviation),
 }

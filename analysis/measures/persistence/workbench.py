@@ -23,6 +23,7 @@ from meanfield.finite_size.large_deviations.outlook import Outlook
 _Result = TypeVar("_Result")
 #: Given a title, it gives a context with a function to tell what share of that step is done.
 Watch = Callable[[str], AbstractContextManager[Callable[[float], None]]]
+USUAL_PRECISION = 0.03
 _SECONDS = 40  # at an effort of 1
 _ROOM = 100  # times the usual max_population, since a rare path may lead far up before it comes down
 
@@ -43,7 +44,7 @@ class Workbench:
     workers: int
     watch: Watch
     max_population: int | None = None
-    precision: float = 0.03  # the relative standard error at which more work is not worth while
+    precision: float = USUAL_PRECISION  # the relative standard error at which more work is not worth while
     #: Results that serve several sizes.
     kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.dynamics.integrators import adaptive_path
+from meanfield.dynamics.path import logarithm
 from meanfield.law.community import Community, Floats
 from meanfield.law.losses import Group
 from meanfield.law.presence import involved
@@ -53,10 +54,12 @@ def rivals_of(
         for state in states
         if state.stability_from_start == "stable" and state.label != own
     ]
-    if fate.kind in ("neutral", "heteroclinic", "unbounded", "unknown"):
+    is_doomed = any(set(group) <= set(fate.washed_out) for group in groups)
+    if not (stay or fate.kind == "ridge" or is_doomed):
         return found
+    needed = stay.species if stay else np.flatnonzero(involved(final))
     unstable = [
-        state.density for state in states if state.stability != "stable" and _keeps(state.density, groups)
+        state.density for state in states if state.stability != "stable" and state.density[needed].all()
     ]
     for time, start in _trial_starts(final, stay, routes, unstable):
         rival = (
@@ -100,11 +103,16 @@ def _away_from(stay: Stay, groups: list[Group], time: float, start: Floats) -> R
             return None
         late = path(path.grid[path.grid >= (time + 3 * path.grid[-1]) / 4])
         lowest = late.min(axis=0) * ~np.isin(np.arange(len(start)), fading_species(community, path))
-        if stay.distances(late).max() < _APART or not _keeps(lowest > _GONE * troughs, groups):
+        # Chaos may stray beyond the range that was seen of it.
+        if np.quantile(stay.distances(late), 1 if stay.repeats else 0.7) < _APART or not _keeps(
+            lowest > _GONE * troughs, groups
+        ):
             return None
-    distances = np.array_split(stay.distances(late), 2)
-    is_returning = len(late) > 1 and distances[1].max() < 0.9 * distances[0].max()
-    return None if is_returning else Rival("another attractor with the same species", late[-1], True)
+    earlier, later = (
+        logarithm(half[:, stay.species].max(axis=0, initial=0)) for half in np.array_split(late, 2)
+    )
+    is_passing = len(late) > 1 and np.abs(later - earlier).max() > _APART / 2
+    return None if is_passing else Rival("another attractor with the same species", late[-1], True)
 
 
 def _lasting_end(community: Community, groups: list[Group]) -> Rival | None:

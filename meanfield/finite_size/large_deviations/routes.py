@@ -23,7 +23,7 @@ _LEVELS = (0.9, 0.75, 0.6, 0.45, 0.3, 0.2, 0.12, 0.06, 0.02, 5e-3, 1e-3, 1e-4, 1
 _FEWEST_STEPS, _STEPS_IN_A_LAP, _MOST_STEPS = 100, 24, 6000
 _FIRST_RELAXATIONS, _FIRST_LAPS = 5, 6  # the time that the path has at first; the lesser counts
 _ROUGH, _FINE, _ACCURATE = 1e-4, 1e-7, 1e-4  # shares of the action
-_LEAST_ERROR, _ERROR_IN_CHAOS = 1e-3, 0.3  # chaos offers endless ways out, of which one is searched
+_LEAST_ERROR, _ERROR_IN_CHAOS = 1e-3, 0.3
 _MOST_EXTENSIONS = 6
 _AS_GOOD_AS_LOST = 2e-3  # of a group's trough
 
@@ -59,10 +59,13 @@ def route_to_loss(stay: Stay, group: Group, others: Sequence[Group] = ()) -> Rou
         left = (np.exp(trial.logs) @ members.T).min(axis=0) / troughs
         if left.argmin() and left.min() < min(_AS_GOOD_AS_LOST, share / 10):
             return _route(trial, group, trial.action, 0.0, others[left.argmin() - 1])
+    if not stay.repeats:  # chaos offers endless ways out, of which only one is searched
+        trial, _ = descended(trial, _ROUGH, 30)
+        return _route(trial, group, trial.action, _ERROR_IN_CHAOS * trial.action, None)
     trial, of_time = _with_time_enough(trial)
     trial, action, of_steps = _refined(trial)
     last_members = trial.level * abs(float(trial.group @ trial.momenta[-1]))
-    error = max(3 * (of_time + of_steps), (_LEAST_ERROR if stay.repeats else _ERROR_IN_CHAOS) * action)
+    error = max(3 * (of_time + of_steps), _LEAST_ERROR * action)
     return _route(trial, group, action + last_members, error, None)
 
 

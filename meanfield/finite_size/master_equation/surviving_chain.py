@@ -14,6 +14,7 @@ from meanfield.law.losses import Group
 from .lattice import TO_SIMULATION, Jumps, Lattice
 
 LONGEST_TIME = 1e280  # leaves room below the largest double
+_NEVER = f"the mean time to extinction is beyond {LONGEST_TIME:g}; `syneco persistence` gives its logarithm"
 _ITERATION_WORK = 2e9  # entries of the factors × solves: a few seconds
 _MOST_EVENTS_TO_HUB = 1e10  # on average; each costs the solution 1e-16 of its accuracy
 _TICKS, _SETTLED = (16, 64, 256, 1024, 4096), 1e-3
@@ -41,8 +42,11 @@ class SurvivingChain:
         self._hubs = np.unique([np.argmin(((self.counts - centre) ** 2).sum(axis=1)) for centre in centres])
         self._start = (np.flatnonzero(reached) == lattice.start).astype(float)
         self._solver = _TimeSpent(self._moves, self._losses.sum(axis=1), self._hubs)
-        self._occupation = self._solver(self._start)
-        self.mean_time = float(self._occupation.sum())
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._occupation = self._solver(self._start)
+            self.mean_time = float(self._occupation.sum())
+        if not self.mean_time < LONGEST_TIME:
+            raise NotApplicableError(_NEVER)
 
     @property
     def first_lost(self) -> Floats:
@@ -128,9 +132,7 @@ class _TimeSpent:
             own_exits = self._pivots[k]
             self._pivots[k] += self._between[k, :k].sum()
             if self._pivots[k] < 1 / LONGEST_TIME:
-                raise NotApplicableError(
-                    f"the mean time to extinction is beyond {LONGEST_TIME:g}: in effect, never"
-                )
+                raise NotApplicableError(_NEVER)
             self._pivots[:k] += self._between[:k, k] * (own_exits / self._pivots[k])
             self._between[:k, :k] += np.outer(self._between[:k, k], self._between[k, :k] / self._pivots[k])
 

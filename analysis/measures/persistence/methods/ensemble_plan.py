@@ -15,9 +15,9 @@ from meanfield.finite_size.large_deviations.routes import Route
 
 REPEATS = 16
 _DEEPEST_ON_THE_WAY = 34  # as a logarithm: the least weight is 2e-15
-_FEWEST_WALKERS, _UNGUIDED_WALKERS = 20, 40  # for each factor of e in rarity
+_FEWEST_WALKERS, _UNGUIDED_WALKERS = 12, 40  # for each factor of e in rarity
 _SHARE_FOR_COUNTS, _LEAST_SHARE, _FEWEST_FOR_COUNTS = 0.35, 0.2, 2
-_CORE, _CORE_ON_THE_WAY, _COUNTS_ON_THE_WAY = 150, 400, 8
+_CORE, _CORE_ON_THE_WAY, _COUNTS_ON_THE_WAY = 60, 200, 6
 _RELEVANT = 12  # as a logarithm: a route that is so much rarer than the likeliest has no guide
 _UNGUIDED_DEPTH = 40
 _CLIMB = 0.7  # of the level in one leg, where a route is steepest
@@ -49,6 +49,9 @@ class Plan:
         legs, walkers = REPEATS * duration / self.step, self.core + sum(self.quotas) * max(self.depth - 8, 3)
         return self.seconds(legs, legs * walkers, 0) + REPEATS * walkers * duration * self.pace.per_time
 
+    def enlarged(self, factor: int) -> "Plan":
+        return replace(self, quotas=[factor * each for each in self.quotas], core=factor * self.core)
+
     @property
     def least_seconds(self) -> float:
         return self.expected_seconds(self.settling + 2 * self.epoch)
@@ -59,7 +62,7 @@ def at_the_attractor(bench: Workbench, size: float) -> Plan:
     assert stay
     least = outlook.direct_routes[0].action if outlook.direct_routes else _UNGUIDED_DEPTH / size
     routes = [route for route in outlook.direct_routes if size * (route.action - least) < _RELEVANT]
-    walkers = max(_FEWEST_WALKERS, size * least / 2) if routes else _UNGUIDED_WALKERS / _SHARE_FOR_COUNTS
+    walkers = max(_FEWEST_WALKERS, 0.6 * size * least) if routes else _UNGUIDED_WALKERS / _SHARE_FOR_COUNTS
     shares = {route.group: max(math.exp(size * (least - route.action) / 2), _LEAST_SHARE) for route in routes}
     of_counts = [shares.get(group, _share_without_route(outlook, group, shares)) for group in outlook.groups]
     quotas = [max(_SHARE_FOR_COUNTS * walkers * share, _FEWEST_FOR_COUNTS) for share in of_counts]
@@ -96,7 +99,9 @@ def on_the_way(bench: Workbench, size: float) -> Plan:
         quotas=quotas,
         core=_CORE_ON_THE_WAY,
         depth=_DEEPEST_ON_THE_WAY,
-        step=min(steady.step * (1 if routes else 2), float(f"{1 / (fastest_rate(job.community) or 1):.2g}")),
+        step=min(
+            steady.step * (1 if routes else 2), float(f"{0.5 / (fastest_rate(job.community) or 1):.2g}")
+        ),
         settling=settling,
     )
 
@@ -118,7 +123,7 @@ def _quickest_climb(route: Route, size: float) -> float:
 
 def _transit(route: Route, size: float) -> float:
     """From when the route is still well within the usual noise, until a fraction of an individual is left."""
-    begun = np.argmax(size * route.action_so_far > min(0.01, size * route.action / 100))
+    begun = np.argmax(size * route.action_so_far > min(0.03, size * route.action / 100))
     counts = size * route.densities[:, list(route.group)].sum(axis=1)
     ended = min(np.flatnonzero(counts > 0.05).max(initial=0) + 1, len(counts) - 1)
     return float(route.times[ended] - route.times[begun])

@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 from analysis.measures.persistence.estimate import LARGE_DEVIATION, Estimate
 from analysis.measures.persistence.risks import DRAWS, Way, added_up
 from analysis.measures.persistence.workbench import Workbench
-from analysis.phrases import listed
+from analysis.phrases import listed, two_digits
 from meanfield import InputError, NotApplicableError
 from meanfield.finite_size.large_deviations.outlook import Outlook
 from meanfield.finite_size.large_deviations.routes import Route
@@ -25,13 +25,18 @@ from .master_equation import by_master_equation
 from .simulation import simulated_way
 from .weighted_ensemble import steady_rates, weighted_way
 
-_SHALLOWEST, _DEEPEST, _DEEPEST_EXACT = 8, 45, (500, 120, 50, 30)  # values of A for the largest size
+_SHALLOWEST, _DEEP_ENOUGH, _DEEPEST, _DEEPEST_EXACT = (
+    7,
+    18,
+    45,
+    (500, 120, 50, 30),
+)  # values of A for the largest size
 _RUNGS, _SHARES_OF_WORK = (1, 0.55, 0.3), (0.4, 0.15, 0.1)
 # Means and standard deviations. The power is 1/2 for a route to the boundary, and 0 for one over a threshold.
 _POWER, _CORRECTION, _LATER_POWER = (0.25, 0.5), 3, 0.2
 _POWER_OF_ODDS = 1.5  # between the losses that one exponent leads to
 _LEAST_ERROR, _LARGEST_ERROR, _MISFIT = 0.01, 0.5, 20
-_SAFE_WAY = 1e-6
+_SAFE_WAY, _DEPTHS_OF_WAYS = 1e-4, (300, 150, 75, 50, 35, 25, 17)
 
 
 class Rung(NamedTuple):
@@ -90,14 +95,14 @@ def _exact_rung(bench: Workbench, size: float) -> Rung:
 
 
 def _simulated_ladder(bench: Workbench, exponent: float) -> list[Rung]:
+    def cost(depth: float) -> float:
+        return ensemble_plan.at_the_attractor(bench, depth / exponent).least_seconds / bench.seconds
+
     depth = _DEEPEST * bench.effort ** (1 / 3)
-    while (
-        ensemble_plan.at_the_attractor(bench, depth / exponent).least_seconds
-        > bench.seconds * _SHARES_OF_WORK[0] / 2
-    ):
+    while cost(depth) > (_SHARES_OF_WORK[0] / 2 if depth > _DEEP_ENOUGH else 0.8):
         if (depth := depth * 0.9) < _SHALLOWEST:
             raise NotApplicableError(
-                f"losses become rare only beyond size {_SHALLOWEST / exponent:.2g}, which takes more work than "
+                f"losses become rare only beyond size {two_digits(_SHALLOWEST / exponent)}, which takes more work than "
                 "--effort allows, so no prefactor can be measured"
             )
     rungs = []
@@ -198,26 +203,25 @@ def _predicted(
 
 def _way(bench: Workbench, size: float, rungs: list[Rung]) -> Way:
     """A way that is safe at a smaller size is safer still at this one, and that size is quicker to simulate."""
-    seconds, smaller = 0.3 * bench.seconds, min(size, rungs[0].size)
-    for _ in range(8):
+    seconds, outlook = 0.5 * bench.seconds, bench.outlook
+    assert outlook.stay
+    depths = np.array(_DEPTHS_OF_WAYS) / outlook.direct_routes[0].action
+    for smaller in [size, *(_round_size(outlook, each) for each in depths[depths < size])]:
         try:
             plan = ensemble_plan.on_the_way(bench, smaller)
         except InputError:  # a species starts with no individuals at that size
             break
-        if plan.expected_seconds(plan.settling + plan.epoch) <= seconds:
-            if ("way", smaller) not in bench.kept:
-                bench.kept["way", smaller] = _weighted_way(bench, smaller, rungs, seconds)
-            way: Way = bench.kept["way", smaller]
-            risk = way.lost[:, -1].sum(axis=1).mean()
-            if smaller == size:
-                return way
-            if risk < _SAFE_WAY:
-                return replace(way, lost=0 * way.lost, resolution=2 * risk + way.resolution)
-            break
-        smaller = float(f"{0.75 * smaller:.2g}")
-    outlook = bench.outlook
-    assert outlook.stay
-    return simulated_way(bench, size, outlook.arrival + 5 * outlook.stay.relaxation, seconds)
+        if plan.expected_seconds(plan.settling + plan.epoch) > seconds:
+            continue
+        if ("way", smaller) not in bench.kept:
+            bench.kept["way", smaller] = _weighted_way(bench, smaller, rungs, seconds / 4)
+        way: Way = bench.kept["way", smaller]
+        if smaller == size:
+            return way
+        if (risk := way.lost[:, -1].sum(axis=1).mean()) < _SAFE_WAY:
+            return replace(way, lost=0 * way.lost, resolution=2 * risk + way.resolution)
+        break
+    return simulated_way(bench, size, outlook.arrival + 5 * outlook.stay.relaxation, seconds / 2)
 
 
 def _weighted_way(bench: Workbench, size: float, rungs: list[Rung], seconds: float) -> Way:

@@ -11,17 +11,19 @@ from abm.engines.job import Job
 from analysis.intervals import Interval, mean_interval, share_interval
 from analysis.measures.persistence.estimate import SIMULATION, UNKNOWN, Estimate
 from analysis.measures.persistence.risks import Way
-from analysis.measures.persistence.workbench import Team, Workbench, pace_of
+from analysis.measures.persistence.workbench import USUAL_PRECISION, Team, Workbench, pace_of
 from analysis.phrases import rounded_time
 from meanfield import Community, NotApplicableError
 from meanfield.dynamics.integrators import fastest_rate
 from meanfield.law.community import Floats
 from meanfield.law.timeline import in_the_end
 
-_BATCHES, _TRIAL, _FEWEST, _MOST = 32, 64, 256, 20_480  # replicates come in whole batches
+_BATCHES, _TRIAL, _FEWEST, _FEWEST_ON_THE_WAY = 32, 64, 192, 1024  # replicates come in whole batches
+_PLENTY = 2048  # for more, only a third of the work is spent
 _GROWTH = 1.4  # of the time, from one look at the cost to the next
-_OVERDRAFT = 3  # the trial may have been lucky
-_SECONDS_PER_LEG = {False: 2e-7, True: 2e-5}  # of one replicate, by whether the engine is approximate
+_OVERDRAFT = 2.5  # the trial may have been lucky
+# By whether the engine is approximate: the most replicates, the seconds for one leg of one, and the bias of a mean.
+_MOST, _SECONDS_PER_LEG, _BIAS = (20_480, 4096), (2e-7, 6e-5), (0, 0.005)
 _COCHRAN = 25  # replicates for each unit of squared skewness, without which a mean's interval is too short
 _UNSEEN_SHARE = 0.01  # of the mean, that a long stay which no replicate happened to make may add
 _LAST_TIME = 1e100
@@ -45,30 +47,24 @@ class Sample:
     def is_whole(self) -> bool:
         return bool(np.isfinite(self.times).all())
 
+    def covers(self, time: float) -> bool:
+        return self.is_whole or time <= self.horizon
+
     def chance_by(self, time: float) -> Interval:
         chance = share_interval(int((self.lost & (self.times <= time)).sum()), len(self.times))
-        return chance if self.is_whole or time <= self.horizon else Interval(math.nan, chance.low, 1.0)
+        return chance if self.covers(time) else Interval(math.nan, chance.low, 1.0)
 
 
-def by_simulation(bench: Workbench, size: float, seconds: float, *, fewest: int = _FEWEST) -> Estimate | None:
-    """None unless so many replicates can be followed to their ends."""
-    sample = _sample(bench, bench.outlook.community, size, math.inf, seconds, fewest)
-    return _estimate(bench, sample) if sample and sample.is_whole else None
-
-
-def by_simulation_until(bench: Workbench, size: float, until: float, seconds: float) -> Estimate:
-    """As far as the work allows, for a chance and a lower bound."""
-    sample = _sample(bench, bench.outlook.community, size, until, seconds, _FEWEST)
-    if sample is None:
-        with bench.team(f"simulation at size {size:g}") as team:
-            job = bench.job(bench.outlook.community, size, min(until, _usual_time(bench.outlook.community)))
-            sample = _followed(bench, team, job, _FEWEST, until, seconds)
-    return _estimate(bench, sample)
+def by_simulation(
+    bench: Workbench, size: float, seconds: float, *, until: float = math.inf, fewest: int = _FEWEST
+) -> Estimate:
+    """If `fewest` replicates cannot be followed to their ends, the mean has only a lower bound."""
+    return _estimate(bench, _sample(bench, size, until, seconds, fewest))
 
 
 def simulated_way(bench: Workbench, size: float, until: float, seconds: float) -> Way:
-    sample = _sample(bench, bench.outlook.community, size, until, seconds, _FEWEST)
-    if sample is None or not (sample.is_whole or sample.horizon >= until):
+    sample = _sample(bench, size, until, seconds, _FEWEST_ON_THE_WAY if _may_leap(bench, until) else _FEWEST)
+    if not sample.covers(until):
         raise NotApplicableError("even the way from the start to the attractor takes too long to simulate")
     times, shares = (
         np.linspace(0, until, 201),
@@ -84,7 +80,8 @@ def _estimate(bench: Workbench, sample: Sample) -> Estimate:
         f" of the approximate engine {job.engine}" if job.engine != bench.engine else ""
     )
     mean, _, high = mean_interval(np.minimum(times, sample.horizon))
-    spread, why = (high - mean) / mean if mean else 0.0, _why_no_mean(bench, sample)
+    spread = ((high - mean) / mean if mean else 0.0) + _BIAS[job.engine != bench.engine]
+    why = _why_no_mean(bench, sample)
     log_mean = math.log(mean) if mean else -math.inf
     return Estimate(
         job.size,
@@ -143,30 +140,33 @@ def _lasting_states(bench: Workbench, size: float) -> list[tuple[str, Community]
     return states + ([("the attractor", outlook.at_the_attractor(size))] if outlook.stay else [])
 
 
-def _sample(
-    bench: Workbench, community: Community, size: float, until: float, seconds: float, fewest: int
-) -> Sample | None:
+def _sample(bench: Workbench, size: float, until: float, seconds: float, fewest: int) -> Sample:
     """A trial finds the engine, and how many replicates can be afforded. It is left out, so that it biases nothing."""
-    outlook = bench.outlook
-    # Leaps would blur the slow drift across neutral cycles, and do not see when the last of several stages is gone.
-    may_leap = outlook.fate.kind != "neutral" and (
-        until < math.inf or bool(outlook.doomed) or not outlook.stay
-    )
-    may_leap &= all(len(group) == 1 for group in outlook.groups)
-    for engine in (bench.engine, "leap")[: 1 + may_leap]:
-        job = bench.job(community, size, min(until, _usual_time(community)), engine)
+    community, trials = bench.outlook.community, []
+    usual, engines = min(until, _usual_time(community)), (bench.engine, "leap")[: 1 + _may_leap(bench, until)]
+    for engine in engines:
+        job = bench.job(community, size, usual, engine)
+        if engine != engines[-1] and fewest * usual * pace_of(job).per_time > seconds:
+            continue
         with bench.team(f"trial at size {size:g}") as team:
-            trial = _followed(bench, team, job, _TRIAL, until, seconds * _TRIAL / fewest)
-        if trial.is_whole or trial.horizon >= until:
-            wanted = min(
-                seconds * _TRIAL / trial.seconds, _MOST * bench.effort * (0.03 / bench.precision) ** 2
-            )
+            trials.append(trial := _followed(bench, team, job, _TRIAL, until, seconds * _TRIAL / fewest))
+        if trial.covers(until):
+            most = _MOST[engine != bench.engine] * (USUAL_PRECISION / bench.precision) ** 2
+            affordable = seconds * _TRIAL / trial.seconds
+            wanted = min(affordable, max(affordable / 3, _PLENTY), most)
             count = _BATCHES * math.ceil(max(wanted, fewest) / _BATCHES)
+            expected = trial.seconds * count / _TRIAL
+            allowed = min(_OVERDRAFT * seconds, max(_OVERDRAFT * expected, seconds / 2))
             with bench.team(f"simulation at size {size:g}") as team:
-                return _followed(
-                    bench, team, job, count, until, _OVERDRAFT * seconds, trial.seconds * count / _TRIAL
-                )
-    return None
+                return _followed(bench, team, job, count, until, allowed, expected)
+    return max(trials, key=lambda each: each.horizon)
+
+
+def _may_leap(bench: Workbench, until: float) -> bool:
+    """Leaps suit a steady fall. They blur the slow work of noise, and miss when the last of several stages is gone."""
+    outlook = bench.outlook
+    is_swift = outlook.doomed or outlook.fate.kind in ("heteroclinic", "ridge")
+    return bool(is_swift or until < math.inf) and all(len(group) == 1 for group in outlook.groups)
 
 
 def _usual_time(community: Community) -> float:
@@ -184,7 +184,7 @@ def _followed(
 ) -> Sample:
     """It stops before the work would pass `seconds`."""
     course, pace = Course(job, bench.outlook.groups, team.stop), pace_of(job)
-    batches = min(_BATCHES, count // 16)
+    batches = _BATCHES if count >= 32 * _BATCHES else 8 if count > _TRIAL else 2
     running = [_Batch(course, count // batches, course.generator(0, count, k)) for k in range(batches)]
     now, spent, per_leg = 0.0, 0.0, _SECONDS_PER_LEG[job.engine != bench.engine]
     span = min(float(job.times[-1]) / 30, 0.01 * seconds / max(count * pace.per_time, 1e-300))

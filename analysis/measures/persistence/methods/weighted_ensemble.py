@@ -13,7 +13,7 @@ from abm.engines.first_loss.walkers import Course
 from abm.engines.first_loss.weighted_ensemble import WeightedEnsemble
 from analysis.measures.persistence.estimate import WEIGHTED_ENSEMBLE, Estimate
 from analysis.measures.persistence.risks import Way, added_up, drawn
-from analysis.measures.persistence.workbench import Team, Workbench
+from analysis.measures.persistence.workbench import USUAL_PRECISION, Team, Workbench
 from meanfield import NotApplicableError
 from meanfield.dynamics.path import logarithm
 from meanfield.law.community import Floats
@@ -24,7 +24,7 @@ from .ensemble_plan import REPEATS, Plan
 _OF_THE_STAY, _OF_THE_WAY = 0.7, 0.3  # shares of the work
 _DOUBT = 3  # standard errors by which a risk may seem to change while it is steady
 _LARGEST_ERROR = 0.35  # relative; beyond it a few repeats carry the mean, and their spread says little
-_NEGLIGIBLE = 0.01
+_NEGLIGIBLE, _MOST_ENLARGED = 0.01, 8
 RESOLUTION = 1e-12
 
 
@@ -46,6 +46,10 @@ def steady_rates(bench: Workbench, size: float, seconds: float) -> Floats:
     """Of the loss of each group at the attractor, shaped (repeat, group)."""
     plan, stay = ensemble_plan.at_the_attractor(bench, size), bench.outlook.stay
     assert stay
+    # More walkers make the repeats less skewed, and more time makes better use of the settling.
+    plan = plan.enlarged(
+        int(np.clip(seconds / plan.least_seconds / 5, 1, _MOST_ENLARGED / 2 * max(bench.effort, 1)))
+    )
     with bench.team(f"the stay at size {size:g}") as team:
         repeats = _Repeats(bench, team, plan, 1, stay.span[1], min(seconds, 3 * plan.least_seconds))
         repeats.advance(plan.settling)
@@ -76,6 +80,13 @@ def steady_rates(bench: Workbench, size: float, seconds: float) -> Floats:
 def weighted_way(bench: Workbench, size: float, steady: Floats, seconds: float) -> Way:
     """It ends once the risk is no other than the `steady` rate, of which each repeat has an estimate."""
     plan, times, lost = ensemble_plan.on_the_way(bench, size), [np.zeros(1)], []
+    # This risk is met only once, so it is more walkers that make it precise, and not more time.
+    spare = (
+        seconds
+        / plan.expected_seconds(plan.settling + plan.epoch)
+        * min(1, (USUAL_PRECISION / bench.precision) ** 2)
+    )
+    plan = plan.enlarged(int(np.clip(spare, 1, _MOST_ENLARGED * max(bench.effort, 1))))
     expected = plan.expected_seconds(plan.settling)
     with bench.team(f"the way at size {size:g}") as team:
         repeats, duration = _Repeats(bench, team, plan, 2, 0.0, 1.3 * expected), plan.settling
