@@ -34,6 +34,7 @@ nav:
   - Tutorial: tutorial.md
   - own-community.md
   - formulas.md
+  - persistence.md
   - own-rules.md
   - notebooks.md
   - Findings:

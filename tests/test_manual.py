@@ -16,6 +16,7 @@ MODULES = [importlib.import_module(name) for name in ("meanfield", "abm", "scena
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__
 }
+SLOW = {"papers", "persistence", "formulas"}
 NUMBER = re.compile(r"(\d+\.\d+)")
 
 
@@ -27,7 +28,10 @@ def words_and_numbers(text):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, marks=[pytest.mark.slow] if page.parent.name == "papers" else []) for page in PAGES],
+    [
+        pytest.param(page, marks=[pytest.mark.slow] if SLOW & {page.parent.name, page.stem} else [])
+        for page in PAGES
+    ],
     ids=lambda page: page.stem,
 )
 def test_a_page_shows_what_its_examples_give(page):

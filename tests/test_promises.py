@@ -75,6 +75,7 @@ def test_results_have_the_attributes_that_the_manual_lists():
     diagram = meanfield.bifurcations(PAIR, {"prey.growth": [1, 2]})
     examples = {
         "bifurcations": diagram,
+        "persistence": analysis.persistence(PAIR, size=3),
         "individuals_along": analysis.individuals_along(diagram, scenario),
         "equilibria": meanfield.equilibria(PAIR),
         "Community": PAIR,

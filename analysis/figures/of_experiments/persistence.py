@@ -27,7 +27,7 @@ _METHOD_LOOKS: dict[str, dict[str, Any]] = {
     LARGE_DEVIATION: {"marker": "^", "ms": 5, "mfc": "white", "color": FAINT},
 }
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_MOST_PATHS, _SHOWN_ACTION = 4, 2e-3  # the path is drawn from when it has that share of its action
+_MOST_PATHS, _MOST_SPECIES = 4, 8
 
 
 @styled()
@@ -42,8 +42,8 @@ def draw_persistence(result: Persistence) -> Figure:
     if has_plane:
         looks |= _draw_plane(axes.pop(0), result, routes)
     if routes:
-        _draw_over_time(axes.pop(0), result, routes[0])
-    key(figure, looks, 5)
+        looks |= _draw_over_time(axes.pop(0), result, routes[0])
+    key(figure, looks, 6)
     return figure
 
 
@@ -79,32 +79,33 @@ def _draw_times(ax: Axes, result: Persistence) -> dict[str, dict[str, Any]]:
     return looks
 
 
-def _visible(route: Route) -> np.ndarray:
+def _visible(route: Route, least_share: float) -> np.ndarray:
+    """From when the route has that share of its action, until next to nothing is left."""
     totals = route.densities[:, list(route.group)].sum(axis=1)
     last = np.flatnonzero(totals > 2e-3 * totals[0]).max(initial=0) + 1
-    return (route.action_so_far > _SHOWN_ACTION * route.action) & (np.arange(len(totals)) <= last)
+    return (route.action_so_far > least_share * route.action) & (np.arange(len(totals)) <= last)
 
 
 def _draw_plane(ax: Axes, result: Persistence, routes: list[Route]) -> dict[str, dict[str, Any]]:
     """Of the species that is lost and the one that then changes most, over the flow of the equations."""
     stay, community, first = result.outlook.stay, result.outlook.community, routes[0]
     assert stay
-    across = first.group[0]
-    looks: dict[str, dict[str, Any]] = {}
     changes = np.ptp(first.densities, axis=0) / np.maximum(first.densities.max(axis=0), 1e-300)
-    up = max((i for i in stay.species if i != across), key=lambda i: changes[i])
-    shown = [route for route in routes if route is first or {across, up} & set(route.group)]
-    for route in reversed(shown):
-        x, y = route.densities[_visible(route)][:, [across, up]].T
-        look: dict[str, Any] = {"color": colour(route.group[0]), "lw": 2.2 if route is first else 1.1}
-        looks[f"path to losing {name_of(community, route.group)}"] = look
-        ax.plot(x, y, **look, zorder=3, clip_on=False)
-        ax.plot(x[-1], y[-1], "X", color=look["color"], ms=7, zorder=4, clip_on=False)
+    other = max((i for i in stay.species if i != first.group[0]), key=lambda i: changes[i])
+    across, up = sorted([first.group[0], other])
+    for route in reversed([route for route in routes if {across, up} & set(route.group)]):
+        x, y = route.densities[_visible(route, 1e-5)][:, [across, up]].T
+        shade = colour(route.group[0])
+        ax.plot(x, y, color=shade, lw=2.2 if route is first else 1.1, zorder=3, clip_on=False)
+        ax.plot(x[-1], y[-1], "X", color=shade, ms=7, zorder=4, clip_on=False)
+    looks: dict[str, dict[str, Any]] = {"loss": {"marker": "X", "ls": "", "ms": 7}}
     x, y = stay.samples[1][:, [stay.species.index(across), stay.species.index(up)]].T
     looks["attractor"] = (
-        {"color": INK, "lw": 1.2 if stay.repeats else 0.3} if stay.moves else {"marker": "o", "ls": ""}
+        {"color": INK, "lw": 1.2 if stay.repeats else 0.3}
+        if stay.moves
+        else {"color": INK, "marker": "o", "ls": ""}
     )
-    ax.plot(x, y, **dict(looks["attractor"], color=INK), zorder=5)
+    ax.plot(x, y, **looks["attractor"], zorder=5)
     ax.set(xlim=(0, 1.1 * ax.get_xlim()[1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
     law = stay.community.law
     if len(stay.species) == 2 and not law.typed.is_timed and not len(law.conserved):
@@ -125,19 +126,19 @@ def _draw_plane(ax: Axes, result: Persistence, routes: list[Route]) -> dict[str,
             arrowsize=0.7,
         )
     ax.set(xlabel=wrapped(community.species[across], 40), ylabel=wrapped(community.species[up]))
-    ax.set_title("The likeliest path", fontweight="bold")
-    return dict(reversed(looks.items()))
+    ax.set_title("The likeliest path to each loss", fontweight="bold")
+    return looks
 
 
-def _draw_over_time(ax: Axes, result: Persistence, route: Route) -> None:
-    stay, community, shown = result.outlook.stay, result.outlook.community, _visible(route)
+def _draw_over_time(ax: Axes, result: Persistence, route: Route) -> dict[str, dict[str, Any]]:
+    stay, community, shown = result.outlook.stay, result.outlook.community, _visible(route, 1e-3)
     assert stay
-    times = route.times[shown] - route.times[shown][-1]
-    for i in sorted(stay.species, key=lambda i: i not in route.group)[:8]:
+    times, drawn = (
+        route.times[shown] - route.times[shown][-1],
+        sorted(stay.species, key=lambda i: i not in route.group),
+    )
+    for i in drawn[:_MOST_SPECIES]:
         ax.plot(times, route.densities[shown, i], color=colour(i), lw=2.2 if i in route.group else 1.1)
-        ax.annotate(
-            wrapped(community.species[i], 18), (times[0], route.densities[shown, i][0]), (2, 3),
-            textcoords="offset points", color=colour(i), fontsize=8.5,
-        )  # fmt: skip
     ax.set(xlabel="time before the loss", ylabel="density", ylim=(0, 1.05 * ax.get_ylim()[1]))
     ax.set_title(wrapped(f"The loss of {name_of(community, route.group)}", 34), fontweight="bold")
+    return {community.species[i]: {"color": colour(i), "lw": 2.2} for i in sorted(drawn[:_MOST_SPECIES])}

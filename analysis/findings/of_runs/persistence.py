@@ -44,7 +44,7 @@ class PersistenceFindings(Findings):
         return list(self._notes())
 
     def record(self) -> dict[str, Any]:
-        result, viable = self.result, self.result.viable
+        result = self.result
         names = (
             "size mean_time low high log10_mean_time log10_low log10_high method first_lost exponent losses"
         )
@@ -55,8 +55,8 @@ class PersistenceFindings(Findings):
             "chance": result.chance._asdict(),
             "on_the_way": on_the_way._asdict() if on_the_way else None,
             "viable_size": result.viable_size,
-            "viable_low": viable.low if viable else None,
-            "viable_high": viable.high if viable else None,
+            "viable_low": result.viable_low,
+            "viable_high": result.viable_high,
             "seed": result.seed,
             "reasons": result.reasons,
             "warnings": self.warnings(),

@@ -92,6 +92,14 @@ class Persistence:
         return self.viable.size if self.viable else None
 
     @property
+    def viable_low(self) -> float | None:
+        return self.viable.low if self.viable else None
+
+    @property
+    def viable_high(self) -> float | None:
+        return _known(self.viable.high) if self.viable else None
+
+    @property
     def first_lost(self) -> dict[str, float] | None:
         """The chance for each species. Those that can only be lost together share a key, as in "young + adult"."""
         if self.estimate and not self.estimate.first_lost:

@@ -175,7 +175,8 @@ def _family_rate(
 
 def _log_shares(family: _Family, rungs: list[Rung], size: float, generator: np.random.Generator) -> Floats:
     """Within a family, the odds against its commonest loss follow a power of the size."""
-    rates, errors = (np.array([rung[k][family.groups] for rung in rungs]) for k in (1, 2))
+    rates = np.array([rung.log_rates[family.groups] for rung in rungs])
+    errors = np.array([rung.errors[family.groups] for rung in rungs])
     first, odds = int(rates[0].argmax()), np.full((1 + DRAWS, len(family.groups)), -np.inf)
     odds[:, first], sizes = 0, np.array([rung.size for rung in rungs])
     for k in np.flatnonzero(np.arange(len(family.groups)) != first):
