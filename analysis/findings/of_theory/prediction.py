@@ -119,7 +119,7 @@ class PredictionFindings(Findings):
             yield f"Mean time to the first extinction: {time} (from {extinction.states:,} states)."
         yield from self._reasons("extinction_time")
         if "syneco persistence" not in self.result.reasons.get("extinction", ""):
-            yield "`syneco persistence` gives the time to the first loss at any size, and says which species goes first."
+            yield "`syneco persistence` gives the time to the first loss at any size, and which species goes first."
 
     def _extinction_chance(self) -> Iterator[Block]:
         if transient := self.result.transient:

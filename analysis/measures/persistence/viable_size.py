@@ -19,7 +19,8 @@ from .estimate import MASTER_EQUATION
 from .workbench import Workbench
 
 _MOST_SIZES, _CLOSE = 40, 0.005
-_MOST_PER_STEP = 10  # individuals of the commonest species that one step of size adds at the start
+_MOST_PER_STEP = 9.9  # individuals of the commonest species that one step of size adds at the start
+_NEAR = 1  # an excess from which a straight line can be trusted
 _EXTREME = 40  # stands for the logarithm of no risk, or of a certain loss
 
 
@@ -113,21 +114,30 @@ def _next_size(points: list[_Point], exponent: float | None, smallest: float, un
     if not unsafe:
         return None
     below, above = unsafe[-1], safe[0]
-    is_exact = below.method == above.method == MASTER_EQUATION
-    if any(below.size < point.size < above.size for point in points):
+    doubtful = [point for point in points if below.size < point.size < above.size]
+    if not doubtful:
+        is_exact = below.method == above.method == MASTER_EQUATION
+        return _between(below, above, 0.0, unit, 0 if is_exact else _CLOSE, is_linear=bool(exponent))
+    width = max(point.high - point.excess for point in doubtful)
+    for first, second, sure in ((below, doubtful[0], below), (doubtful[-1], above, above)):
+        if abs(sure.excess) > _NEAR + 3 * width:
+            target = math.copysign(2 * width, sure.excess)
+            if size := _between(first, second, target, unit, 10 * _CLOSE, is_linear=bool(exponent)):
+                return size
+    return None
+
+
+def _between(
+    first: _Point, second: _Point, excess: float, unit: float, close: float, *, is_linear: bool
+) -> float | None:
+    """Where the excess may be expected, unless the two are close enough."""
+    if second.size - first.size <= max(1.5 * unit, close * second.size):
         return None
-    if above.size - below.size <= max(1.5 * unit, 0 if is_exact else _CLOSE * above.size):
-        return None
-    share = below.excess / (below.excess - above.excess)
-    if max(below.excess, -above.excess) >= _EXTREME:
-        share = 0.5
-    share = min(max(share, 0.1), 0.9)
-    between = (
-        below.size + share * (above.size - below.size)
-        if exponent
-        else below.size * (above.size / below.size) ** share
-    )
-    return min(between, above.size - unit)
+    share = (first.excess - excess) / (first.excess - second.excess or 1)
+    share = 0.5 if max(first.excess, -second.excess) >= _EXTREME else min(max(share, 0.1), 0.9)
+    if is_linear:
+        return min(first.size + share * (second.size - first.size), second.size - unit)
+    return min(first.size * (second.size / first.size) ** share, second.size - unit)
 
 
 def _crossing(points: list[_Point], field: str) -> float:

@@ -137,7 +137,8 @@ def _with_time_enough(trial: Trial) -> tuple[Trial, float]:
 
 def _started_earlier(trial: Trial) -> Trial:
     stay = trial.stay
-    extra = min(trial.times[-1] - trial.times[0], _FIRST_LAPS * stay.lap * (1 if stay.moves else 3))
+    laps = np.clip(3 * stay.relaxation / stay.lap, _FIRST_LAPS, 3 * _FIRST_LAPS)
+    extra = min(trial.times[-1] - trial.times[0], laps * stay.lap)
     steps = int(
         np.ceil(max(_STEPS_IN_A_LAP * extra / stay.lap, 30, stay.moves * extra / np.diff(trial.times).mean()))
     )

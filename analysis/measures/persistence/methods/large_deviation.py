@@ -207,12 +207,13 @@ def _way(bench: Workbench, size: float, rungs: list[Rung]) -> Way:
     seconds, outlook = 0.5 * bench.seconds, bench.outlook
     assert outlook.stay
     depths = np.array(_DEPTHS_OF_WAYS) / outlook.direct_routes[0].action
-    for smaller in [size, *(_round_size(outlook, each) for each in depths[depths < size])]:
+    sizes = [size, *(_round_size(outlook, each) for each in depths[depths < size])]
+    for smaller in sizes:
         try:
             plan = ensemble_plan.on_the_way(bench, smaller)
         except InputError:  # a species starts with no individuals at that size
             break
-        if plan.expected_seconds(plan.settling + plan.epoch) > seconds:
+        if plan.expected_seconds(plan.settling + plan.epoch) > seconds * (4 if smaller == sizes[-1] else 1):
             continue
         if ("way", smaller) not in bench.kept:
             bench.kept["way", smaller] = _weighted_way(bench, smaller, rungs, seconds / 4)

@@ -5,7 +5,7 @@ from abm.engines.first_loss.resampling import resampled
 
 
 def test_resampling_keeps_the_weight_of_every_state_on_average():
-    """Any bias shows in the mean over 4,000 tries; five standard errors in 30 states raise a false alarm 2e-5 of the time."""
+    """Five standard errors in 30 states raise a false alarm 2e-5 of the time."""
     generator, states = np.random.default_rng(1), np.repeat(np.arange(1.0, 31), 10)[:, None]
     weights = np.exp(states[:, 0] / 3) * generator.uniform(0.5, 1.5, len(states))
     no_guides = (np.zeros((0, 3)), np.zeros(0, np.int64), np.zeros(0))

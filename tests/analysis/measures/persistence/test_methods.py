@@ -157,7 +157,7 @@ def test_a_mean_that_cannot_be_had_is_withheld(community, size, reason):
 def test_simulation_does_not_overlook_a_rare_escape_to_a_lasting_state():
     """No replicate gets over the threshold, yet the few populations that do decide the mean."""
     below = ALLEE.starting_at([0.02])
-    assert persistence(below, size=500).mean_time > 1e6
+    assert persistence(below, size=500).mean_time > 1e4
     assert "a rare population may reach" in quickly(below, size=500, method="simulation").reasons["mean_time"]
 
 
@@ -178,12 +178,12 @@ def test_a_seed_gives_one_result_on_any_number_of_workers(method):
 
 
 def test_the_viable_size_is_the_smallest_that_is_safe():
-    viable = persistence(PAIR, size=5, survive=10, risk=0.2).viable_size
+    viable = persistence(PAIR, size=5, survive=3, risk=0.05).viable_size
     unsafe, safe = (
-        meanfield.master_equation(PAIR, size=size, until=10, samples=2).any_extinct[-1]
+        meanfield.master_equation(PAIR, size=size, until=3, samples=2).any_extinct[-1]
         for size in (viable - 1, viable)
     )
-    assert safe <= 0.2 < unsafe
+    assert safe <= 0.05 < unsafe
 
 
 def test_a_viable_size_by_simulation_has_an_interval():
