@@ -20,7 +20,7 @@ import scenarios
 from meanfield import Community, from_equations
 from meanfield.law.papers import PAPERS
 
-SEEDS = range(1, 9)
+SEEDS = range(11, 19)
 
 
 def bundled(name, **changes):

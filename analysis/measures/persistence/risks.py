@@ -15,6 +15,7 @@ from meanfield.law.community import Floats
 from .estimate import Estimate
 
 DRAWS = 4000
+_CAUTION = 1.15  # the repeats are skewed, and the work stops when they happen to agree
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def drawn(repeats: Floats, seed: int = 0) -> Floats:
     )
     mean = repeats.mean(axis=0)
     ratios = np.tensordot(weights, repeats, 1) / np.where(mean > 0, mean, 1)
-    return np.concatenate([mean[None], mean * ratios**stretch])
+    return np.concatenate([mean[None], mean * ratios ** (_CAUTION * stretch)])
 
 
 def interval(values: Floats) -> Interval:
