@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
@@ -11,11 +11,14 @@ from typing import Any
 import pandas as pd
 
 from meanfield import Community, InputError
-from meanfield.errors import unknown
+from meanfield.errors import instance, unknown
 from meanfield.law.papers import PAPERS
 from scenarios.files.sbml.reading import SBML_SUFFIXES, read_sbml
 from scenarios.files.scenario_file import from_document
-from scenarios.files.tables.community_table import TABLE_SUFFIXES, from_dataframe, read_table
+from scenarios.files.tables.community_table import from_sheets
+from scenarios.files.tables.conventions import Reading
+from scenarios.files.tables.opening import TABLE_SUFFIXES, sheets_of
+from scenarios.files.tables.sheet import Sheet
 from scenarios.files.text_encoding import decode, read_bytes
 from scenarios.files.toml_syntax import parse_toml
 
@@ -37,8 +40,17 @@ def bundled() -> dict[str, Scenario]:
     return _published() | {name: _read_file(path, {}) for name, path in _EXAMPLES.items()}
 
 
-def load(source: str | PathLike[str] | pd.DataFrame | Community, /, **changes: Any) -> Scenario:
+def load(
+    source: str | PathLike[str] | pd.DataFrame | Community,
+    /,
+    *,
+    table: Mapping[str, Any] | None = None,
+    **changes: Any,
+) -> Scenario:
     """A bundled name, a TOML or SBML file, a table (file or DataFrame) or a Community; `changes` as in `change`.
+
+    `table` says how to read a table that does not say so itself, with the keys `sheet`, `growth`, `affected`,
+    `coefficients` and `initial`.
 
     Examples:
         >>> import scenarios
@@ -48,17 +60,21 @@ def load(source: str | PathLike[str] | pd.DataFrame | Community, /, **changes: A
     if isinstance(source, Community):
         return Scenario(source).change(changes)
     if isinstance(source, pd.DataFrame):
-        return from_dataframe(source).change(changes)
+        return _read_table(source, table or {}, Path()).change(changes)
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"load takes a name, a path, a DataFrame or a Community, not a {type(source).__name__}"
         )
-    return find(source, {}).change(changes)
+    return find(source, {}, table).change(changes)
 
 
-def find(source: str | PathLike[str], usual: Mapping[str, Any]) -> Scenario:
+def find(
+    source: str | PathLike[str], usual: Mapping[str, Any], table: Mapping[str, Any] | None = None
+) -> Scenario:
     """`usual` holds `[run]` values for the keys that the scenario does not state."""
     published, path = _published(), Path(source)
+    if table and path.suffix.lower() not in TABLE_SUFFIXES:
+        raise InputError(f"--{min(table)} says how to read a table, but {source} is not one")
     if isinstance(source, str) and source in published:
         return published[source].change(usual)
     if isinstance(source, str) and source in _EXAMPLES:
@@ -67,14 +83,17 @@ def find(source: str | PathLike[str], usual: Mapping[str, Any]) -> Scenario:
         raise InputError(f"{path} is a run folder, not a scenario; `syneco compare` and open_run read it")
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
         raise unknown("scenario", str(source), [*published, *_EXAMPLES, *_readable(_neighbours(path))])
-    return _read_file(path, usual)
+    return _read_file(path, usual, table)
 
 
 def _published() -> dict[str, Scenario]:
     return published_models() | published_runs()
 
 
-def _read_file(path: Path, usual: Mapping[str, Any]) -> Scenario:
+def _read_file(
+    path: Path, usual: Mapping[str, Any], table: Mapping[str, Any] | None = None, folder: Path = Path()
+) -> Scenario:
+    """A file that `table` names is looked for in `folder`."""
     name, suffix = (
         "".join(letter if letter.isprintable() else " " for letter in path.stem),
         path.suffix.lower(),
@@ -83,7 +102,7 @@ def _read_file(path: Path, usual: Mapping[str, Any]) -> Scenario:
         if suffix in _OTHER_FORMATS:
             raise InputError(f"{suffix} files are not read; save it as CSV, xlsx, TOML or SBML")
         if suffix in TABLE_SUFFIXES:
-            return replace(read_table(path), name=name).change(usual)
+            return replace(_read_table(path, table or {}, folder), name=name).change(usual)
         text, notes = decode(read_bytes(path))
         document, remarks = read_sbml(text) if suffix in SBML_SUFFIXES else (parse_toml(text), ())
         scenario = from_document(document, name, lambda table: _linked_table(path.parent, table), usual)
@@ -93,13 +112,36 @@ def _read_file(path: Path, usual: Mapping[str, Any]) -> Scenario:
         raise InputError(f"{path}: {error}{_instead(path)}") from None
 
 
-def _linked_table(folder: Path, name: str) -> Scenario:
+def _read_table(source: Path | pd.DataFrame, keys: Mapping[str, Any], folder: Path) -> Scenario:
+    def open_file(name: str) -> list[Sheet]:
+        try:
+            return sheets_of(folder / name)
+        except InputError as error:
+            raise InputError(
+                f"the growth rates' {name!r} is not one of its sheets, and as a file it {error}"
+            ) from None
+
+    known = [each.name for each in fields(Reading)]
+    for key in instance("table", keys, Mapping).keys() - known:
+        raise unknown("key of table:", key, known)
+    reading = Reading(
+        **{key: os.fspath(value) if isinstance(value, PathLike) else value for key, value in keys.items()}
+    )
+    return from_sheets(sheets_of(source), reading, open_file)
+
+
+def _linked_table(folder: Path, table: str | dict[str, Any]) -> Scenario:
+    keys = {"file": table} if isinstance(table, str) else dict(table)
+    if not isinstance(name := keys.pop("file", None), str):
+        raise InputError(
+            'table needs the name of its file, as in table = { file = "matrix.csv", growth = "r.csv" }'
+        )
     if not name.replace("\xa0", " ").isprintable():  # TOML reads "data\table.csv" as holding a tab
         raise InputError(f"table {name!r} holds an escape; write paths with forward slashes (/)")
     path = folder / name.replace("\\", "/")
     if path.suffix.lower() not in TABLE_SUFFIXES:
         raise InputError(f"table {path.name!r} must end in one of {', '.join(TABLE_SUFFIXES)}")
-    return _read_file(path, {})
+    return _read_file(path, {}, keys, folder)
 
 
 def _instead(path: Path) -> str:

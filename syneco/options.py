@@ -32,6 +32,7 @@ Workers = Annotated[int | None, Option(help="Local cores to use; all if left out
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
 NoReport = Annotated[bool, Option("--no-report", help="Simulate only.")]
 Tolerance = Annotated[float, Option(help="The relative distance from the ODE that counts as holding.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="For a workbook: the sheet to read.")]
 Invaders = Annotated[int, Option(help="How many individuals of an absent species arrive.")]
 
 _Source = Annotated[
@@ -47,6 +48,19 @@ _RUN_FLAGS = {
     "max_population": Annotated[
         int | None, Option(help="Stop a replicate that passes this many individuals.")
     ],
+}
+_TABLE_FLAGS = {
+    "sheet": Sheet,
+    "growth": Annotated[
+        str | None, Option(metavar="FILE|SHEET", help="For a table that is only a matrix: its growth rates.")
+    ],
+    "affected": Annotated[
+        str | None, Option(metavar="rows|columns|HEADER", help="For a table: which are the affected species.")
+    ],
+    "coefficients": Annotated[
+        str | None, Option(metavar="effects|losses|competition", help="For a table: what its numbers are.")
+    ],
+    "initial": Annotated[float | None, Option(help="For a table: the starting density of every species.")],
 }
 
 
@@ -71,7 +85,8 @@ def takes_scenario(
             from scenarios.loading import find
 
             flags = {key: value for key in _RUN_FLAGS if (value := options.pop(key, None)) is not None}
-            scenario = find(source, usual).change(numbers("--set", changes) | flags)
+            table = {key: value for key in _TABLE_FLAGS if (value := options.pop(key)) is not None}
+            scenario = find(source, usual, table).change(numbers("--set", changes) | flags)
             for assumption in scenario.notes:
                 note(assumption)
             if "run_flags" in inspect.signature(command).parameters:
@@ -89,6 +104,7 @@ def takes_scenario(
                 for key, flag in _RUN_FLAGS.items()
                 if key not in without
             ),
+            *(keyword(key, annotation=flag, default=None) for key, flag in _TABLE_FLAGS.items()),
         ]
         load_and_run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         load_and_run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -45,7 +45,7 @@ class _File(_Strict):
     description: str = ""
     model: str | None = None
     species: dict[str, _Species] | None = None
-    table: str | None = None
+    table: Any = None
     parameters: dict[str, Any] = {}
     events: Any = {}
     interventions: Any = []
@@ -57,7 +57,7 @@ class _File(_Strict):
 def from_document(
     document: Any,
     name: str,
-    read_table: Callable[[str], Scenario] | None = None,
+    read_table: Callable[[str | dict[str, Any]], Scenario] | None = None,
     usual: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """`read_table` opens the file that a `table` key names; `usual` fills in the keys that `[run]` leaves out."""
@@ -78,7 +78,9 @@ def from_document(
         base = Scenario(model(file.model))
     elif file.species is not None:
         base = _from_species(file.species)
-    elif read_table and file.table is not None:
+    elif not isinstance(file.table, str | dict):
+        raise InputError(f"table should be the name of a file, or a table of keys, not {file.table!r:.80}")
+    elif read_table:
         base = read_table(file.table)
     else:
         raise InputError("a table cannot be referred to here")

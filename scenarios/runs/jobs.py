@@ -15,6 +15,7 @@ from scenarios.scenario import Scenario
 if TYPE_CHECKING:
     from abm import Individual
 
+_FAR_TOO_MANY = 1_000_000
 _MOST_RECORDED_EVENTS = 1_000_000  # a record takes a few hundred bytes while it is gathered
 
 
@@ -40,11 +41,13 @@ def make_job(
         raise InputError(
             f"size {run.size:g} starts {founders:,} individuals, above the limit of {engine.most_founders:,} for "
             f"engine {engine.name!r}; use {_names(lambda other: founders <= other.most_founders)}"
+            f"{_smaller(run.size, founders)}"
         )
     if founders > cap:
         raise InputError(
             f"size {run.size:g} starts {founders:,} individuals, above max_population ({cap:,} with engine "
             f"{run.engine!r}); lower the size, raise max_population or use a faster engine"
+            f"{_smaller(run.size, founders)}"
         )
     times = output_times(run.until, run.samples)
     return Job(
@@ -67,6 +70,11 @@ def worth_recording(job: Job) -> bool:
         return False
     load = workload(job)
     return load.founders + load.events <= _MOST_RECORDED_EVENTS
+
+
+def _smaller(size: float, founders: int) -> str:
+    """For densities in such units as CFU."""
+    return f". At size {1000 * size / founders:.0e} about a thousand would start" * (founders > _FAR_TOO_MANY)
 
 
 def _names(suitable: Callable[[Engine], bool]) -> str:

@@ -1,1 +1,1 @@
-"""A community from a spreadsheet or a DataFrame."""
+"""Spreadsheets, delimited text and DataFrames as cells, and a community from those."""

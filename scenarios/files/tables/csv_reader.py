@@ -1,52 +1,61 @@
-"""Delimited text as rows of cells. The delimiter is whichever one reveals a header."""
+"""Delimited text as rows of cells. The delimiter is whichever one reveals the most numbers."""
 
 import csv
 import io
 from itertools import islice
 
-from meanfield import InputError, limits
+from meanfield import InputError
 from scenarios.files.text_encoding import decode
 
-from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet, is_header
+from .numerals import is_number
+from .sheet import MOST_ROWS, Sheet, is_counting, tidy_text
+
+_ROWS_TO_JUDGE = 300
+_MARKS = "\t;|, "  # the earlier wins a tie: a comma may be a decimal mark, and names hold spaces
 
 
 def read_csv(data: bytes) -> Sheet:
     text, notes = decode(data)
-    splits, faults = {}, []
-    for delimiter in ",;\t| ":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    starts, faults = {}, []
+    for mark in _MARKS:
         try:
-            splits[delimiter] = list(islice(reader, MOST_ROWS + 1))
-        except csv.Error as error:
-            faults.append(f"row {reader.line_num} cannot be read: {error}")
-    words = splits.pop(" ", [])  # the last resort, since names hold spaces
-    # A mark that stands in a name can reveal a header too, but a narrower one.
-    best = max(splits, key=lambda mark: _header_width(splits[mark]), default=None)
-    if best and _header_width(splits[best]):
-        return Sheet(_bounded(splits[best]), notes, points_may_group=best in ";\t")
-    if _header_width(words):
-        return Sheet(_bounded(words), notes)
-    if faults:
-        raise InputError(faults[0])
-    # Without a header, the finest split is still good for suggesting one.
-    return Sheet(max(splits.values(), key=lambda rows: sum(map(len, rows))))
+            starts[mark] = _split(text, mark, _ROWS_TO_JUDGE)
+        except InputError as fault:
+            faults.append(fault)
+    if not starts:
+        raise faults[0]
+    best = max(starts, key=lambda mark: _merit(starts[mark], mark))
+    if best == "," and _is_one_column(starts[best]):
+        best = ";"
+    rows = _split(text, best, MOST_ROWS + 1)
+    return Sheet.of(rows, notes=notes, points_may_group=best in ";\t" and max(map(len, rows), default=0) > 1)
 
 
-def _header_width(rows: list[list[str]]) -> int:
-    return next((len(row) for row in rows if is_header(row)), 0)
+def _split(text: str, mark: str, most: int) -> list[list[str]]:
+    lines = text if mark != " " else "\n".join(line.strip() for line in text.split("\n"))
+    reader = csv.reader(io.StringIO(lines), delimiter=mark, skipinitialspace=True)
+    try:
+        return list(islice(reader, most))
+    except csv.Error as error:
+        raise InputError(f"row {reader.line_num} cannot be read: {error}") from None
 
 
-def _bounded(rows: list[list[str]]) -> list[list[str]]:
-    if max(map(len, rows)) > MOST_COLUMNS:
-        rows = [_without_empty_end(row) for row in rows]
-    if len(rows) > MOST_ROWS or max(map(len, rows)) > MOST_COLUMNS:
-        raise InputError(
-            f"has more than {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns; "
-            f"a community has at most {limits.SPECIES} species"
-        )
-    return rows
+def _merit(rows: list[list[str]], mark: str) -> tuple[int, int, int]:
+    """A header with the column 'growth' settles it. A mark that stands in a name reveals a narrower one."""
+    headers = (
+        row for row in rows if len(row) > 1 and "growth" in (tidy_text(cell).casefold() for cell in row)
+    )
+    width = len(next(headers, []))
+    numbers = sum(is_number(cell) and not cell.endswith(",") for row in rows for cell in row)
+    return (
+        (min(width, 1) if mark == " " else width),
+        numbers,
+        0 if numbers or mark == " " else sum(map(len, rows)),
+    )
 
 
-def _without_empty_end(row: list[str]) -> list[str]:
-    filled = [position for position, cell in enumerate(row) if cell]
-    return row[: filled[-1] + 1] if filled else []
+def _is_one_column(rows: list[list[str]]) -> bool:
+    """Of numbers with decimal commas, under one header."""
+    header, *body = [row for row in rows if row] or [[]]
+    whole = all(len(row) <= 2 and is_number(",".join(row)) for row in body)
+    return len(header) == 1 and bool(body) and whole and not is_counting([row[0] for row in body])

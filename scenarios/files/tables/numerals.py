@@ -13,17 +13,19 @@ from .sheet import tidy_text
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SEPARATED_THOUSANDS = re.compile(r"\d[., '’]\d{3}[., '’]|\d[ '’]\d{3}")
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "missing", "-", "--", ".", "?"}
 _IF_EMPTY = {
     "growth": "every species needs a growth rate",
+    "capacity": "give every capacity, or remove the column",
     "initial": "give every starting density, or remove the column",
     "turnover": "write 0 where there is none",
 }
 
-Place = tuple[int, str]  # the row's number and the column's name
+Place = tuple[int, Any]  # the row's number, and the column's name or number
 
 
 def is_number(cell: Any) -> bool:
-    return isinstance(cell, Real) or bool(_NUMBER.fullmatch(_text(cell)))
+    return (isinstance(cell, Real) and not isinstance(cell, bool)) or bool(_NUMBER.fullmatch(_text(cell)))
 
 
 def read_numbers(cells: dict[Place, Any], *, points_may_group: bool) -> dict[Place, float]:
@@ -61,6 +63,10 @@ def read_numbers(cells: dict[Place, Any], *, points_may_group: bool) -> dict[Pla
         place: finite(_where(place), float(texts[place].replace(",", ".")) if place in texts else cell)
         for place, cell in cells.items()
     }
+
+
+def is_missing(cell: Any) -> bool:
+    return _text(cell).casefold() in _MISSING
 
 
 def _text(cell: Any) -> str:

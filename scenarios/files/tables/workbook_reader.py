@@ -4,17 +4,18 @@ import io
 import re
 import warnings
 import zipfile
+from itertools import islice
 from typing import Any
 
 from meanfield import InputError, limits
 
-from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet, is_header
+from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet
 
 _MOST_UNPACKED = 5 * limits.FILE_BYTES
 _CALCULATE_ON_OPENING = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
 
 
-def read_workbook(data: bytes) -> Sheet:
+def read_workbook(data: bytes) -> list[Sheet]:
     try:
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unpacked > _MOST_UNPACKED:
@@ -24,16 +25,16 @@ def read_workbook(data: bytes) -> Sheet:
         calculated = _is_calculated(data)
     except Exception as error:  # a damaged workbook fails in many ways inside openpyxl
         raise InputError(f"cannot be read as an Excel workbook: {error}") from None
-    titles = [title for title, rows in values.items() if any(map(is_header, rows))]
-    if len(titles) > 1:
-        raise InputError(f"the sheets {', '.join(map(repr, titles))} each hold a community; keep one")
-    if not titles:
-        return Sheet(next(iter(values.values()), []))
-    rows = [
-        [_content(value, formula, calculated) for value, formula in zip(*both, strict=True)]
-        for both in zip(values[titles[0]], formulas[titles[0]], strict=True)
+    return [
+        Sheet.of(
+            [
+                [_content(value, formula, calculated) for value, formula in zip(*both, strict=True)]
+                for both in zip(values[title], formulas[title], strict=False)
+            ],
+            title=title,
+        )
+        for title in values
     ]
-    return Sheet(rows)
 
 
 def _is_calculated(data: bytes) -> bool:
@@ -57,6 +58,8 @@ def _sheets(data: bytes, *, data_only: bool) -> dict[str, list[list[Any]]]:
     found = {}
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs record a wrong extent
-        rows = sheet.iter_rows(max_row=MOST_ROWS, values_only=True)
-        found[sheet.title] = [list(row[:MOST_COLUMNS]) for row in rows]
+        rows = islice(sheet.iter_rows(values_only=True), MOST_ROWS + 1)
+        found[sheet.title] = cells = [list(row[: MOST_COLUMNS + 1]) for row in rows]
+        while not data_only and cells and all(cell is None for cell in cells[-1]):  # formatted, but empty
+            cells.pop()
     return found

@@ -1,23 +1,16 @@
 """Which column of a table holds the species' names, and which holds each field and each partner's effect."""
 
 import re
-import unicodedata
 from typing import Any
 
 from meanfield import InputError
 from meanfield.errors import unknown
-
-from .numerals import is_number
-from .sheet import tidy_text
+from scenarios.files.tables.numerals import is_number
+from scenarios.files.tables.sheet import as_name, is_unnamed, tidy_text
 
 FIELDS = ("growth", "initial", "turnover")
-_UNNAMED = re.compile(r"|unnamed: \d+|x|\.\.\.\d+")  # as pandas, R and readr head a column of row numbers
 
 Body = dict[int, list[Any]]  # by row number
-
-
-def as_name(cell: Any) -> str:
-    return unicodedata.normalize("NFC", tidy_text(cell))
 
 
 def spellings(name: str) -> set[str]:
@@ -41,7 +34,7 @@ def name_column(header: list[str], body: Body) -> int | None:
         return (
             sum(not titles.isdisjoint(entry) for entry in entries),
             not any(title in entry for entry in entries),
-            not _UNNAMED.fullmatch(header[position].casefold()),
+            not is_unnamed(header[position]),
         )
 
     best = max((k for k, title in enumerate(header) if _plain(title) not in FIELDS), key=score, default=None)
@@ -57,7 +50,7 @@ def match_columns(
             raise InputError(
                 f"the species name {name!r} cannot be told from the column of that name; rename it"
             )
-    wanted = {name: spellings(name) for name in (*FIELDS, *names)}
+    wanted = {name: spellings(name) for name in (*FIELDS, "capacity", *names)}
     columns: dict[str, int] = {}
     remarks = []
     for position, title in enumerate(header):
@@ -71,11 +64,11 @@ def match_columns(
                 )
         elif not any(map(is_number, cells.values())):
             remarks.append(position)
-        elif position < names_at and _UNNAMED.fullmatch(title.casefold()) and _are_row_numbers(cells):
+        elif position < names_at and is_unnamed(title) and _are_row_numbers(cells):
             continue
         else:
             raise _stray_column(header, position, wanted, min(cells))
-    for number, name in zip(body, names, strict=True):
+    for number, name in zip(body, names, strict=False):
         if name not in columns:
             raise InputError(f"row {number} is for {name!r}, but no column has that name")
     return columns, remarks

@@ -1,0 +1,1 @@
+"""Counts or densities over time, as labs keep them."""
