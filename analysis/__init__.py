@@ -7,6 +7,7 @@ from meanfield.lazy_exports import lazy_exports
 if TYPE_CHECKING:
     from .comparison import Comparison, compare
     from .figures.plotting import plot
+    from .fitting.request import fit
     from .measures.clustering import clustering
     from .measures.extinction_times import extinction_summary
     from .measures.near_branches import individuals_along
@@ -22,7 +23,7 @@ else:
         write_report="reports.report", clustering="measures.clustering", state_results="reports.state_results",
         stability_experiment="measures.stability_experiment", extinction_summary="measures.extinction_times",
         sweep_table="measures.sweeps", individuals_along="measures.near_branches",
-        persistence="measures.persistence.request",
+        persistence="measures.persistence.request", fit="fitting.request",
     )  # fmt: skip
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "clustering",
     "compare",
     "extinction_summary",
+    "fit",
     "individuals_along",
     "persistence",
     "plot",

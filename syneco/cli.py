@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from .commands import persistence, scenario_files, simulation, theory, view
+from .commands import fitting, persistence, scenario_files, simulation, theory, view
 
 app = typer.Typer(
     help="What does a finite population of individuals really do, where the equations say stable or washed out?",
@@ -22,7 +22,8 @@ app.command("list")(scenario_files.list_scenarios)
 for command in (
     scenario_files.show, simulation.compare, simulation.sweep, simulation.stability,
     theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.bifurcations,
-    theory.predict, persistence.persistence, view.view, scenario_files.export,
+    theory.predict, persistence.persistence, fitting.fit,
+    view.view, scenario_files.export,
 ):  # fmt: skip
     app.command()(command)
 

@@ -16,14 +16,14 @@ class Output:
         folder: Path | None,
         overwrite: bool,
         files: tuple[str, ...],
-        scenario: "Scenario",
+        scenario: "Scenario | None",
         *request: Any,
     ) -> None:
         from scenarios import to_toml
         from scenarios.files.result_files import ResultFolder, checksum
 
         self.folder, self.overwrite, self._maker = folder, overwrite, files[0]
-        self.request = checksum(repr((to_toml(scenario), request)).encode())
+        self.request = checksum(repr((scenario and to_toml(scenario), request)).encode())
         if folder:
             ResultFolder(folder).check_ahead(files, self.request, overwrite=overwrite)
 

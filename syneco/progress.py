@@ -35,6 +35,12 @@ class ShareBar:
         self._bar.update(self._task, total=1, completed=share)
 
 
+@contextmanager
+def watch(title: str) -> Iterator[Callable[[float], None]]:
+    with (bar := ShareBar()).working_on(title):
+        yield bar.show
+
+
 def _bar(*columns: ProgressColumn) -> Progress:
     console = Console(stderr=True)
     title = TextColumn("{task.description}")

@@ -13,6 +13,7 @@ from analysis.figures.of_equations.noise import draw_noise
 from analysis.figures.of_equations.perturbation import draw_perturbation
 from analysis.figures.of_equations.solution import draw_solution
 from analysis.figures.of_equations.threshold_map import draw_threshold_map
+from analysis.figures.of_experiments.fit import draw_fit, draw_residuals
 from analysis.figures.of_experiments.persistence import draw_persistence
 from analysis.figures.of_experiments.stability import draw_stability
 from analysis.figures.of_experiments.sweep import draw_sweep
@@ -24,6 +25,7 @@ from analysis.figures.of_runs.outcomes import draw_outcomes
 from analysis.figures.of_runs.phase_planes import draw_phase_planes
 from analysis.figures.of_runs.survival import draw_survival
 from analysis.figures.of_runs.trajectories import draw_trajectories
+from analysis.fitting.result import Fit
 from analysis.measures.near_branches import IndividualsAlong
 from analysis.measures.persistence.result import Persistence
 from analysis.measures.sweeps import sweep_table
@@ -61,17 +63,18 @@ def plot(
     | Bifurcations
     | IndividualsAlong
     | Persistence
+    | Fit
     | StationaryNoise
     | pd.DataFrame,
     kind: str | None = None,
 ) -> Figure:
     """A Matplotlib figure of a community, of a sweep's run, or of what one of these functions returns:
-    `compare`, `solve`, `perturb`, `threshold`, `bifurcations`, `individuals_along`, `persistence`,
+    `compare`, `solve`, `perturb`, `threshold`, `bifurcations`, `individuals_along`, `persistence`, `fit`,
     `stationary_noise` and `stability_experiment`.
 
     A comparison has several, by `kind`: "trajectories" (if left out), "distance", "outcomes",
     "extinction", "space",
-    "phase_planes", "equilibria", "lyapunov", "lives" and "interactions".
+    "phase_planes", "equilibria", "lyapunov", "lives" and "interactions". A fit has "fit" (if left out) and "residuals".
 
     Examples:
         >>> import analysis, scenarios
@@ -82,8 +85,14 @@ def plot(
         if kind is not None and kind not in _OF_COMPARISON:
             raise unknown("kind of figure", kind, _OF_COMPARISON)
         return _OF_COMPARISON[kind or "trajectories"](result)
+    if isinstance(result, Fit):
+        if kind not in (None, "fit", "residuals"):
+            raise unknown("kind of figure", kind, ("fit", "residuals"))
+        return draw_residuals(result) if kind == "residuals" else draw_fit(result)
     if kind is not None:
-        raise InputError(f"only a comparison has several kinds of figure, not a {type(result).__name__}")
+        raise InputError(
+            f"only a comparison or a fit has several kinds of figure, not a {type(result).__name__}"
+        )
     match result:
         case Community():
             return draw_interactions(result)

@@ -9,8 +9,10 @@ import jinja2
 from analysis.comparison import Comparison
 from analysis.findings.of_runs.any_run import findings_of_run
 from analysis.findings.of_runs.comparison import ComparisonFindings
+from analysis.findings.of_runs.fit import FitFindings
 from analysis.findings.of_runs.sweep import SweepFindings
 from analysis.findings.of_scenario import relations_sentence
+from analysis.fitting.result import Fit
 from analysis.phrases import cell_text
 from meanfield.errors import instance
 from meanfield.law.writing.equations import legend
@@ -21,13 +23,15 @@ from scenarios.runs.folders.replacement import REPORT
 from scenarios.runs.run import is_folder_of
 
 from .saving import as_files
-from .sections import Section, diagram_section, ensemble_sections, sweep_sections
+from .sections import Section, diagram_section, ensemble_sections, fit_sections, sweep_sections
 
 _MOST_ROWS, _MOST_RELATIONS = 80, 8  # the rest is in the files, and in `syneco show`
 
 
-def write_report(result: Comparison | Run, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-    """Write report.html, figures/ and CSV tables for a comparison, a run or a sweep.
+def write_report(
+    result: Comparison | Run | Fit, folder: str | PathLike[str], *, overwrite: bool = False
+) -> Path:
+    """Write report.html, figures/ and CSV tables for a comparison, a run, a sweep or a fit.
 
     A run's own folder may have its report renewed; anywhere else, an earlier report is replaced only with
     `overwrite`, and other files never.
@@ -38,6 +42,8 @@ def write_report(result: Comparison | Run, folder: str | PathLike[str], *, overw
         >>> analysis.write_report(run, "pond").name
         'report.html'
     """
+    if isinstance(result, Fit):
+        return write_fit(FitFindings(result), Path(folder), overwrite=overwrite)
     if isinstance(result, Comparison):
         findings: ComparisonFindings | SweepFindings = ComparisonFindings(result)
     else:
@@ -64,6 +70,15 @@ def write_findings(
     # A folder from a release that kept no ledger lists no report, and may hold any of its files.
     renewed = (results.made_by(REPORT) or files) if renews else ()
     results.write(files, overwrite=overwrite or renews, maker=REPORT, request=request, also_replace=renewed)
+    return folder / "report.html"
+
+
+def write_fit(findings: FitFindings, folder: Path, *, overwrite: bool, request: str = "") -> Path:
+    fit = findings.fit
+    files = _render(fit.scenario, "", [*findings.sentences(), *fit.reading], fit_sections(findings))
+    files |= as_files({name: getattr(fit, name) for name in ("parameters", "fitted", "plausible", "curves")})
+    files["fitted.toml"] = to_toml(fit.scenario).encode()
+    ResultFolder(folder).write(files, overwrite=overwrite, maker=findings.FILES[0], request=request)
     return folder / "report.html"
 
 

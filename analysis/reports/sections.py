@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from analysis.comparison import Comparison
 from analysis.figures.of_experiments.sweep import draw_sweep
 from analysis.figures.plotting import plot
+from analysis.findings.of_runs.fit import FitFindings
 from meanfield import Community, NotApplicableError
 from meanfield.stability.survey import survey
 from scenarios import Run
@@ -21,6 +22,30 @@ class Section(NamedTuple):
     caption: str
     figure: Figure | None = None
     table: pd.DataFrame | None = None
+
+
+def fit_sections(findings: FitFindings) -> list[Section]:
+    fit = findings.fit
+    of_residuals = (
+        "Each observation against its forecast from those before it."
+        if fit.is_demographic
+        else "The data less the fit."
+    )
+    return [
+        Section(
+            "fit", "The data over the fit",
+            "The band is of individuals that start as the fit does. It leaves out the observation error.", plot(fit),
+        ),
+        Section("residuals", "Residuals", f"{of_residuals} They should scatter evenly about zero.", plot(fit, "residuals")),
+        Section(
+            "parameters", "Parameters", "The names are those that --set and --fix take.",
+            table=findings.readable_parameters(),
+        ),
+        Section(
+            "outcomes", "Where the plausible parameters lead",
+            "A species counts as lost once it falls to a billionth of its usual density.", table=fit.outcomes,
+        ),
+    ]  # fmt: skip
 
 
 def ensemble_sections(comparison: Comparison) -> list[Section]:

@@ -59,7 +59,7 @@ def parameter(community: Community, name: str) -> float:
     if community.paper and name in community.paper.ratios:
         numerator, denominator = (parameter(community, part) for part in community.paper.ratios[name])
         return numerator / denominator if denominator else np.inf
-    slot = _slot(community, name)
+    slot = slot_of(community, name)
     if slot.field == "parameters":
         return community.formulas.parameters[name]
     if slot.field != "capacity":
@@ -133,7 +133,7 @@ def _assign(community: Community, changes: Mapping[str, float]) -> Community:
     capacity, own = list(community.capacity), dict(community.formulas.parameters)
     set_by: dict[tuple[str, Any], str] = {}
     for name, given in changes.items():
-        field, position, sign = _slot(community, name)
+        field, position, sign = slot_of(community, name)
         target = ("effects", (position, position)) if field == "capacity" else (field, position)
         if set_by.setdefault(target, name) != name:
             raise InputError(f"{set_by[target]} and {name} set the same number; give only one of them")
@@ -165,7 +165,7 @@ def _fits(paper: Paper, fields: dict[str, Any]) -> bool:
     return all(((fields[name] == 0) | (np.sign(fields[name]) == sign)).all() for name, sign in signs.items())
 
 
-def _slot(community: Community, name: str) -> Slot:
+def slot_of(community: Community, name: str) -> Slot:
     if name in community.formulas.parameters:
         return Slot("parameters", name)
     printed = community.paper.slots if community.paper else {}

@@ -3,10 +3,12 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 Progress = Callable[[int], Any] | bool | None
+#: For work in steps. Given a title, it gives a context with a function to tell what share of that step is done.
+Watch = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 _BETWEEN_DRAWINGS = 0.5  # seconds; shorter work shows no bar unless one is asked for
 
 
@@ -28,6 +30,24 @@ def reporting(progress: Progress, unit: str, total: int) -> Iterator[Callable[[i
             yield text_bar.update
     else:
         yield lambda _: None
+
+
+def watching(progress: Progress) -> Watch:
+    """Each step is reported in a hundred units."""
+
+    @contextmanager
+    def watch(title: str) -> Iterator[Callable[[float], None]]:
+        with reporting(progress, f"% of {title}", 100) as advance:
+            shown = [0]
+
+            def show(share: float) -> None:
+                shown.append(max(round(100 * share), shown[-1]))
+                advance(shown[-1] - shown[-2])
+
+            yield show
+            show(1)
+
+    return watch
 
 
 def _in_notebook() -> bool:

@@ -1,7 +1,6 @@
 """The command that says how long a community lasts."""
 
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -10,7 +9,7 @@ from syneco import options
 from syneco.console import print_blocks, print_record, print_relations
 from syneco.options import Json, Out, Overwrite, takes_scenario
 from syneco.output import Output
-from syneco.progress import ShareBar
+from syneco.progress import watch
 
 if TYPE_CHECKING:
     from scenarios import Scenario
@@ -46,11 +45,6 @@ def persistence(
     from analysis.measures.persistence.request import assessed, can_carry
     from meanfield import InputError
     from scenarios.scenario import seeded
-
-    @contextmanager
-    def watch(title: str) -> Iterator[Callable[[float], None]]:
-        with (bar := ShareBar()).working_on(title):
-            yield bar.show
 
     if "engine" in run_flags and not can_carry(scenario.run.engine):
         raise InputError(

@@ -54,11 +54,11 @@ FAULTY = 2  # beside the directions 1, -1 and 0
 
 def as_arrays(rates: CountRates) -> tuple:
     table = rates.table
-    tapes = (_as_code(tape, rates.constants) for tape in (rates.program.rates, rates.program.ceilings))
+    tapes = (as_code(tape, rates.constants) for tape in (rates.program.rates, rates.program.ceilings))
     return (*tapes, table.changes, table.are_terms, table.is_timed)
 
 
-def _as_code(tape: Tape, constants: np.ndarray) -> tuple:
+def as_code(tape: Tape, constants: np.ndarray) -> tuple:
     """Each row of the code holds an operation, the register that it sets, and up to three that it reads."""
     code, registers = [], np.zeros(len(tape.steps))
     for k, (kind, value, operands) in enumerate(tape.steps):

@@ -1,8 +1,5 @@
 """From a scenario and a question to its `Persistence`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from abm.engines.catalogue import ENGINES
@@ -11,7 +8,7 @@ from meanfield import Community, InputError, NotApplicableError
 from meanfield.errors import instance, positive, unknown
 from meanfield.finite_size.large_deviations.outlook import Outlook
 from scenarios import Scenario
-from scenarios.runs.progress import Progress, reporting
+from scenarios.runs.progress import Progress, Watch, watching
 from scenarios.runs.workers.local import worker_count
 from scenarios.scenario import seeded
 
@@ -19,7 +16,7 @@ from .choice import estimate_at
 from .estimate import METHODS
 from .result import Persistence
 from .viable_size import viable_size
-from .workbench import Watch, Workbench
+from .workbench import Workbench
 
 _EFFORTS, _LEAST_RISK, _LONGEST = (0.05, 1e4), 1e-10, 1e250
 
@@ -53,19 +50,6 @@ def persistence(
         >>> round(result.mean_time), round(result.exponent, 3), result.viable_size
         (594, 0.307, 33.0)
     """
-
-    @contextmanager
-    def watch(title: str) -> Iterator[Callable[[float], None]]:
-        with reporting(progress, f"% of {title}", 100) as advance:
-            shown = [0]
-
-            def show(share: float) -> None:
-                shown.append(max(round(100 * share), shown[-1]))
-                advance(shown[-1] - shown[-2])
-
-            yield show
-            show(1)
-
     scenario = (
         Scenario(scenario) if isinstance(scenario, Community) else instance("scenario", scenario, Scenario)
     )
@@ -74,7 +58,7 @@ def persistence(
     )
     return assessed(
         scenario,
-        watch,
+        watching(progress),
         survive=survive,
         risk=risk,
         method=method,

@@ -7,7 +7,7 @@ never read, so a seed gives the same result on any number of cores, however busy
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,10 +19,9 @@ from abm.engines.workload import workload
 from abm.max_population import automatic_max_population
 from meanfield import Community, limits
 from meanfield.finite_size.large_deviations.outlook import Outlook
+from scenarios.runs.progress import Watch
 
 _Result = TypeVar("_Result")
-#: Given a title, it gives a context with a function to tell what share of that step is done.
-Watch = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 USUAL_PRECISION = 0.03
 _SECONDS = 40  # at an effort of 1
 _ROOM = 100  # times the usual max_population, since a rare path may lead far up before it comes down

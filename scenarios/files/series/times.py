@@ -12,8 +12,8 @@ from scenarios.files.tables.sheet import as_keyword, tidy_text
 
 ORDERS = ("day-first", "month-first")
 _TIME_WORDS = re.compile(
-    r"(elapsed |sampling |sample |collection )?(t|time|times|time ?point|date|datetime|timestamp|day|days|year|years|yr|"
-    r"week|weeks|month|months|hour|hours|hr|hrs|h|minute|minutes|min|generation|transfer|passage)"
+    r"(elapsed |sampling |sample |collection )?(t|time|times|time ?point|date|datetime|timestamp|day|days|year|years|"
+    r"yr|week|weeks|month|months|hour|hours|hr|hrs|h|minute|minutes|min|generation|transfer|passage)"
     r"( (in |after |since |post ).*| (d|h|hr|hrs|min|s|days|hours|weeks|years))?"
 )
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}([T ].+)?")

@@ -1,0 +1,121 @@
+"""The findings of `fit`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from analysis.findings.findings import Block, Findings, Table, figure_files
+from analysis.fitting.outcomes import BLOW_UP, SPANS, UNKNOWN
+from analysis.fitting.result import Fit
+from analysis.phrases import counted, listed, percent
+
+_MOST_OUTCOMES, _MOST_NAMED = 3, 12
+
+
+@dataclass(frozen=True)
+class FitFindings(Findings):
+    fit: Fit
+
+    FILES = (
+        "fitted.toml", "report.html", "parameters.csv", "outcomes.csv", "fitted.csv", "plausible.csv", "curves.csv",
+        *figure_files("fit"), *figure_files("residuals"), *figure_files("interactions"),
+    )  # fmt: skip
+
+    def blocks(self) -> Iterator[Block]:
+        fit = self.fit
+        yield self._conclusion()
+        yield self._quality()
+        yield Table(self.readable_parameters(), most_rows=100)
+        if fit.is_demographic:
+            yield from self._size()
+        yield from self.warnings()
+        yield from fit.notes
+
+    def readable_parameters(self) -> pd.DataFrame:
+        table = self.fit.parameters.copy()
+        table["estimate"] = table["estimate"].map(lambda value: float(f"{value:.4g}"))
+        for side in ("low", "high"):
+            table[side] = table[side].map(
+                lambda value: f"{value:.3g}" if math.isfinite(value) else "no bound"
+            )
+        return table.rename(columns={"name": "parameter", "low": "95% from", "high": "to"})
+
+    def warnings(self) -> list[str]:
+        groups, found = self.fit.undetermined, []
+        for group in (group for group in groups if len(group) > 1):
+            found.append(
+                f"The data cannot tell {_some(group)} apart: a change in one can be made up for by the rest."
+            )
+        if alone := [group[0] for group in groups if len(group) == 1]:
+            found.append(f"The data do not bound {_some(alone)} on both sides.")
+        return found + self.fit.warnings
+
+    def record(self) -> dict[str, Any]:
+        fit = self.fit
+        return {
+            "parameters": fit.parameters.set_index("name").to_dict("index"),
+            "undetermined": fit.undetermined,
+            "coexistence": fit.coexistence,
+            "outcomes": fit.outcomes,
+            "error": fit.error,
+            "residual_sd": fit.residual_sd,
+            "sum_of_squares": fit.sum_of_squares,
+            "observations": len(fit.fitted),
+            "seed": fit.scenario.run.seed,
+            "notes": [*fit.reading, *fit.notes],
+            "warnings": self.warnings(),
+        }
+
+    def _conclusion(self) -> str:
+        fit, ends = self.fit, []
+        for state, survivors, is_moving, _, share in fit.outcomes.head(_MOST_OUTCOMES).itertuples(
+            index=False
+        ):
+            end = (
+                f"keep moving with {survivors}"
+                if is_moving
+                else f"settle at {state} ({survivors or 'no survivors'})"
+            )
+            end = {BLOW_UP: "grow without bound", UNKNOWN: "could not be followed"}.get(state, end)
+            ends.append(f"{end} in {percent(share)}")
+        several = len(fit.scenario.community.species) > 1
+        return (
+            f"The species {'coexist' if several else 'persists'} in {percent(fit.coexistence)} of "
+            f"{len(fit.plausible)} plausible parameter sets. Over {SPANS} times the data's span, the equations "
+            f"{listed(ends)}."
+        )
+
+    def _quality(self) -> str:
+        fit = self.fit
+        scale = "on the logarithms" if fit.error == "log" else "in the data's own units"
+        how = "with demographic noise" if fit.is_demographic else "by least squares"
+        what = "observation error" if fit.is_demographic else "residual error"
+        return f"{counted(len(fit.fitted), 'observation')} are fitted {how} {scale}; the {what} is {fit.residual_sd:.3g}."
+
+    def _size(self) -> Iterator[str]:
+        _, estimate, low, high = self.fit.parameters.iloc[-1]
+        if math.isfinite(estimate):
+            span = f"{low:.3g} to {high:.3g}" if math.isfinite(low) else f"up to {high:.3g}"
+            yield (
+                f"The scatter is that of about {estimate:.3g} individuals per unit of density (95% interval {span}). "
+                "Hidden turnover, a changing environment or a wrong model would look the same, and would make the true "
+                "size larger."
+            )
+        elif math.isfinite(low):
+            yield (
+                f"The data do not bound the size from above; it is at least {low:.3g}. Observation error alone explains "
+                "the scatter."
+            )
+        elif not self.fit.warnings:
+            yield "The data do not bound the size."
+
+
+def _some(names: list[str]) -> str:
+    return listed(
+        names
+        if len(names) <= _MOST_NAMED
+        else [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+    )

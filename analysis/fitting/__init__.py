@@ -1,0 +1,1 @@
+"""A community's parameters from observations over time."""

@@ -1,0 +1,1 @@
+"""Finding the best values, and those that are nearly as good."""

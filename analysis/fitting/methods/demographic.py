@@ -1,0 +1,263 @@
+"""The individual-level process, seen through an observation error.
+
+Between observations the counts follow the linear-noise approximation, started afresh from what is known of them
+(Fearnhead, Giagos and Sherlock 2014). That is an extended Kalman filter, whose one-step forecasts give the likelihood.
+The unknowns z are followed by the logarithm of each species' error, and then by that of the size.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from analysis.fitting.model.problem import Population
+from meanfield import NotApplicableError
+from meanfield.law.community import Floats
+
+from .plausible import WANDERING, units_near
+from .trajectories import Trajectories
+
+_WIDTHS = (30.0, 1.2, 15.0)  # of wide priors on z, on the errors' logarithms, and on the size's
+_MOST_INDIVIDUALS, _FEWEST_INDIVIDUALS = 1e9, 0.5  # at the usual density of the rarest species
+_RISE, _FAR = (
+    1.92,
+    3.5,
+)  # of minus the log likelihood: at the ends of a 95% interval, and where the profile may stop
+_DRAWS = 2000
+
+
+@dataclass(frozen=True)
+class _Point:
+    """The forecasts at `z`: for each observation its standardised gap and its sd's logarithm, and their derivatives."""
+
+    z: Floats
+    prior: Floats  # z from the prior's centre, in its widths
+    widths: Floats
+    gaps: Floats
+    log_sd: Floats
+    of_mean: Floats  # (entry of z, observation)
+    of_sd: Floats
+    unknowns: int
+
+    @cached_property
+    def information(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.of_mean @ self.of_mean.T + 2 * self.of_sd @ self.of_sd.T + np.diag(1 / self.widths**2)
+
+    @cached_property
+    def is_sound(self) -> bool:
+        return bool(np.isfinite(self.gaps + self.log_sd).all() and (np.abs(self.information) < 1e15).all())
+
+    @cached_property
+    def freedoms(self) -> Floats:
+        """The share of each observation that fitting the unknowns has not used up, and that tells of the noise."""
+        slopes = self.of_mean[: self.unknowns]
+        return 1 - (slopes * np.linalg.solve(self.information[: self.unknowns, : self.unknowns], slopes)).sum(
+            axis=0
+        )
+
+    def cost(self, freedoms: Floats | float = 1) -> float:
+        """Minus the log likelihood, with the priors."""
+        if not self.is_sound:
+            return np.inf
+        return float((self.gaps**2 / 2 + freedoms * self.log_sd).sum() + self.prior @ self.prior / 2)
+
+    @property
+    def gradient(self) -> Floats:
+        return (
+            self.of_sd @ (self.freedoms - self.gaps**2) - self.of_mean @ self.gaps + self.prior / self.widths
+        )
+
+    @cached_property
+    def marginal(self) -> float:
+        """The cost with the unknowns integrated out, as in restricted maximum likelihood."""
+        own = self.information[: self.unknowns, : self.unknowns] + np.eye(self.unknowns) / WANDERING**2
+        return self.cost() + float(np.linalg.slogdet(own)[1]) / 2 if self.is_sound else np.inf
+
+
+@dataclass(frozen=True)
+class Demography:
+    """The size is not a number if the data do not show it to be finite, and its upper bound is then infinite."""
+
+    z: Floats
+    draws: Floats
+    size: tuple[float, float, float]
+    errors: Floats  # of each species
+    forecasts: Floats  # of each observation from those before it, on the scale of the error
+    residuals: Floats  # in their own standard deviations; not a number for a zero that was left out
+
+
+class _Filter:
+    def __init__(self, fit: Trajectories, errors: Floats, log_size: float) -> None:
+        self.fit, self.problem, self.count = fit, fit.problem, len(fit.problem.unknowns)
+        self.centre = np.concatenate([np.zeros(self.count), np.log(errors), [log_size]])
+        self.widths = np.repeat(_WIDTHS, [self.count, len(errors), 1])
+        self.used = ~fit.is_censored
+
+    def forecasts(self, rows: Floats, k: int, population: Population) -> tuple[Floats, Floats]:
+        """Their means and variances, shaped (row, observation of that population)."""
+        fit, equations, n = self.fit, population.equations, len(population.equations.present)
+        values, states = self.problem.lanes(rows[:, : self.count], population)
+        values, errors = np.column_stack([values, np.exp(rows[:, -1])]), np.exp(2 * rows[:, self.count : -1])
+        own, covariances, now = (
+            np.flatnonzero(fit.populations == k),
+            np.zeros((len(rows), n, n)),
+            population.start,
+        )
+        means, variances = np.full((2, len(rows), len(own)), np.nan)
+        for column, (time, species, target, is_used) in enumerate(
+            zip(
+                *(each[own].tolist() for each in (fit.times, fit.species, fit.targets, self.used)),
+                strict=True,
+            )
+        ):
+            if time > now and not equations.with_noise(values, states, covariances, now, time):
+                break
+            now, i = time, equations.present.index(species)
+            mean, slope = self._observed(states[:, i], equations.logged[i], species)
+            shared = covariances[:, i] * slope[:, None]
+            variance = np.abs(shared[:, i] * slope) + errors[:, species]
+            means[:, column], variances[:, column] = mean, variance
+            if is_used:
+                gain = shared / variance[:, None]
+                states += gain * (target - mean)[:, None]
+                covariances -= gain[:, :, None] * shared[:, None]
+        return means, variances
+
+    def _observed(self, state: Floats, is_logged: bool, species: int) -> tuple[Floats, Floats]:
+        """What would be observed without error, and its derivative by the state."""
+        if self.fit.is_log and not is_logged:
+            density = np.maximum(state, self.problem.least[species] / 10)
+            return np.log(density), 1 / density
+        if is_logged and not self.fit.is_log:
+            return (np.exp(state) / self.fit.unit,) * 2
+        unit = 1 if is_logged else self.fit.unit
+        return state / unit, np.full(len(state), 1 / unit)
+
+    def at(self, z: Floats) -> _Point:
+        means, variances = np.empty((2, 1 + len(z), len(self.used)))
+        with np.errstate(all="ignore"):
+            for k, population in enumerate(self.problem.populations):
+                rows, moved, step = self.problem.nudged(z, population, len(z) - self.count)
+                own, lanes = self.fit.populations == k, np.zeros(1 + len(z), dtype=int)
+                lanes[1 + np.array(moved)] = np.arange(1, len(rows))
+                means[:, own], variances[:, own] = (
+                    each[lanes] for each in self.forecasts(rows, k, population)
+                )
+            means, log_sd = means[:, self.used], np.log(variances[:, self.used]) / 2
+            sd = np.exp(log_sd[0])
+            gaps, of_mean = (self.fit.targets[self.used] - means[0]) / sd, (means[1:] - means[0]) / sd / step
+            of_sd = (log_sd[1:] - log_sd[0]) / step
+        return _Point(
+            z, (z - self.centre) / self.widths, self.widths, gaps, log_sd[0], of_mean, of_sd, self.count
+        )
+
+    def best(self, point: _Point, *, holds_size: bool, most_steps: int) -> _Point:
+        """By Fisher's scoring, damped."""
+        damping, free = 1e-2, slice(-1 if holds_size else None)
+        for _ in range(most_steps if point.is_sound else 0):
+            step, matrix = np.zeros(len(point.z)), point.information[free, free]
+            step[free] = -np.linalg.solve(matrix + damping * np.eye(len(matrix)), point.gradient[free])
+            if -point.gradient @ step < 0.02:
+                break
+            trial = self.at(point.z + step / max(1, np.abs(step[self.count :]).max() / 1.5))
+            if trial.cost(point.freedoms) < point.cost(point.freedoms):
+                point, damping = trial, damping / 4
+            else:
+                damping = max(damping * 8, 1.0)
+        return point
+
+
+def fit_demography(
+    fit: Trajectories, trajectory: Floats, generator: np.random.Generator, show: Callable[[float], None]
+) -> Demography:
+    """`trajectory` is the best fit without demographic noise."""
+    problem, count = fit.problem, len(trajectory)
+    pulled = fit.improved(trajectory, 0 * trajectory, _WIDTHS[0], pull=0.6).z
+    gaps = fit.residuals(fit.fitted(pulled, pull=0.6))
+    species = len(problem.model.species)
+    squares, counts = np.bincount(fit.species, gaps**2, species), np.bincount(fit.species, minlength=species)
+    errors = 0.6 * np.sqrt((squares + np.mean(gaps**2) + 1e-12) / (counts + 1))
+    lowest, highest = np.log(np.array([_FEWEST_INDIVIDUALS, _MOST_INDIVIDUALS]) / problem.usual.min())
+    kalman = _Filter(fit, errors, lowest + np.log(2000))
+    starts = [
+        np.concatenate([z, np.log(errors), [lowest + np.log(many)]])
+        for z in (pulled, trajectory)
+        for many in (1e2, 3e3, 1e5)
+    ]
+    points = sorted(map(kalman.at, starts), key=lambda point: point.cost())[:2]
+    best = min(
+        (kalman.best(each, holds_size=False, most_steps=60) for each in points),
+        key=lambda each: each.marginal,
+    )
+    if not best.is_sound:
+        raise NotApplicableError("no individual-level process of this form could follow the data")
+    show(0.4)
+    profile = _profile(kalman, best, lowest, highest, show)
+    sizes, costs = (
+        np.array([point.z[-1] for point in profile]),
+        np.array([point.marginal for point in profile]),
+    )
+    grid = np.linspace(sizes[0], sizes[-1], 2000)
+    rise = PchipInterpolator(sizes, np.minimum(costs - costs.min(), 50))(grid)
+    inside, k = grid[rise <= _RISE], int(costs.argmin())
+    is_bounded, best = rise[-1] > _RISE, profile[k]
+    middle = np.average(
+        grid, weights=np.exp(-4 * rise)
+    )  # the lowest point, were the profile known between its points
+    size = (
+        np.exp(middle) if is_bounded else np.nan,
+        np.exp(inside[0]) if rise[0] > _RISE else 0.0,
+        np.exp(inside[-1]) if is_bounded else np.inf,
+    )
+    odds = np.exp(costs.min() - costs) * np.minimum(np.gradient(sizes), 1)
+    prior = np.diag(
+        np.append(1 / (WANDERING * units_near(problem, best.z[:count])) ** 2, np.zeros(species + 1))
+    )[:-1, :-1]
+    freedom, draws = max(int(kalman.used.sum()) - count, 2), []
+    for point, share in zip(profile, generator.multinomial(_DRAWS, odds / odds.sum()), strict=True):
+        if share:
+            factor = np.linalg.cholesky(point.information[:-1, :-1] + prior)
+            shifts = np.linalg.solve(factor.T, generator.standard_normal((len(factor), share)))[:count]
+            draws.append(
+                point.z[:count]
+                + (shifts * np.sqrt(kalman.used.sum() / generator.chisquare(freedom, share))).T
+            )
+    means, variances = np.hstack(
+        [np.vstack(kalman.forecasts(best.z[None], k, each)) for k, each in enumerate(problem.populations)]
+    )
+    residuals = np.where(kalman.used, (fit.targets - means) / np.sqrt(variances), np.nan)
+    return Demography(
+        best.z[:count],
+        generator.permutation(np.vstack(draws)),
+        size,
+        np.exp(best.z[count:-1]),
+        means,
+        residuals,
+    )
+
+
+def _profile(
+    kalman: _Filter, best: _Point, lowest: float, highest: float, show: Callable[[float], None]
+) -> list[_Point]:
+    """The best fit at sizes to either side, until it is clearly worse or the size makes no more sense."""
+    best = kalman.best(
+        kalman.at(np.append(best.z[:-1], np.clip(best.z[-1], lowest, highest))),
+        holds_size=True,
+        most_steps=25,
+    )
+    first_step = float(np.clip(np.sqrt(np.linalg.inv(best.information)[-1, -1]), 0.1, 1))
+    points = [best]
+    for direction, end in ((-1, lowest), (1, highest)):
+        point, step = best, first_step
+        while direction * (end - point.z[-1]) > 1e-9:
+            start = np.append(point.z[:-1], np.clip(point.z[-1] + direction * step, lowest, highest))
+            before, point = point, kalman.best(kalman.at(start), holds_size=True, most_steps=25)
+            points.append(point)
+            show(min(0.4 + 0.05 * len(points), 1))
+            if point.marginal > min(each.marginal for each in points) + _FAR:
+                break
+            step *= 2 if abs(point.marginal - before.marginal) < 0.25 else 1
+    return sorted(points, key=lambda point: point.z[-1])

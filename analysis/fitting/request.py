@@ -1,0 +1,292 @@
+"""From a lab's observations and a model to their `Fit`."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.phrases import listed
+from meanfield import Community, InputError, NotApplicableError, with_parameters
+from meanfield.errors import unknown, whole
+from meanfield.law.community import Floats
+from meanfield.law.parameters import parameter, slot_of, stated_parameters
+from scenarios import Scenario, load
+from scenarios.files.series.reading import Choices, read_series
+from scenarios.files.series.series import Observations
+from scenarios.runs.progress import Progress, Watch, watching
+from scenarios.scenario import RunSettings
+
+from . import diagnosis
+from .methods.demographic import fit_demography
+from .methods.plausible import bounds_of, refitted, scatter_of, undetermined
+from .methods.search import best_optima
+from .methods.trajectories import Trajectories
+from .model.problem import Problem
+from .outcomes import outcomes_of
+from .result import Fit
+
+ERRORS = ("log", "normal")
+_FEWEST_INDIVIDUALS = 5  # usually present of each species, for the noise to be near Gaussian
+_MOST_COUNTED = 1e5
+
+
+def fit(
+    data: str | PathLike[str] | pd.DataFrame,
+    *,
+    model: str | PathLike[str] | Scenario | Community | None = None,
+    fix: Mapping[str, float | None] | Iterable[str] = (),
+    error: str = "log",
+    demographic: bool = False,
+    select: Mapping[str, Any] | None = None,
+    species: Mapping[str, str] | Sequence[str] = (),
+    by: Sequence[str] = (),
+    time: str | None = None,
+    value: str | None = None,
+    dates: str | None = None,
+    sheet: str | None = None,
+    seed: int = 1,
+    progress: Progress = None,
+) -> Fit:
+    """Fit a community to counts or densities over time. No starting guess is needed.
+
+    The `model` is a Lotka-Volterra community of the data's species, unless a scenario is given. `fix` holds parameters
+    at given values, or at the model's own. `error` is "log" or "normal". With `demographic`, the scatter may come from
+    chance births and deaths too, and the size is estimated.
+
+    `select` keeps the rows in which a column has a value, or one of a list. `species` chooses species, or maps the
+    model's names to the data's. `by`, `time`, `value`, `dates` and `sheet` settle what the data do not say themselves.
+
+    Examples:
+        >>> import analysis, meanfield
+        >>> truth = meanfield.Community(["alga"], [0.8], [[-0.01]], initial=[2])
+        >>> data = meanfield.solve(truth, until=10, samples=11).to_frame()
+        >>> analysis.fit(data).parameters["estimate"].round(4).tolist()
+        [0.8, -0.01, 2.0]
+    """
+    if not isinstance(data, str | PathLike | pd.DataFrame):
+        raise InputError(f"fit takes the path of a table or a DataFrame, not a {type(data).__name__}")
+    choices = Choices(
+        sheet=sheet, time=time, value=value, dates=dates, by=_listed(by),
+        species=dict(species) if isinstance(species, Mapping) else {name: name for name in _listed(species)},
+        select={column: _listed(wanted) for column, wanted in (select or {}).items()},
+    )  # fmt: skip
+    source = data if isinstance(data, pd.DataFrame) else Path(data)
+    held = dict(fix) if isinstance(fix, Mapping) else dict.fromkeys(_listed(fix))
+    problem, template = posed(read_series(source, choices), model, held)
+    name = "fit" if isinstance(source, pd.DataFrame) else source.stem
+    return solved(
+        problem, template, name, error, demographic=demographic, seed=seed, watch=watching(progress)
+    )
+
+
+def _listed(given: Any) -> list[str]:
+    return [
+        str(each)
+        for each in ([given] if isinstance(given, str) or not isinstance(given, Iterable) else given)
+    ]
+
+
+def posed(data: Observations, model: Any, fix: Mapping[str, float | None]) -> tuple[Problem, Scenario | None]:
+    """Also returns the model's scenario, if one was given."""
+    template = model if model is None or isinstance(model, Scenario) else load(model)
+    if template:
+        community, data = template.community, _matched(data, template.community.species)
+    else:
+        seen = [
+            i for i in range(len(data.species)) if any((each.values[:, i] > 0).any() for each in data.series)
+        ]
+        data = _with_species(data, {data.species[i]: i for i in seen}, "never seen")
+        n = len(data.species)
+        community = Community(data.species, np.ones(n), -np.ones((n, n)))
+    values = {name: _held_value(community, data, name, value, bool(template)) for name, value in fix.items()}
+    community = with_parameters(community, values)
+    for each in community.formulas.interventions:
+        for name in each.set.keys() - set(community.species) - set(stated_parameters(community)):
+            raise NotApplicableError(
+                f"an intervention sets {name}, which the model does not state; state it to fit it"
+            )
+    return Problem(data, community, values, has_guess=bool(template)), template
+
+
+def _matched(data: Observations, species: tuple[str, ...]) -> Observations:
+    """The data's species under the model's names, which may differ in case and in their separators."""
+
+    def key(name: str) -> str:
+        return "".join(filter(str.isalnum, name.casefold()))
+
+    found: dict[str, int] = {}
+    for name in species:
+        fitting = [i for i, own in enumerate(data.species) if own == name] or [
+            i for i, own in enumerate(data.species) if key(own) == key(name) and own not in species
+        ]
+        found |= {name: fitting[0]} if len(fitting) == 1 else {}
+    hidden = [name for name in species if name not in found]
+    spare = [name for i, name in enumerate(data.species) if i not in found.values()]
+    if hidden and spare:
+        raise InputError(
+            f"the model has {listed(hidden)} and the data have {listed(spare)}; say which is which, as in --species "
+            f'"{hidden[0]}={spare[0]}", or name just the observed ones with --species'
+        )
+    data = _with_species(data, found, "not in the model")
+    unseen = (f"The data have no {listed(hidden)}, whose start is fitted unseen.",) if hidden else ()
+    return replace(data, notes=data.notes + unseen)
+
+
+def _with_species(data: Observations, columns: dict[str, int], why: str) -> Observations:
+    dropped = [name for i, name in enumerate(data.species) if i not in columns.values()]
+    notes = (f"Left out, as {why}: {', '.join(dropped)}.",) * bool(dropped)
+    series = [each._replace(values=each.values[:, list(columns.values())]) for each in data.series]
+    if not (living := [each for each in series if (each.values > 0).any()]):
+        raise InputError("the data hold no value above zero")
+    notes += ("Populations with no value above zero are left out.",) * (len(living) < len(series))
+    return Observations(tuple(columns), living, data.time_name, data.notes + notes)
+
+
+def _held_value(
+    community: Community, data: Observations, name: str, value: float | None, has_values: bool
+) -> float:
+    if community.paper and name in community.paper.ratios:
+        raise InputError(
+            f"{name} is a ratio of {' and '.join(community.paper.ratios[name])}; fix those instead"
+        )
+    slot = slot_of(community, name)
+    if value is not None or has_values:
+        return parameter(community, name) if value is None else value
+    if slot.field != "initial" or len(data.series) > 1 or not data.series[0].values[0, slot.position] > 0:
+        raise InputError(
+            f"without a model there is no value to hold {name} at; give one, as in --fix {name}=0"
+        )
+    return float(data.series[0].values[0, slot.position])
+
+
+def solved(
+    problem: Problem,
+    template: Scenario | None,
+    name: str,
+    error: str,
+    *,
+    demographic: bool,
+    seed: int,
+    watch: Watch,
+) -> Fit:
+    if error not in ERRORS:
+        raise unknown("kind of error", error, ERRORS)
+    if demographic and problem.model.formulas.interventions:
+        raise NotApplicableError("--demographic cannot follow interventions")
+    generator, trajectories = (
+        np.random.default_rng(whole("seed", seed, 0, 2**63 - 1)),
+        Trajectories(problem, error),
+    )
+    with watch("search") as show:
+        optima, agreeing = best_optima(trajectories, generator, show)
+    z, size, sum_of_squares = optima[0].z, None, None
+    if not np.isfinite(fitted := trajectories.fitted(z)).all():
+        raise NotApplicableError(
+            "no parameters were found whose solution lasts through the data; the equations may blow up, or be too stiff"
+        )
+    if demographic:
+        with watch("the size") as show:
+            demography = fit_demography(trajectories, z, generator, show)
+        z, draws, fitted, residuals, size = (
+            demography.z,
+            demography.draws,
+            demography.forecasts,
+            demography.residuals,
+            demography.size,
+        )
+        sd = float(np.sqrt(np.mean(demography.errors[np.unique(trajectories.species)] ** 2)))
+        warnings = list(diagnosis.on_forecasts(trajectories, residuals))
+        if (size[0] if math.isfinite(size[0]) else math.inf) * problem.usual.min() < _FEWEST_INDIVIDUALS:
+            warnings.append(
+                f"No size is given. The scatter is that of fewer than {_FEWEST_INDIVIDUALS} individuals, where the "
+                "likelihood's approximation fails; the other intervals are rough too."
+            )
+            size = (math.nan,) * 3
+    else:
+        residuals = trajectories.residuals(fitted)
+        scatter = scatter_of(trajectories, residuals)
+        with watch("intervals") as show:
+            draws = refitted(trajectories, optima, scatter, generator, show)
+        sd, warnings = scatter.sd, list(diagnosis.on_trajectories(trajectories, fitted, scatter, agreeing))
+        residuals, sum_of_squares = residuals * trajectories.unit, optima[0].squares * trajectories.unit**2
+    bounds, names = bounds_of(problem, z, draws), [each.name for each in problem.unknowns]
+    low, high = problem.numbers(bounds)
+    is_falling = np.array([each.keeps_sign and each.origin < 0 for each in problem.unknowns])
+    parameters = pd.DataFrame(
+        {
+            "name": names,
+            "estimate": problem.numbers(z),
+            "low": np.where(is_falling, high, low),
+            "high": np.where(is_falling, low, high),
+        }
+    )
+    if size:
+        parameters.loc[len(parameters)] = [
+            "size",
+            *(each if math.isfinite(each) and each else math.nan for each in size),
+        ]
+    scenario, on_size = _scenario(problem, z, template, size, seed)
+    about = f"Fitted to {name}" + (
+        f"; t = 0 is {problem.data.time_name} {problem.clock:g}." if problem.clock else "."
+    )
+    return Fit(
+        replace(scenario, name=name, description=about), parameters, undetermined(problem, bounds, draws),
+        _tidy(trajectories, fitted, residuals), pd.DataFrame(problem.numbers(draws[:200]), columns=names),
+        outcomes_of(problem, draws), error, sd * trajectories.unit, sum_of_squares,
+        [*diagnosis.on_zeros(trajectories, is_demographic=demographic), *on_size], warnings, problem, z,
+    )  # fmt: skip
+
+
+def _tidy(fit: Trajectories, fitted: Floats, residuals: Floats) -> pd.DataFrame:
+    problem = fit.problem
+    return pd.DataFrame(
+        {
+            "series": np.array([each.series.label for each in problem.populations])[fit.populations],
+            "time": fit.times + problem.clock,
+            "species": np.array(problem.model.species)[fit.species],
+            "observed": fit.observed,
+            "fitted": np.exp(fitted) if fit.is_log else fitted * fit.unit,
+            "residual": residuals,
+        }
+    )
+
+
+def _scenario(
+    problem: Problem, z: Floats, template: Scenario | None, size: tuple[float, ...] | None, seed: int
+) -> tuple[Scenario, list[str]]:
+    """With a sentence if its size is not an estimate."""
+    population = problem.populations[problem.main]
+    community, largest = problem.community(z, population), problem.usual.max()
+    observed = np.concatenate([each.values[np.isfinite(each.values)] for each in problem.data.series])
+    if size and math.isfinite(size[0]):
+        chosen, why = size[0], ""
+    elif size and size[1] > 0:
+        chosen, why = size[1], "is the least that the data allow"
+    elif template and 10 <= template.run.size * largest <= 100 * _MOST_COUNTED:
+        chosen, why = template.run.size, "is the model's own"
+    elif (observed == np.rint(observed)).all() and largest <= _MOST_COUNTED:
+        chosen, why = 1.0, "takes the data to be counts of whole populations"
+    else:
+        chosen, why = (
+            10.0 ** round(math.log10(1000 / largest)),
+            "is arbitrary, and gives about a thousand individuals",
+        )
+    chosen, notes = float(f"{chosen:.3g}"), []
+    if why:
+        notes.append(
+            f"The scenario's size, {chosen:g}, {why}." + " --demographic estimates it." * (size is None)
+        )
+    if (scarce := (community.initial > 0) & (chosen * community.initial <= 0.5)).any():
+        community = community.starting_at(np.where(scarce, 1 / chosen, community.initial))
+        names = listed(np.array(community.species)[scarce].tolist())
+        notes.append(
+            f"In the scenario {names} starts with one individual, since its fitted start is less than that."
+        )
+    until = float(population.times[-1] - population.start) or problem.span
+    run = RunSettings(engine="exact", size=chosen, replicates=200, until=until, samples=201, seed=seed)
+    return Scenario(community, run=run), notes
