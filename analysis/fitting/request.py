@@ -23,7 +23,7 @@ from scenarios.scenario import RunSettings
 
 from . import diagnosis
 from .methods.demographic import fit_demography
-from .methods.plausible import bounds_of, refitted, scatter_of, undetermined
+from .methods.plausible import bounds_of, information_at, refitted, scatter_of
 from .methods.search import best_optima
 from .methods.trajectories import Trajectories
 from .model.problem import Problem
@@ -199,6 +199,7 @@ def solved(
             demography.residuals,
             demography.size,
         )
+        information = demography.information
         sd = float(np.sqrt(np.mean(demography.errors[np.unique(trajectories.species)] ** 2)))
         warnings = list(diagnosis.on_forecasts(trajectories, residuals))
         if (size[0] if math.isfinite(size[0]) else math.inf) * problem.usual.min() < _FEWEST_INDIVIDUALS:
@@ -212,9 +213,11 @@ def solved(
         scatter = scatter_of(trajectories, residuals)
         with watch("intervals") as show:
             draws = refitted(trajectories, optima, scatter, generator, show)
+        information = information_at(trajectories, z, scatter)
         sd, warnings = scatter.sd, list(diagnosis.on_trajectories(trajectories, fitted, scatter, agreeing))
         residuals, sum_of_squares = residuals * trajectories.unit, optima[0].squares * trajectories.unit**2
-    bounds, names = bounds_of(problem, z, draws), [each.name for each in problem.unknowns]
+    bounds, undetermined = bounds_of(problem, z, draws, information)
+    names = [each.name for each in problem.unknowns]
     low, high = problem.numbers(bounds)
     is_falling = np.array([each.keeps_sign and each.origin < 0 for each in problem.unknowns])
     parameters = pd.DataFrame(
@@ -235,7 +238,7 @@ def solved(
         f"; t = 0 is {problem.data.time_name} {problem.clock:g}." if problem.clock else "."
     )
     return Fit(
-        replace(scenario, name=name, description=about), parameters, undetermined(problem, bounds, draws),
+        replace(scenario, name=name, description=about), parameters, undetermined,
         _tidy(trajectories, fitted, residuals), pd.DataFrame(problem.numbers(draws[:200]), columns=names),
         outcomes_of(problem, draws), error, sd * trajectories.unit, sum_of_squares,
         [*diagnosis.on_zeros(trajectories, is_demographic=demographic), *on_size], warnings, problem, z,

@@ -36,7 +36,7 @@ def fit_sections(findings: FitFindings) -> list[Section]:
             "fit", "The data over the fit",
             "The band is of individuals that start as the fit does. It leaves out the observation error.", plot(fit),
         ),
-        Section("residuals", "Residuals", f"{of_residuals} They should scatter evenly about zero.", plot(fit, "residuals")),
+        Section("residuals", "Residuals", f"{of_residuals} They should scatter about 0.", plot(fit, "residuals")),
         Section(
             "parameters", "Parameters", "The names are those that --set and --fix take.",
             table=findings.readable_parameters(),

@@ -58,9 +58,10 @@ def draw_fit(fit: Fit) -> Figure:
             fontweight="bold",
         )
     if curves["low"].notna().any():
-        looks[f"95% of individuals' runs at size {fit.scenario.run.size:g}"] = {"lw": 8, "alpha": 0.2}
+        looks[f"95% of runs at size {fit.scenario.run.size:g}"] = {"lw": 8, "alpha": 0.2}
     if len(labels) < fit.fitted["series"].nunique():
         figure.suptitle(f"The first {len(labels)} of {fit.fitted['series'].nunique()} populations")
+    figure.supylabel("density", fontsize="medium")
     key(figure, looks)
     return figure
 

@@ -93,16 +93,19 @@ class FitFindings(Findings):
         scale = "on the logarithms" if fit.error == "log" else "in the data's own units"
         how = "with demographic noise" if fit.is_demographic else "by least squares"
         what = "observation error" if fit.is_demographic else "residual error"
-        return f"{counted(len(fit.fitted), 'observation')} are fitted {how} {scale}; the {what} is {fit.residual_sd:.3g}."
+        return (
+            f"{counted(len(fit.fitted), 'observation')} are fitted {how} {scale}; "
+            f"the {what} is {fit.residual_sd:.3g}."
+        )
 
     def _size(self) -> Iterator[str]:
         _, estimate, low, high = self.fit.parameters.iloc[-1]
         if math.isfinite(estimate):
             span = f"{low:.3g} to {high:.3g}" if math.isfinite(low) else f"up to {high:.3g}"
             yield (
-                f"The scatter is that of about {estimate:.3g} individuals per unit of density (95% interval {span}). "
-                "Hidden turnover, a changing environment or a wrong model would look the same, and would make the true "
-                "size larger."
+                f"The scatter is that of about {estimate:.3g} individuals per unit of density (95% interval "
+                f"{span}). Hidden turnover, a changing environment or a wrong model would look the same, and would "
+                "mean that there are more."
             )
         elif math.isfinite(low):
             yield (

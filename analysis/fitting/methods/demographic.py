@@ -83,6 +83,7 @@ class Demography:
 
     z: Floats
     draws: Floats
+    information: Floats  # on z
     size: tuple[float, float, float]
     errors: Floats  # of each species
     forecasts: Floats  # of each observation from those before it, on the scale of the error
@@ -232,6 +233,7 @@ def fit_demography(
     return Demography(
         best.z[:count],
         generator.permutation(np.vstack(draws)),
+        best.of_mean[:count] @ best.of_mean[:count].T + 2 * best.of_sd[:count] @ best.of_sd[:count].T,
         size,
         np.exp(best.z[count:-1]),
         means,

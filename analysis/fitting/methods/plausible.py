@@ -5,17 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.stats import norm, t
 
 from analysis.fitting.model.problem import Problem
 from meanfield.law.community import Floats
 
-from .trajectories import Optimum, Trajectories
+from .trajectories import FINE, Optimum, Trajectories
 
 REFITS = 200
 # In natural units: the width of the prior that lets an undetermined unknown wander, and a distance that shows it has.
 WANDERING, _UNBOUNDED = 4, 3.5
 _POOLING = 4  # degrees of freedom that a species' variance borrows from the others
 _LINKED = 0.7
+_FINEST = 1e-4  # a scatter below it would show the errors of the derivatives as information
 
 
 class Scatter(NamedTuple):
@@ -25,6 +27,11 @@ class Scatter(NamedTuple):
     by_species: Floats
     freedom: int
     memory: float  # the correlation of one residual with the next of its species, if that is clearly above 0
+
+    @property
+    def effective_variance(self) -> float:
+        """Of independent errors that would blur a slow change as much."""
+        return max(self.sd**2, _FINEST**2) * (1 + self.memory) / (1 - self.memory)
 
 
 def scatter_of(fit: Trajectories, residuals: Floats) -> Scatter:
@@ -62,7 +69,7 @@ def refitted(
     Other optima that are nearly as good start their share of them.
     """
     best, (earlier, later), draws = optima[0], neighbours(fit), []
-    variance = max(scatter.sd**2, 1e-18) * (1 + scatter.memory) / (1 - scatter.memory)
+    variance = scatter.effective_variance
     odds = np.exp([(best.squares - each.squares) / variance / 2 for each in optima])
     inflation = 1 / np.sqrt(
         1 - min(2 * scatter.memory / (1 - scatter.memory) * len(best.z) / len(fit.times), 0.75)
@@ -84,7 +91,7 @@ def refitted(
                 centre,
                 widths / np.sqrt(variance),
                 targets=fit.targets + noise,
-                enough=0.05 / len(noise),
+                enough=0.02 / len(noise),
             ).z
         )
         show((k + 1) / REFITS)
@@ -101,18 +108,36 @@ def units_near(problem: Problem, z: Floats) -> Floats:
     )
 
 
-def bounds_of(problem: Problem, z: Floats, draws: Floats) -> Floats:
-    """The 95% interval of each z, shaped (2, unknown). A side on which only the prior holds it is not a number."""
-    bounds = np.quantile(draws, [0.025, 0.975], axis=0, method="weibull")
-    bounds = np.array([np.minimum(bounds[0], z), np.maximum(bounds[1], z)])
-    return np.where(np.abs(bounds - z) > _UNBOUNDED * units_near(problem, z), np.nan, bounds)
+def information_at(fit: Trajectories, z: Floats, scatter: Scatter) -> Floats:
+    fitted, slopes = fit.with_slopes(z, 0.0, FINE)
+    slopes[fit.is_censored & (fit.residuals(fitted) == 0)] = 0
+    return (
+        slopes.T
+        @ slopes
+        / scatter.effective_variance
+        * (norm.isf(0.025) / t.isf(0.025, scatter.freedom)) ** 2
+    )
 
 
-def undetermined(problem: Problem, bounds: Floats, draws: Floats) -> list[list[str]]:
-    """The unknowns without bounds, in groups that can stand in for each other."""
+def bounds_of(
+    problem: Problem, z: Floats, draws: Floats, information: Floats
+) -> tuple[Floats, list[list[str]]]:
+    """The 95% interval of each z, shaped (2, unknown); and the unknowns without one, in groups that trade off.
+
+    An interval holds both that of the draws and that of the curvature, since refits creep only slowly along a curved
+    ridge. A side is not a number if it is far off, or if the width depends on the prior's.
+    """
+    units = units_near(problem, z)
+    roots, directions = np.linalg.eigh(information * np.outer(units, units))
+    narrow, wide = (
+        (directions / (roots.clip(0) + 1 / width**2)) @ directions.T for width in (WANDERING, 10 * WANDERING)
+    )
+    sd = np.sqrt(np.diag(wide))
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0, method="weibull")
+    half = norm.isf(0.025) * sd * units
+    bounds = np.array([np.minimum(low, z - half), np.maximum(high, z + half)])
+    bounds[(np.abs(bounds - z) > _UNBOUNDED * units) | (sd > 2 * np.sqrt(np.diag(narrow)))] = np.nan
     loose = np.flatnonzero(np.isnan(bounds).any(axis=0))
-    if not len(loose):
-        return []
-    linked = np.abs(np.atleast_2d(np.corrcoef(draws[:, loose].T))) > _LINKED
-    groups = connected_components(linked)[1]
-    return [[problem.unknowns[k].name for k in loose[groups == group]] for group in np.unique(groups)]
+    linked = np.abs(wide / np.outer(sd, sd))[np.ix_(loose, loose)] > _LINKED
+    groups = connected_components(linked)[1] if len(loose) else loose
+    return bounds, [[problem.unknowns[k].name for k in loose[groups == group]] for group in np.unique(groups)]

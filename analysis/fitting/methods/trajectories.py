@@ -70,7 +70,7 @@ class Trajectories:
         self, z: Floats, centre: Floats, width: Floats | float, *, pull: float = 0.0, tolerance: float = ROUGH,
         most_trials: int = 40, targets: Floats | None = None, enough: float = 1e-4,
     ) -> Optimum:  # fmt: skip
-        """By Levenberg and Marquardt's method, with the squares of (z - centre) / width added to those of the residuals.
+        """By Levenberg and Marquardt's method, with (z - centre) / width as further residuals.
 
         With a `pull`, the solution is drawn towards each observation by that share of the gap. Errors then cannot
         build up over the cycles, as in multiple shooting.

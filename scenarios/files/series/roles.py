@@ -48,11 +48,8 @@ def roles_of(records: Records, value: str | None, wanted: Sequence[str], by: Seq
         cells = [cell for cell in records.column(at) if not is_missing(cell)]
         if at == records.time_at or not cells or (names_time(header[at]) and len(header[at]) > 1):
             continue
-        if (
-            is_unnamed(header[at])
-            and (not at or header[at].casefold() != "x")
-            and is_counting(records.column(at))
-        ):
+        is_index = is_unnamed(header[at]) and all(map(is_number, cells))
+        if is_index and (is_counting(cells) or (not at and header[at].casefold() != "x")):
             continue
         has_numbers = 3 * sum(map(is_number, cells)) >= len(cells)
         (numeric if has_numbers else text).extend([at] * (not is_date(cells[0])))
