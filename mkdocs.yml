@@ -34,6 +34,7 @@ nav:
   - Tutorial: tutorial.md
   - own-community.md
   - formulas.md
+  - fitting.md
   - persistence.md
   - own-rules.md
   - notebooks.md

@@ -9,13 +9,14 @@ import logging
 import sys
 import tempfile
 import time
+import warnings
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 from loky import get_reusable_executor
 from process import measure
-from scipy.integrate import odeint
+from scipy.integrate import ODEintWarning, odeint
 from scipy.optimize import least_squares
 
 import analysis
@@ -93,6 +94,7 @@ def coverage(fit, community, size=None):
 
 
 def one_trajectory(seed):
+    warnings.simplefilter("ignore", ODEintWarning)  # of SciPy's own bad trials
     generator = np.random.default_rng([1, seed])
     n, kind = 2 + seed % 3, KINDS[seed // 3 % 3]
     community, until = random_community(generator, n, kind)

@@ -75,6 +75,7 @@ def test_results_have_the_attributes_that_the_manual_lists():
     diagram = meanfield.bifurcations(PAIR, {"prey.growth": [1, 2]})
     examples = {
         "bifurcations": diagram,
+        "fit": analysis.fit(meanfield.solve(PAIR, until=10, samples=11).to_frame()),
         "persistence": analysis.persistence(PAIR, size=3),
         "individuals_along": analysis.individuals_along(diagram, scenario),
         "equilibria": meanfield.equilibria(PAIR),
@@ -115,7 +116,11 @@ def test_commands_keep_their_flags(command):
     ids=lambda text: text.split()[0],
 )
 def test_commands_keep_their_json_keys(command, promised, capsys, tmp_path):
-    content = call_json(capsys, *command.replace("OUT", str(tmp_path)).split())
+    if "DATA" in command:
+        (tmp_path / "data.csv").write_text("t,x\n0,1\n1,2\n2,4.2\n3,6\n4,8.1\n5,9\n")
+    content = call_json(
+        capsys, *command.replace("OUT", str(tmp_path)).replace("DATA", str(tmp_path / "data.csv")).split()
+    )
     assert set(promised.split()) <= set(keys(content))
 
 

@@ -109,8 +109,8 @@ class FitFindings(Findings):
             )
         elif math.isfinite(low):
             yield (
-                f"The data do not bound the size from above; it is at least {low:.3g}. Observation error alone explains "
-                "the scatter."
+                f"The data do not bound the size from above; it is at least {low:.3g}. Observation error alone "
+                "explains the scatter."
             )
         elif not self.fit.warnings:
             yield "The data do not bound the size."

@@ -41,11 +41,12 @@ class Roles:
 
 def roles_of(records: Records, value: str | None, wanted: Sequence[str], by: Sequence[str]) -> Roles:
     """`wanted` are species that were asked for, and `by` the columns that were said to tell populations apart."""
-    header = records.header
+    header, empty = records.header, []
     numeric: list[int] = []
     text: list[int] = []
     for at in range(len(header)):
         cells = [cell for cell in records.column(at) if not is_missing(cell)]
+        empty += [at] * bool(header[at] and not cells)
         if at == records.time_at or not cells or (names_time(header[at]) and len(header[at]) > 1):
             continue
         is_index = is_unnamed(header[at]) and all(map(is_number, cells))
@@ -83,7 +84,7 @@ def roles_of(records: Records, value: str | None, wanted: Sequence[str], by: Seq
         raise InputError(
             f"{'row' if records.is_transposed else 'column'} {at + 1} holds numbers, but has no name"
         )
-    return Roles(values, None, labels, _varying(records, text), others)
+    return Roles(values, None, labels, _varying(records, text), others + empty)
 
 
 def column(records: Records, title: str, flag: str) -> int:

@@ -167,7 +167,9 @@ def _joined(found: Parameters, part: Parameters, label: str) -> Parameters:
             )
     assert found.matrix is not None
     if count != len(found.matrix):
-        raise InputError(f"it has {count} species, but the matrix has {len(found.matrix)}")
+        raise InputError(
+            " ".join([f"it has {count} species, but the matrix has {len(found.matrix)}.", *part.remarks])
+        )
     if found.names and part.names:
         order = positions(found.names, part.names, "it")
     elif found.is_list:

@@ -47,11 +47,9 @@ def _merit(rows: list[list[str]], mark: str) -> tuple[int, int, int]:
     )
     width = len(next(headers, []))
     numbers = sum(is_number(cell) and not cell.endswith(",") for row in rows for cell in row)
-    return (
-        (min(width, 1) if mark == " " else width),
-        numbers,
-        0 if numbers or mark == " " else sum(map(len, rows)),
-    )
+    if mark == " ":  # any sentence may hold the word
+        return 0, numbers, 0
+    return (width, numbers, 0) if numbers else (0, 0, sum(map(len, rows)))
 
 
 def _is_one_column(rows: list[list[str]]) -> bool:

@@ -17,6 +17,7 @@ FORMS = {
     "decimal commas": WIDE.replace(",", ";").replace(".", ","),
     "R": '"day" "hare" "lynx"\n"1" 0 30 4.5\n"2" 1 47.25 NA\n"3" 3 0 9.75\n',
     "long": LONG,
+    "a comment on growth": "# The growth of hares\n" + WIDE,
     "transposed": "ID,1,1,1\ntime (in d),0,1,3\nDensities:\nhare,30,47.25,0\nlynx,4.5,,9.75\n",
     "times across the top": "taxon,day 0,day 1,day 3\nhare,30,47.25,0\nlynx,4.5,-,9.75\n",
     "names in cells": "Figure,Day,Prey,N_Prey,Enemy,N_Enemy,Fed\n3,0,hare,30,lynx,4.5,y\n3,1,hare,47.25,lynx,,n\n"

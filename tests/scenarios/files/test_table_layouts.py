@@ -29,6 +29,8 @@ WHOLE = {
     "prefixed columns": "species,r,effect_a,effect_b\na,0.2,-1,-0.3\nb,0.5,-0.4,-2\n",
     "names last": "Figure 2\ntaxa,Interactions,,Growth,Other\na,-0.3,-1,0.2,7\nb,-2,-0.4,0.5,8\n,b,a,,\n",
     "transposed": "A title\nspecies,a,b\ngrowth,0.2,0.5\na,-1,-0.4\nb,-0.3,-2\n",
+    "transposed, names at the end": "a,b,species\n0.2,0.5,growth\n-1,-0.4,a\n-0.3,-2,b\n",
+    "under a title": "The growth of two taxa\n" + MDSINE,
     "competition": "species,r,K,a,b\na,0.2,0.2,1,0.3\nb,0.5,0.25,0.2,1\n",
     "a capacity that agrees": "species,growth,K,a,b\na,0.2,0.2,-1,-0.3\nb,0.5,0.25,-0.4,-2\n",
 }

@@ -82,6 +82,13 @@ def _block(sheet: Sheet, fits: Any) -> _Block | None:
             continue
         if not is_headed:
             above = _filled_row(sheet, range(rows[-1] + 1, len(cells)))
+        if (
+            above is not None
+            and is_headed
+            and not skip_row
+            and len({tidy_text(cells[above][at]) for at in columns}) < len(columns)
+        ):
+            above = _filled_row(sheet, range(above - 1, -1, -1))  # past a row of units
         labels = [[cells[k][at] for k in body] for at in used if at not in columns + numbering]
         header = None if above is None else [cells[above][at] for at in columns]
         return _Block(body, columns, _names(labels[0] if labels else None), _names(header))

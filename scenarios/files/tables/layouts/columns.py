@@ -57,12 +57,13 @@ def match_columns(
         cells = {number: row[position] for number, row in body.items() if tidy_text(row[position])}
         if position == names_at or not (title or cells):
             continue
-        if subject := _heads(position, title, wanted):
+        subject, has_numbers = _heads(position, title, wanted), any(map(is_number, cells.values()))
+        if subject and (has_numbers or subject in (*FIELDS, *names)):
             if columns.setdefault(subject, position) != position:
                 raise InputError(
                     f"columns {columns[subject] + 1} and {position + 1} are both for {subject!r}"
                 )
-        elif not any(map(is_number, cells.values())):
+        elif not has_numbers:
             remarks.append(position)
         elif position < names_at and is_unnamed(title) and _are_row_numbers(cells):
             continue

@@ -64,15 +64,20 @@ def read_transposed(sheet: Sheet, _: str | None = None) -> Parameters | None:
     if turned.rows and (top := sheet.rows.index(turned.rows[0])) < len(sheet.rows) - 1:
         below = [k for k in range(top + 1, len(sheet.rows)) if sheet.rows[k] in turned.rows]
         turned.rows[0] = sheet.with_corner(top, below).rows[top]
+    turned = turned.transposed()
+    turned.rows.sort(
+        key=lambda row: not any(field_of(cell) == "growth" for cell in row)
+    )  # the names may stand last
     try:
-        found = read_wide(turned.transposed())
+        found = read_wide(turned)
     except InputError as error:
         raise InputError(
             f"has its growth rates in a row, and once rows and columns are exchanged, {error}"
         ) from None
     if found is None:
         return None
-    with_numbers = [row for row in turned.rows[1:] if any(map(is_number, row))] or turned.rows
+    rows = turned.transposed().rows
+    with_numbers = [row for row in rows[1:] if any(map(is_number, row))] or rows
     leads = any(map(field_of, with_numbers[0]))
     doubt = (
         ""
