@@ -132,7 +132,7 @@ def one_with_formulas(seed):
 
 def one_demographic(seed):
     logging.disable()
-    generator = np.random.default_rng([3, seed])
+    generator = np.random.default_rng([5, seed])
     n, kind = 2 + seed % 3, KINDS[seed // 3 % 3]
     while True:
         community, until = random_community(generator, n, kind)

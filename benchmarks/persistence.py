@@ -98,7 +98,7 @@ def judged(title, results, log_time, first_lost, chance=None):
     ratios = np.exp([result.log_time.estimate - log_time for result in results])
     tally = Counter(runs=len(results), within=int((np.abs(np.log(ratios)) < math.log(1.5)).sum()))
     for result in results:
-        tally["covered"] += result.log_time.low <= log_time <= result.log_time.high
+        tally["covered"] += bool(result.log_time.low <= log_time <= result.log_time.high)
         for row in result.losses.itertuples() if len(result.losses) > 1 else ():
             tally["shares"] += 1
             tally["shares covered"] += bool(row.low <= first_lost[row.species] <= row.high)

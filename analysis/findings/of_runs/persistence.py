@@ -163,7 +163,7 @@ class PersistenceFindings(Findings):
         if not outlook.stay and not outlook.can_escape:
             doomed = listed([name_of(community, group) for group in outlook.doomed] or [""])
             cause = (
-                f"The equations lose {doomed} too" if outlook.doomed else "No attractor holds the community"
+                f"The equations lose {doomed} too" if outlook.doomed else "No attractor is known to hold it"
             )
             source = "the replicates" if estimate.method == SIMULATION else "the master equation"
-            yield f"{cause}, so the time follows no exponential law. The chance comes from {source}, not from the mean."
+            yield f"{cause}, so no exponential law is assumed. The chance comes from {source}, not from the mean."

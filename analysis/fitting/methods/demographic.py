@@ -12,19 +12,21 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from analysis.fitting.model.problem import Population
+from analysis.fitting.model.problem import Population, Problem
 from meanfield import NotApplicableError
 from meanfield.law.community import Floats
 
 from .plausible import WANDERING, units_near
 from .trajectories import Trajectories
 
-_WIDTHS = (30.0, 1.2, 15.0)  # of wide priors on z, on the errors' logarithms, and on the size's
+_WIDTHS = (30.0, 0.7, 15.0)  # of wide priors on z, on the errors' logarithms, and on the size's
+_COMMON_WIDTH = 4  # of what the errors' logarithms share
 _MOST_INDIVIDUALS, _FEWEST_INDIVIDUALS = 1e9, 0.5  # at the usual density of the rarest species
 _RISE, _FAR = (
     1.92,
     3.5,
 )  # of minus the log likelihood: at the ends of a 95% interval, and where the profile may stop
+_SHRINKING, _LEAST_SHARE = (1, 3, 0), 0.1  # in variances, for the size and its bounds
 _DRAWS = 2000
 
 
@@ -33,8 +35,8 @@ class _Point:
     """The forecasts at `z`: for each observation its standardised gap and its sd's logarithm, and their derivatives."""
 
     z: Floats
-    prior: Floats  # z from the prior's centre, in its widths
-    widths: Floats
+    offset: Floats  # from the prior's centre
+    precision: Floats  # of the prior
     gaps: Floats
     log_sd: Floats
     of_mean: Floats  # (entry of z, observation)
@@ -44,7 +46,7 @@ class _Point:
     @cached_property
     def information(self) -> Floats:
         with np.errstate(all="ignore"):
-            return self.of_mean @ self.of_mean.T + 2 * self.of_sd @ self.of_sd.T + np.diag(1 / self.widths**2)
+            return self.of_mean @ self.of_mean.T + 2 * self.of_sd @ self.of_sd.T + self.precision
 
     @cached_property
     def is_sound(self) -> bool:
@@ -62,12 +64,16 @@ class _Point:
         """Minus the log likelihood, with the priors."""
         if not self.is_sound:
             return np.inf
-        return float((self.gaps**2 / 2 + freedoms * self.log_sd).sum() + self.prior @ self.prior / 2)
+        return float(
+            (self.gaps**2 / 2 + freedoms * self.log_sd).sum() + self.offset @ self.precision @ self.offset / 2
+        )
 
     @property
     def gradient(self) -> Floats:
         return (
-            self.of_sd @ (self.freedoms - self.gaps**2) - self.of_mean @ self.gaps + self.prior / self.widths
+            self.of_sd @ (self.freedoms - self.gaps**2)
+            - self.of_mean @ self.gaps
+            + self.precision @ self.offset
         )
 
     @cached_property
@@ -94,7 +100,9 @@ class _Filter:
     def __init__(self, fit: Trajectories, errors: Floats, log_size: float) -> None:
         self.fit, self.problem, self.count = fit, fit.problem, len(fit.problem.unknowns)
         self.centre = np.concatenate([np.zeros(self.count), np.log(errors), [log_size]])
-        self.widths = np.repeat(_WIDTHS, [self.count, len(errors), 1])
+        covariance = np.diag(np.repeat(_WIDTHS, [self.count, len(errors), 1]) ** 2)
+        covariance[self.count : -1, self.count : -1] += _COMMON_WIDTH**2
+        self.precision = np.linalg.inv(covariance)
         self.used = ~fit.is_censored
 
     def forecasts(self, rows: Floats, k: int, population: Population) -> tuple[Floats, Floats]:
@@ -151,9 +159,7 @@ class _Filter:
             sd = np.exp(log_sd[0])
             gaps, of_mean = (self.fit.targets[self.used] - means[0]) / sd, (means[1:] - means[0]) / sd / step
             of_sd = (log_sd[1:] - log_sd[0]) / step
-        return _Point(
-            z, (z - self.centre) / self.widths, self.widths, gaps, log_sd[0], of_mean, of_sd, self.count
-        )
+        return _Point(z, z - self.centre, self.precision, gaps, log_sd[0], of_mean, of_sd, self.count)
 
     def best(self, point: _Point, *, holds_size: bool, most_steps: int) -> _Point:
         """By Fisher's scoring, damped."""
@@ -161,7 +167,7 @@ class _Filter:
         for _ in range(most_steps if point.is_sound else 0):
             step, matrix = np.zeros(len(point.z)), point.information[free, free]
             step[free] = -np.linalg.solve(matrix + damping * np.eye(len(matrix)), point.gradient[free])
-            if -point.gradient @ step < 0.02:
+            if -point.gradient @ step < 0.005:
                 break
             trial = self.at(point.z + step / max(1, np.abs(step[self.count :]).max() / 1.5))
             if trial.cost(point.freedoms) < point.cost(point.freedoms):
@@ -229,16 +235,30 @@ def fit_demography(
     means, variances = np.hstack(
         [np.vstack(kalman.forecasts(best.z[None], k, each)) for k, each in enumerate(problem.populations)]
     )
+    plausible = generator.permutation(np.vstack(draws))
+    size = tuple((size * _real_shares(problem, best.z[:count], plausible[:200])).tolist())
     residuals = np.where(kalman.used, (fit.targets - means) / np.sqrt(variances), np.nan)
     return Demography(
         best.z[:count],
-        generator.permutation(np.vstack(draws)),
+        plausible,
         best.of_mean[:count] @ best.of_mean[:count].T + 2 * best.of_sd[:count] @ best.of_sd[:count].T,
         size,
         np.exp(best.z[count:-1]),
         means,
         residuals,
     )
+
+
+def _real_shares(problem: Problem, z: Floats, draws: Floats) -> Floats:
+    """What to multiply the size by, and its lower and upper bound.
+
+    The noise gives the size only as a ratio to the sum of all rates without their signs. Errors in the estimates swell
+    that sum, since an effect that is really 0 never comes out so. Each rate is therefore shrunk by its own error.
+    """
+    rates = np.array([problem.event_rates(each) for each in (z, *draws)])
+    shrunk = np.sqrt(np.maximum(rates[0] ** 2 - np.outer(_SHRINKING, rates[1:].var(axis=0)), 0))
+    sums = np.maximum(shrunk @ problem.changed, _LEAST_SHARE * np.abs(rates[0]) @ problem.changed)
+    return np.exp(np.log(sums[:, sums[-1] > 0] / sums[-1, sums[-1] > 0]).mean(axis=1))
 
 
 def _profile(

@@ -8,6 +8,7 @@ import numpy as np
 
 from meanfield import Community, InputError, NotApplicableError, with_parameters
 from meanfield.law.community import Floats
+from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.parameters import slot_of, stated_parameters
 from meanfield.law.presence import can_arrive
 from meanfield.law.timeline import is_unchanging
@@ -120,6 +121,21 @@ class Problem:
         rows = np.tile(z, (1 + len(moved), 1))
         rows[np.arange(1, len(rows)), moved] += _STEP
         return rows, moved, _STEP
+
+    def event_rates(self, z: Floats) -> Floats:
+        """Of each event of the table, with its sign, at the usual densities and on average over the span."""
+        values = dict(
+            zip(self.names, self.lanes(z[None], self.populations[self.main])[0][0].tolist(), strict=True)
+        )
+        rates = Evaluator(self._table.rates_tape, values)(
+            self.usual[:, None] * np.ones(50), np.linspace(0, self.span, 50)
+        )
+        return np.nan_to_num(np.abs(rates).mean(axis=1) * np.sign(rates.sum(axis=1)))
+
+    @property
+    def changed(self) -> Floats:
+        """The square of each event's change of each species."""
+        return self._table.changes.astype(float) ** 2
 
     def community(self, z: Floats, population: Population) -> Community:
         values, states = self.lanes(z[None], population)

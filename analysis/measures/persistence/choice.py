@@ -74,7 +74,7 @@ def for_the_chance(bench: Workbench, size: float, until: float, method: str | No
 def why_no_steady_risk(outlook: Outlook) -> str | None:
     """Why the rare-event methods do not apply. They need one attractor that keeps every species."""
     if outlook.stay is None:
-        return f"the wait follows no exponential law that could stand in for it, since {outlook.why_no_stay}"
+        return f"no exponential law can be assumed, since {outlook.why_no_stay}"
     if outlook.refuges:
         return f"the rare-event methods do not count the route through {outlook.refuges[0].name}"
     return None
