@@ -1,6 +1,6 @@
 """How long the five papers' stable states last, and how that collapses before a threshold.
 
-Usage: python -m analysis.scripts.persistence [FOLDER] [--effort E]    It takes about five minutes on two cores.
+Usage: python -m analysis.scripts.persistence [FOLDER] [--effort E]    It takes about six minutes on two cores.
 """
 
 from argparse import ArgumentParser

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from analysis.figures.style import FAINT, ODE_LINE, colour, key, panels, species_panels, styled, wrapped
 from analysis.fitting.result import Fit
@@ -34,7 +35,7 @@ def draw_fit(fit: Fit) -> Figure:
         seen = data[data["observed"] > 0] if is_log else data
         shown = np.append(seen["observed"], curve["ode"][curve["ode"] > 0].quantile([0.5, 1]).dropna())
         bottom, top = (
-            (shown.min() / 4, 4 * shown.max())
+            (shown.min() / 3, 2.5 * shown.max())
             if is_log and len(shown)
             else (0, 1.35 * shown.max(initial=0) or 1)
         )
@@ -52,6 +53,9 @@ def draw_fit(fit: Fit) -> Figure:
             ax.plot(zeros, np.full(len(zeros), bottom), **_ZERO, color=colour(i), clip_on=False)
             looks["zero"] = _ZERO
         ax.set(yscale="log" if bottom else "linear", ylim=(bottom, top), xlabel=wrapped(fit.time_name, 40))
+        if bottom:
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top < 100 * bottom else (1,)))
+            ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         ax.set_title(
             wrapped(species[i], 34) + f"\n{wrapped(label, 40)}" * bool(label),
             color=colour(i),

@@ -149,19 +149,37 @@ class Equations:
         entry = {pair: density(n + k) for k, (a, b) in enumerate(pairs) for pair in ((a, b), (b, a))}
         jacobian = [[derivative(slope, density(k)) for k in range(n)] for slope in self._formulas]
         scale = [call("exp", -density(k)) if self.logged[k] else 1.0 for k in range(n)]
-        slopes = []
+        slopes, kicks = [], {}
         for a, b in pairs:
             i, j = self.present[a], self.present[b]
             shared = (event for event in self._table if i in event.change and j in event.change)
-            kicks = total(call("abs", event.rate) * (event.change[i] * event.change[j]) for event in shared)
+            rates = total(call("abs", event.rate) * (event.change[i] * event.change[j]) for event in shared)
+            kicks[a, b] = substituted(rates, self._densities) * scale[a] * scale[b] / parameter(SIZE)
             carried = (jacobian[a][k] * entry[k, b] + jacobian[b][k] * entry[k, a] for k in range(n))
-            slopes.append(
-                total(carried) + substituted(kicks, self._densities) * scale[a] * scale[b] / parameter(SIZE)
-            )
+            slopes.append(total(carried) + kicks[a, b])
+        means = [
+            self._formulas[a]
+            + total(derivative(jacobian[a][k], density(m)) * entry[k, m] for k in range(n) for m in range(n))
+            * 0.5
+            - self._drag(a, kicks[a, a])
+            for a in range(n)
+        ]
         units = np.where(self.logged, 1, self._usual)
         of_pairs = [[-np.inf, np.inf, 1e-3 * units[a] * units[b], 10.0] for a, b in pairs]
-        tape = recorded([*self._formulas, *slopes], [*self.names, SIZE])
+        tape = recorded([*means, *slopes], [*self.names, SIZE])
         return _Stepper(tape, np.hstack([self._bounds, np.transpose(of_pairs)]), self._longest)
+
+    def _drag(self, a: int, kick: Formula) -> Formula:
+        """What few individuals take off a slope: nobody meets itself, and noise lowers a logarithm (Itô)."""
+        i, own = self.present[a], self._densities[density(self.present[a])]
+        of_kin = total(
+            derivative(event.per_capita[i], density(i)) for event in self._table if event.actor == i
+        )
+        of_kin = substituted(of_kin, self._densities) / parameter(SIZE)
+        if not self.logged[a]:
+            return of_kin * own
+        count = own * parameter(SIZE)
+        return of_kin + kick * count / (count + 1) * 0.5  # which stays finite below one individual
 
 
 class _Stepper:

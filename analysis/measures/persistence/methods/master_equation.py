@@ -63,5 +63,5 @@ def by_master_equation(
             for each in chain.first_lost.tolist()
         ],
         chance_by,
-        f"the master equation on {len(chain.counts):,} states",
+        f"{len(chain.counts):,} states",
     )

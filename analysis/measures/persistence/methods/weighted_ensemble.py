@@ -39,7 +39,7 @@ def is_affordable(bench: Workbench, size: float, patience: float = 1) -> bool:
 def by_weighted_ensemble(bench: Workbench, size: float) -> Estimate:
     rates = steady_rates(bench, size, _OF_THE_STAY * bench.seconds)
     way = weighted_way(bench, size, rates.sum(axis=1), _OF_THE_WAY * bench.seconds)
-    return added_up(size, WEIGHTED_ENSEMBLE, f"{REPEATS} weighted ensembles", way, logarithm(drawn(rates)))
+    return added_up(size, WEIGHTED_ENSEMBLE, f"{REPEATS} independent repeats", way, logarithm(drawn(rates)))
 
 
 def steady_rates(bench: Workbench, size: float, seconds: float) -> Floats:
