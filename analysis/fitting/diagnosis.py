@@ -64,6 +64,8 @@ def on_trajectories(fit: Trajectories, fitted: Floats, scatter: Scatter, agreein
 
 
 def on_forecasts(fit: Trajectories, residuals: Floats) -> Iterator[str]:
+    if fit.is_censored.any():
+        yield "Zeros that were left out may be extinctions, which would mean fewer individuals than the size says."
     earlier, later = neighbours(fit)
     products = np.nan_to_num(residuals[earlier] * residuals[later])
     if products.sum() > stats.norm.isf(_DOUBT) * np.sqrt((products**2).sum()):

@@ -32,7 +32,7 @@ from .result import Fit
 
 ERRORS = ("log", "normal")
 _FEWEST_INDIVIDUALS = 5  # usually present of each species, for the noise to be near Gaussian
-_MOST_COUNTED = 1e5
+_MOST_COUNTED, _MOST_SIMULATED = 1e5, 1e12  # individuals of a species
 
 
 def fit(
@@ -130,7 +130,7 @@ def _matched(data: Observations, species: tuple[str, ...]) -> Observations:
     if hidden and spare:
         raise InputError(
             f"the model has {listed(hidden)} and the data have {listed(spare)}; say which is which, as in --species "
-            f'"{hidden[0]}={spare[0]}", or name just the observed ones with --species'
+            f'"{hidden[0]}=COLUMN", or name just the observed ones with --species'
         )
     data = _with_species(data, found, "not in the model")
     unseen = (f"The data have no {listed(hidden)}, whose start is fitted unseen.",) if hidden else ()
@@ -274,11 +274,10 @@ def _scenario(
         chosen, why = template.run.size, "is the model's own"
     elif (observed == np.rint(observed)).all() and largest <= _MOST_COUNTED:
         chosen, why = 1.0, "takes the data to be counts of whole populations"
-    else:
-        chosen, why = (
-            10.0 ** round(math.log10(1000 / largest)),
-            "is arbitrary, and gives about a thousand individuals",
-        )
+    else:  # a thousand of the commonest species, and enough of the rarest to keep its start
+        rarest = community.initial[community.initial > 0].min(initial=largest)
+        power = max(round(math.log10(1000 / largest)), math.ceil(math.log10(10 / rarest)))
+        chosen, why = min(10.0**power, _MOST_SIMULATED / largest), "is arbitrary"
     chosen, notes = float(f"{chosen:.3g}"), []
     if why:
         notes.append(
@@ -291,5 +290,6 @@ def _scenario(
             f"In the scenario {names} starts with one individual, since its fitted start is less than that."
         )
     until = float(population.times[-1] - population.start) or problem.span
-    run = RunSettings(engine="exact", size=chosen, replicates=200, until=until, samples=201, seed=seed)
+    engine = "exact" if chosen * largest <= _MOST_COUNTED else "leap"
+    run = RunSettings(engine=engine, size=chosen, replicates=200, until=until, samples=201, seed=seed)
     return Scenario(community, run=run), notes

@@ -50,7 +50,7 @@ class FitFindings(Findings):
                 f"The data cannot tell {_some(group)} apart: a change in one can be made up for by the rest."
             )
         if alone := [group[0] for group in groups if len(group) == 1]:
-            found.append(f"The data do not bound {_some(alone)} on both sides.")
+            found.append(f"The data leave {_some(alone)} without a bound on one side or both.")
         return found + self.fit.warnings
 
     def record(self) -> dict[str, Any]:
@@ -110,9 +110,9 @@ class FitFindings(Findings):
         elif math.isfinite(low):
             yield (
                 f"The data do not bound the size from above; it is at least {low:.3g}. Observation error alone "
-                "explains the scatter."
+                "can explain the scatter."
             )
-        elif not self.fit.warnings:
+        elif not any(each.startswith("No size") for each in self.fit.warnings):
             yield "The data do not bound the size."
 
 

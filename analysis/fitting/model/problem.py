@@ -89,6 +89,11 @@ class Problem:
             raise InputError(
                 "a model with seasons or interventions starts at t = 0, but the data have earlier times"
             )
+        if (first := min(each.times[0] for each in data.series)) - self.clock > 0.9 * self.span:
+            raise InputError(
+                f"a model with seasons or interventions starts at t = 0, long before the data do at {first:g}; "
+                "count the times from the start of the study"
+            )
         self.pace = self._pace()
         self.unknowns = [self._unknown(name, stated[name]) for name in free]
         self.shared, self._free_at = len(free), [self.names.index(name) for name in free]

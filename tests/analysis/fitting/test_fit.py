@@ -156,6 +156,12 @@ def test_observation_error_alone_does_not_bound_the_size():
     assert (np.isnan(estimate), low > 1, np.isnan(high)) == (True, True, True)
 
 
+def test_the_scenario_keeps_a_start_that_is_far_below_the_capacity():
+    in_cfu = Community(["x"], [1], [[-1e-9]], initial=[1e4])
+    scenario = fit(observed(in_cfu, 20, 11)).scenario
+    assert scenario.community.rounded(scenario.run.size).initial == pytest.approx([1e4], rel=0.05)
+
+
 def test_a_seed_repeats():
     first, again, other = (fit(observed(RIVALS, 12, 13, sd=0.1), seed=seed).parameters for seed in (1, 1, 2))
     assert (first.equals(again), first.equals(other)) == (True, False)
@@ -166,7 +172,7 @@ def test_a_seed_repeats():
     [
         ({"fix": ["a.growth"]}, InputError, "no value to hold a.growth at"),
         ({"fix": {"a.grwth": 1}}, InputError, "Did you mean 'a.growth'"),
-        ({"model": HARE_LYNX}, InputError, '--species "hare=a"'),
+        ({"model": HARE_LYNX}, InputError, '--species "hare=COLUMN"'),
         ({"error": "poisson"}, InputError, "unknown kind of error"),
         ({"select": {"time": [0, 1, 2]}}, NotApplicableError, "6 observations are too few for 8"),
         ({"species": ["c"]}, InputError, "unknown species"),
@@ -175,6 +181,12 @@ def test_a_seed_repeats():
 def test_bad_requests_are_named(change, error, message):
     with pytest.raises(error, match=message):
         fit(observed(RIVALS, 12, 13), **change)
+
+
+def test_a_model_with_seasons_needs_times_that_count_from_its_start():
+    data = observed(SEASONAL, 10, 21)
+    with pytest.raises(InputError, match="long before the data do at 1900"):
+        fit(data.assign(time=data["time"] + 1900), model=SEASONAL)
 
 
 def test_eleven_species_are_refused_at_once():
