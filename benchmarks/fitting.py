@@ -1,6 +1,8 @@
 """Whether `fit` finds the best optimum, whether its intervals cover, and what it costs.
 
-Usage: python benchmarks/fitting.py [PART ...]    The parts are trajectories, formulas, demographic and speed.
+Usage: python benchmarks/fitting.py [PART ...]
+
+The parts are trajectories, formulas, demographic, misspecified and speed.
 
 The data are simulated from random communities. The optimum to beat is found by SciPy alone, starting at the truth.
 """
@@ -130,7 +132,7 @@ def one_with_formulas(seed):
     )
 
 
-def one_demographic(seed):
+def of_individuals(seed):
     logging.disable()
     generator = np.random.default_rng([5, seed])
     n, kind = 2 + seed % 3, KINDS[seed // 3 % 3]
@@ -144,8 +146,21 @@ def one_demographic(seed):
         if data["density"].all() and len(data) == 20 * n * n:
             break
     data["density"] *= np.exp(generator.choice([0.01, 0.03, 0.08]) * generator.standard_normal(len(data)))
-    fit = analysis.fit(data, demographic=True)
-    return f"{n} species", coverage(fit, community.rounded(size), size) + Counter(sets=1)
+    return data, community.rounded(size), size
+
+
+def one_demographic(seed):
+    data, community, size = of_individuals(seed)
+    tally = coverage(analysis.fit(data, demographic=True), community, size)
+    return f"{len(community.species)} species", tally + Counter(sets=1)
+
+
+def one_misspecified(seed):
+    """The same data, fitted as if they had no demographic noise."""
+    data, community, _ = of_individuals(seed)
+    fit = analysis.fit(data)
+    title = "warned" if any("--demographic" in each for each in fit.warnings) else "not warned"
+    return title, coverage(fit, community) + Counter(sets=1)
 
 
 def tallied(one, count):
@@ -177,6 +192,7 @@ if __name__ == "__main__":
         "trajectories": lambda: tallied(one_trajectory, 108),
         "formulas": lambda: tallied(one_with_formulas, 20),
         "demographic": lambda: tallied(one_demographic, 108),
+        "misspecified": lambda: tallied(one_misspecified, 54),
         "speed": speed,
     }
     for name in sys.argv[1:] or parts:
