@@ -157,25 +157,28 @@ def at_rest(community):
 SINGLES = [single(1, 1, 1), single(2, 4, 0.55), single(0.5, 0.3, 1.1), single(1, 2, 0.27), single(3, 2, 6)]
 
 
-def joined_groups():
-    pair, rivals, total = at_rest(PAIR), at_rest(RIVALS), Counter()
-    cases = {
-        "two pairs": ([pair, rivals], 110),
-        "five singles": (SINGLES, 50),
-        "two pairs and two singles": ([pair, rivals, single(1, 1, 3.3), single(1, 2, 1.4)], 100),
-    }
+def against_independent_parts(cases, method, seeds):
+    total = Counter()
     for title, (parts, size) in cases.items():
         results = [
-            analysis.persistence(joined(*parts), size=size, method="weighted-ensemble", seed=seed)
-            for seed in SEEDS[:4]
+            analysis.persistence(joined(*parts), size=size, method=method, seed=seed) for seed in seeds
         ]
         total += judged(title, results, *as_independent(parts, size))
     print(f"all: {dict(total)}")
 
 
+def joined_groups():
+    pair, rivals = at_rest(PAIR), at_rest(RIVALS)
+    cases = {
+        "two pairs": ([pair, rivals], 110),
+        "five singles": (SINGLES, 50),
+        "two pairs and two singles": ([pair, rivals, single(1, 1, 3.3), single(1, 2, 1.4)], 100),
+    }
+    against_independent_parts(cases, "weighted-ensemble", SEEDS[:4])
+
+
 def extrapolated():
     """Several species, so that the prefactor comes from simulation, as it does for the papers."""
-    total = Counter()
     cases = {
         "four singles": (SINGLES[:4], 400),
         "five singles, far out": (SINGLES, 5000),
@@ -183,13 +186,7 @@ def extrapolated():
         "much turnover": ([single(1, 1, turnover) for turnover in (8, 7.5, 7)], 2000),
         "a pair and two singles": ([at_rest(PAIR), single(1, 1, 3.3), single(1, 1, 1)], 260),
     }
-    for title, (parts, size) in cases.items():
-        results = [
-            analysis.persistence(joined(*parts), size=size, method="large-deviation", seed=seed)
-            for seed in SEEDS[:3]
-        ]
-        total += judged(title, results, *as_independent(parts, size))
-    print(f"all: {dict(total)}")
+    against_independent_parts(cases, "large-deviation", SEEDS[:3])
 
 
 def coupled():

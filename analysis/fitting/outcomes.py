@@ -20,7 +20,7 @@ def outcomes_of(problem: Problem, draws: Floats) -> pd.DataFrame:
     whether they are all the species and so `coexist`, and its `share`."""
     population, species = problem.populations[problem.main], problem.model.species
     equations, usual = population.equations, problem.usual[population.equations.present]
-    last = max((each.at for each in problem.model.formulas.interventions), default=0.0)
+    last = problem.model.formulas.last_change
     # Irregular times, so that no cycle can hide between them.
     times = population.start + last + SPANS * problem.span * np.linspace(0.03, 1, _TIMES) ** 1.5
     values, starts = problem.lanes(draws[:_MOST_SETS], population)

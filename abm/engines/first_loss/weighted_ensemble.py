@@ -8,7 +8,6 @@ import numpy as np
 from meanfield.law.community import Floats
 
 from .guides import Guides
-from .resampling import resampled
 from .walkers import Course, Leg
 
 
@@ -37,6 +36,8 @@ class WeightedEnsemble:
 
     def follow(self, legs: Sequence[Leg]) -> Floats:
         """For each leg, the share of those left that it ended: by group, and in a last column by an overflow."""
+        from .resampling import resampled  # every report would wait for Numba
+
         course, allocation = self._course, self._allocation
         record = np.zeros((len(legs), len(course.groups) + 1))
         for row, leg in zip(record, legs, strict=True):

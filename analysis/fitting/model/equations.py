@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from abm.engines.scalar.typed_events import as_code
 from meanfield import Community
 from meanfield.law.community import Floats
 from meanfield.law.events.forcing import windows
@@ -14,8 +13,6 @@ from meanfield.law.formulas.derivatives import derivative
 from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.formulas.tape import Tape, recorded
 from meanfield.law.formulas.tree import ZERO, Formula, call, density, parameter, substituted, total
-
-from .stepping import solve
 
 SIZE = "size"  # the key of one more parameter, which only the noise depends on
 _RUNAWAY = 1e8  # times a species' usual density
@@ -184,6 +181,8 @@ class Equations:
 
 class _Stepper:
     def __init__(self, tape: Tape, bounds: Floats, longest: float) -> None:
+        from abm.engines.scalar.typed_events import as_code  # every report would wait for Numba
+
         self.tape, self._bounds, self._longest, self.has_arrived = tape, bounds, float(longest), True
         self._code = as_code(tape, np.zeros(len(tape.parameters)))
         self._slots = np.full(len(tape.parameters), -1)
@@ -195,6 +194,8 @@ class _Stepper:
         self, values: Floats, states: Floats, start: float, times: Floats,
         targets: Floats, pull: float, tolerance: float, patience: int,
     ) -> Floats:  # fmt: skip
+        from .stepping import solve
+
         out = np.full((len(states), len(times), states.shape[1]), np.nan)
         bounds = np.ascontiguousarray(self._bounds * np.array([1, 1, tolerance, tolerance])[:, None])
         room = np.empty(patience * (_STEPS + _STEPS_PER_TIME * len(times)))

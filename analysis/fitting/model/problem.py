@@ -30,7 +30,6 @@ class Unknown(NamedTuple):
     origin: float
     unit: float
     keeps_sign: bool
-    population: int | None = None  # whose start it is
 
 
 @dataclass(frozen=True)
@@ -208,7 +207,7 @@ class Problem:
                 name = self.start_names[i] if k == self.main else f"{self.start_names[i]} in {series.label}"
                 guess = (known[0] or self.least[i] / 2) if len(known) else self.usual[i]
                 starts[position] = len(self.unknowns)
-                self.unknowns.append(Unknown(name, guess, 1, keeps_sign=True, population=k))
+                self.unknowns.append(Unknown(name, guess, 1, keeps_sign=True))
         times = series.times - self.clock
         start = float(times[0]) if is_unchanging(model) else 0.0
         return Population(series, self._equations[tuple(present)], start, times, observed, initial, starts)

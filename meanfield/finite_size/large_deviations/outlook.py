@@ -89,7 +89,7 @@ class Outlook:
     def arrival(self) -> float:
         """When the equations have come close to the attractor for good, after every intervention."""
         assert self.stay
-        last = max((each.at for each in self.community.formulas.interventions), default=0.0)
+        last = self.community.formulas.last_change
         for relaxations in (30, 300, 1e4, 1e6):
             path = adaptive_path(self.community, last + relaxations * self.stay.relaxation, tolerance=1e-7)
             away = path.grid[

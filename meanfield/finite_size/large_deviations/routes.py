@@ -1,7 +1,7 @@
 """The likeliest route from the attractor to the loss of a group of species.
 
 The search starts from the attractor itself, which costs nothing. It lowers the density at the path's end stage by
-stage, gives the path more time at either end while that helps, and then halves its steps until the action settles.
+stage, gives the path more time at its start while that helps, and then halves its steps until the action settles.
 """
 
 from collections.abc import Sequence

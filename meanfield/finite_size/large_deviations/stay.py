@@ -70,7 +70,7 @@ def stay_at(community: Community, fate: Fate) -> Stay:
             float(2 * math.pi / swing) if swing else math.inf,
         )
     species = [i for i in np.flatnonzero(involved(final)).tolist() if i not in fate.washed_out]
-    start = max((each.at for each in community.formulas.interventions), default=0.0)
+    start = community.formulas.last_change
     if fate.lyapunov_exponent:
         return _in_chaos(final, species, start, 1 / fate.lyapunov_exponent)
     return _on_cycle(

@@ -30,6 +30,11 @@ class Formulas:
     def __bool__(self) -> bool:
         return bool(self.equations or self.events or self.parameters or self.interventions)
 
+    @property
+    def last_change(self) -> float:
+        """The time of the last intervention, or 0 if there is none."""
+        return max((each.at for each in self.interventions), default=0.0)
+
     def as_tables(self) -> dict[str, Any]:
         """The events and interventions as a scenario file holds them."""
         events = {event.name: {"rate": event.rate, "change": dict(event.change)} for event in self.events}

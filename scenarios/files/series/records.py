@@ -6,7 +6,7 @@ from typing import Any
 from meanfield import InputError
 from meanfield.errors import unknown
 from scenarios.files.tables.numerals import is_missing, is_number
-from scenarios.files.tables.sheet import Sheet, as_name, is_counting, is_unnamed, tidy_text
+from scenarios.files.tables.sheet import Sheet, as_name, filled_cells, is_counting, is_unnamed, tidy_text
 
 from .times import is_date, is_time, names_time
 
@@ -37,7 +37,7 @@ def records_of(sheet: Sheet, time: str | None) -> Records | None:
     if len(sheet.rows) > 5 * _ROWS_TO_SEARCH:
         return None
     # A title or a heading in the middle would become a column of its own.
-    turned = sheet._replace(rows=[row for row in sheet.rows if sum(map(bool, map(tidy_text, row))) > 1])
+    turned = sheet._replace(rows=[row for row in sheet.rows if filled_cells(row) > 1])
     if found := _with_time_column(turned.transposed(), is_wanted, is_transposed=True):
         return found
     if time is not None:
@@ -49,13 +49,13 @@ def records_of(sheet: Sheet, time: str | None) -> Records | None:
 def _is_comment(row: list[Any]) -> bool:
     """A header may begin with # too, as NumPy writes it."""
     first = next((text for text in map(tidy_text, row) if text), "")
-    is_header = sum(map(bool, map(tidy_text, row))) > 1 and names_time(first) and first != "#"
+    is_header = filled_cells(row) > 1 and names_time(first) and first != "#"
     return first.startswith(("#", "//")) and not is_header
 
 
 def _with_time_column(sheet: Sheet, is_wanted: Any, *, is_transposed: bool) -> Records | None:
     for top, row in enumerate(sheet.rows[:_ROWS_TO_SEARCH]):
-        if not any(map(is_wanted, row)) or sum(map(bool, map(tidy_text, row))) < 2:
+        if not any(map(is_wanted, row)) or filled_cells(row) < 2:
             continue
         below = [k for k in range(top + 1, len(sheet.rows)) if any(map(is_number, sheet.rows[k]))]
         header = [as_name(cell).removeprefix("#").strip() for cell in sheet.with_corner(top, below).rows[top]]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -73,3 +74,7 @@ def is_counting(cells: list[Any]) -> bool:
     parts = [_NUMBERED.fullmatch(tidy_text(cell)) for cell in cells]
     starts = {(part[1] or "", int(part[2]) - k) if part else None for k, part in enumerate(parts)}
     return len(starts) == 1 and (start := starts.pop()) is not None and start[1] in (0, 1)
+
+
+def filled_cells(row: Sequence[Any]) -> int:
+    return sum(bool(tidy_text(cell)) for cell in row)

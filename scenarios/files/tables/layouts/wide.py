@@ -9,7 +9,7 @@ import numpy as np
 from meanfield import InputError, limits
 from meanfield.law.community import checked_names
 from scenarios.files.tables.numerals import is_number, read_numbers
-from scenarios.files.tables.sheet import Sheet, as_name, is_counting, is_unnamed, tidy_text
+from scenarios.files.tables.sheet import Sheet, as_name, filled_cells, is_counting, is_unnamed, tidy_text
 
 from .columns import FIELDS, Body, match_columns, name_column, plain_titles, spellings
 from .parameters import Parameters, field_of, left_out
@@ -60,7 +60,7 @@ def read_transposed(sheet: Sheet, _: str | None = None) -> Parameters | None:
     if len(sheet.rows) > limits.SPECIES + _ROWS_TO_SEARCH:
         return None
     # A title above the table would become a column, so only the rows with several cells are turned.
-    turned = sheet._replace(rows=[row for row in sheet.rows if sum(map(bool, map(tidy_text, row))) > 1])
+    turned = sheet._replace(rows=[row for row in sheet.rows if filled_cells(row) > 1])
     if turned.rows and (top := sheet.rows.index(turned.rows[0])) < len(sheet.rows) - 1:
         below = [k for k in range(top + 1, len(sheet.rows)) if sheet.rows[k] in turned.rows]
         turned.rows[0] = sheet.with_corner(top, below).rows[top]
@@ -109,9 +109,7 @@ def _header_row(rows: list[list[Any]]) -> int | None:
             elif any(map(is_number, below)) or (
                 not any(map(is_number, row)) and any(map(is_number, shifted))
             ):
-                found.append(
-                    (tidy_text(row[at]).casefold() != "growth", sum(map(bool, map(tidy_text, row))) == 1, k)
-                )
+                found.append((tidy_text(row[at]).casefold() != "growth", filled_cells(row) == 1, k))
     return min(found, key=lambda each: (each[1], each[0], each[2]))[2] if found else None
 
 
