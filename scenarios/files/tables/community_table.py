@@ -58,7 +58,7 @@ def _read(sheet: Sheet, affected: str | None = None) -> Parameters | None:
 
 
 def _with_the_matrix(sheets: list[Sheet], reading: Reading) -> tuple[Sheet, Parameters]:
-    """A sheet with a whole community goes before one with a matrix alone. One with a mistake counts as whole."""
+    """A sheet with a whole community goes before one with a matrix alone. Our own layout counts even if faulty."""
     whole: list[tuple[Sheet, Parameters | InputError]] = []
     matrices: list[tuple[Sheet, Parameters | InputError]] = []
     faulty: list[tuple[Sheet, Parameters | InputError]] = []
@@ -67,8 +67,7 @@ def _with_the_matrix(sheets: list[Sheet], reading: Reading) -> tuple[Sheet, Para
         try:
             found = _read(sheet, reading.affected)
         except InputError as error:
-            is_ours = any(tidy_text(cell).casefold() == "growth" for row in sheet.rows[:300] for cell in row)
-            (whole if is_ours else faulty).append((sheet, error))
+            (whole if sheet.says_growth() else faulty).append((sheet, error))
             continue
         if (
             found

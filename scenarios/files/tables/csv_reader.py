@@ -8,9 +8,8 @@ from meanfield import InputError
 from scenarios.files.text_encoding import decode
 
 from .numerals import is_number
-from .sheet import MOST_ROWS, Sheet, is_counting, tidy_text
+from .sheet import LOWEST_HEADER, MOST_ROWS, Sheet, is_counting, tidy_text
 
-_ROWS_TO_JUDGE = 300
 _MARKS = "\t;|, "  # the earlier wins a tie: a comma may be a decimal mark, and names hold spaces
 
 
@@ -19,7 +18,7 @@ def read_csv(data: bytes) -> Sheet:
     starts, faults = {}, []
     for mark in _MARKS:
         try:
-            starts[mark] = _split(text, mark, _ROWS_TO_JUDGE)
+            starts[mark] = _split(text, mark, LOWEST_HEADER)
         except InputError as fault:
             faults.append(fault)
     if not starts:

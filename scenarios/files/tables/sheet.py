@@ -10,6 +10,7 @@ from meanfield import InputError
 
 MOST_ROWS, MOST_COLUMNS = 100_000, 5000  # the largest community fills 40,000 rows in long form
 _MOST_CELLS = 5_000_000
+LOWEST_HEADER = 5000  # notes may fill the rows above it
 _UNITS = re.compile(r"\s*(\(.*\)|\[.*\])$")
 _NUMBERED = re.compile(r"([^\d.,+−-]\D*)?(\d{1,9})(?:\.0)?\]?")
 _UNNAMED = re.compile(r"|unnamed: \d+|x|\.\.\.\d+")  # as pandas, R and readr head a column of row numbers
@@ -32,6 +33,12 @@ class Sheet(NamedTuple):
                 f"has more than {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or {_MOST_CELLS:,} cells"
             )
         return cls([row[:width] + [None] * (width - len(row)) for row in rows], list(map(len, rows)), **about)
+
+    def says_growth(self) -> bool:
+        """Whether it has the header by which a table in our own layout is known."""
+        return any(
+            tidy_text(cell).casefold() == "growth" for row in self.rows[:LOWEST_HEADER] for cell in row
+        )
 
     def transposed(self) -> "Sheet":
         rows = [list(column) for column in zip_longest(*self.rows)]

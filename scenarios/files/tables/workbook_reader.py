@@ -25,16 +25,21 @@ def read_workbook(data: bytes) -> list[Sheet]:
         calculated = _is_calculated(data)
     except Exception as error:  # a damaged workbook fails in many ways inside openpyxl
         raise InputError(f"cannot be read as an Excel workbook: {error}") from None
-    return [
-        Sheet.of(
-            [
-                [_content(value, formula, calculated) for value, formula in zip(*both, strict=True)]
-                for both in zip(values[title], formulas[title], strict=False)
-            ],
-            title=title,
-        )
-        for title in values
-    ]
+    sheets, too_large = [], []
+    for title in values:
+        rows = [
+            [_content(value, formula, calculated) for value, formula in zip(*both, strict=True)]
+            for both in zip(values[title], formulas[title], strict=False)
+        ]
+        try:
+            sheets.append(Sheet.of(rows, title=title))
+        except InputError as error:
+            too_large.append(f"{title!r} {error}")
+    # A sheet of raw data must not keep the community beside it from being read.
+    if too_large and not any(sheet.says_growth() for sheet in sheets):
+        raise InputError(f"the sheet {too_large[0]}")
+    notes = tuple(f"The sheet {fault}, and is left out." for fault in too_large)
+    return [sheet._replace(notes=notes) for sheet in sheets]
 
 
 def _is_calculated(data: bytes) -> bool:

@@ -1,4 +1,5 @@
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from command import call, call_json
@@ -170,3 +171,26 @@ def test_densities_in_cfu_come_with_advice_that_works(tmp_path, capsys):
         capsys, "predict", path, "--size", 1e-6, "--initial", 1e8, "--until", 0.01, "--samples", 2
     )
     assert list(result["mean"].values()) == pytest.approx([1.088e9, 6.47e8], rel=0.01)
+
+
+OUR_LAYOUT = [["species", "growth", "a", "b"], ["a", 0.2, -1, -0.3], ["b", 0.5, -0.4, -2]]
+
+
+def test_a_header_far_below_the_top_is_found(tmp_path):
+    path = tmp_path / "notes.csv"
+    path.write_text("a note\n" * 4000 + "\n".join(",".join(map(str, row)) for row in OUR_LAYOUT))
+    assert scenarios.load(path).community.effects.tolist() == EFFECTS
+
+
+def test_a_sheet_that_is_too_large_is_left_out_only_beside_a_community(tmp_path):
+    path, book = tmp_path / "book.xlsx", openpyxl.Workbook()
+    book.create_sheet("raw").append(list(range(5200)))
+    book.save(path)
+    with pytest.raises(InputError, match="'raw' has more than"):
+        scenarios.load(path)
+    for row in OUR_LAYOUT:
+        book.active.append(row)
+    book.save(path)
+    scenario = scenarios.load(path)
+    assert scenario.community.effects.tolist() == EFFECTS
+    assert "'raw' has more than" in str(scenario.assumptions)

@@ -9,7 +9,15 @@ import numpy as np
 from meanfield import InputError, limits
 from meanfield.law.community import checked_names
 from scenarios.files.tables.numerals import is_number, read_numbers
-from scenarios.files.tables.sheet import Sheet, as_name, filled_cells, is_counting, is_unnamed, tidy_text
+from scenarios.files.tables.sheet import (
+    LOWEST_HEADER,
+    Sheet,
+    as_name,
+    filled_cells,
+    is_counting,
+    is_unnamed,
+    tidy_text,
+)
 
 from .columns import FIELDS, Body, match_columns, name_column, plain_titles, spellings
 from .parameters import Parameters, field_of, left_out
@@ -98,7 +106,7 @@ def distinct(by_row: dict[int, str]) -> tuple[str, ...]:
 def _header_row(rows: list[list[Any]]) -> int | None:
     """The first with a column of growth rates. Our own word for them, and a row of several cells, come first."""
     found = []
-    for k, row in enumerate(rows[:_ROWS_TO_SEARCH]):
+    for k, row in enumerate(rows[:LOWEST_HEADER]):
         for at in (at for at, cell in enumerate(row) if isinstance(cell, str) and field_of(cell) == "growth"):
             below = [each[at] for each in rows[k + 1 : k + _ROWS_TO_SEARCH] if tidy_text(each[at])]
             texts = [cell for cell in row if tidy_text(cell) and not is_number(cell)]
