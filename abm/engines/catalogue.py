@@ -5,6 +5,7 @@ import time
 from concurrent.futures import CancelledError
 
 from abm.engines.exact.declaration import EXACT
+from abm.engines.fast.declaration import FAST
 from abm.engines.leap.declaration import LEAP
 
 from .agents import AGENTS
@@ -12,7 +13,7 @@ from .job import Batch, Job
 from .workload import workload
 
 # The slowest first: a long run suggests those that come after its own.
-ENGINES = {engine.name: engine for engine in (AGENTS, EXACT, LEAP)}
+ENGINES = {engine.name: engine for engine in (AGENTS, EXACT, FAST, LEAP)}
 _NANOSECONDS_PER_OUTPUT = 50  # to store one count
 
 

@@ -109,11 +109,12 @@ def _reckoned_seconds(plans: Sequence[Planned], wanted: Sequence[int], workers: 
 
 def _measured_over_reckoned(job: Job) -> float:
     """A trial also shows what a user's rules cost, and whether the replicates soon die out."""
-    trial = _shortened(job)
-    simulate_batch(replace(trial, times=trial.times * 1e-9), range(1))  # imports and compiling are not timed
+    count = max(_TRIAL_REPLICATES, side_by_side(job))
+    trial = _shortened(job, _TRIAL_SECONDS / count)
+    simulate_batch(trial, range(1))  # imports and compiling are not timed
     started = time.perf_counter()
-    batch = simulate_batch(trial, range(_TRIAL_REPLICATES))
-    seconds = (time.perf_counter() - started) / _TRIAL_REPLICATES
+    batch = simulate_batch(trial, range(count))
+    seconds = (time.perf_counter() - started) / count
     in_trial, in_all = expected_seconds(trial), expected_seconds(job)
     if not (batch.extinction_time > 0).any() or trial.size != job.size:
         return seconds / in_trial
@@ -122,17 +123,17 @@ def _measured_over_reckoned(job: Job) -> float:
     ends = batch.counts[~batch.overflow, -1] / trial.size
     activity = (
         event_rates(trial, ends, np.full(len(ends), trial.times[-1])).sum()
-        / _TRIAL_REPLICATES
+        / count
         / max(event_rates(trial, load.density[-1:], load.time[-1:]).sum(), 1e-300)
     )
     share_done = np.clip(batch.events.mean() / max(load.events, 1), 0.3, 3)
     return (seconds + (in_all - in_trial) * min(activity, 3) * seconds / (in_trial * share_done)) / in_all
 
 
-def _shortened(job: Job) -> Job:
+def _shortened(job: Job, seconds: float) -> Job:
     """Halves the time, or the size if making the founders is most of the work, until the job is brief."""
     trial = replace(job, times=job.times[[0, -1]])
-    while expected_seconds(trial) > _TRIAL_SECONDS / _TRIAL_REPLICATES:
+    while expected_seconds(trial) > seconds:
         load, founders = workload(trial), trial.community.initial_counts(trial.size)
         if load.events > max(load.founders, 1):
             trial = replace(trial, times=trial.times / 2)

@@ -11,24 +11,21 @@ from meanfield.law.community import Ints
 from meanfield.law.events.in_counts import program
 from meanfield.law.timeline import Stretch
 
-from .vector_width import LANES
-
+MOST_LANES = 8  # on any processor. Work is planned for it, so that the plan is the same on all.
 _MOST_WRITTEN_OUT = 500  # non-zero effects; beyond it, compiling a vector loop takes long and gains little
 _OPERATIONS_PER_EFFECT = 2
 _NANOSECONDS_TO_START = 5e4  # a scalar loop's replicate
 
 
-def _in_vectors(job: Job) -> bool:
-    return (
-        job.space is None and _effects(job) + _operations(job) / _OPERATIONS_PER_EFFECT <= _MOST_WRITTEN_OUT
-    )
+def in_vectors(job: Job) -> bool:
+    return job.space is None and effects(job) + operations(job) / _OPERATIONS_PER_EFFECT <= _MOST_WRITTEN_OUT
 
 
-def _effects(job: Job) -> int:
+def effects(job: Job) -> int:
     return int(np.count_nonzero(job.community.law.effects))
 
 
-def _operations(job: Job) -> int:
+def operations(job: Job) -> int:
     """For the typed events, at each step."""
     typed = job.community.law.typed
     return (
@@ -37,7 +34,7 @@ def _operations(job: Job) -> int:
 
 
 def _fill(job: Job, batch: Batch) -> Iterator[None]:
-    if _in_vectors(job):
+    if in_vectors(job):
         from .vector_loop import fill
     elif job.space:
         from .grid_loop import fill
@@ -47,19 +44,25 @@ def _fill(job: Job, batch: Batch) -> Iterator[None]:
 
 
 def _carrier(job: Job, stretch: Stretch, groups: Ints) -> Carry:
-    from .vector_loop import carrier
+    from abm.engines.vectors.replicates import as_carrier
 
-    return carrier(job, stretch, groups)
+    from .vector_loop import loop
+
+    return as_carrier(loop(job, stretch, groups))
+
+
+def nanoseconds_per_event(job: Job) -> float:
+    """Fitted to timings of 1 to 150 species. `fast` chooses its methods by it, so it must not change."""
+    species, in_time = len(job.community.species), 20 * job.community.law.typed.is_timed
+    if in_vectors(job):
+        return float(2.5 + 0.3 * species + 0.08 * (effects(job) + operations(job)) + in_time)
+    return float((130 + 2 * species**2 if job.space else 30 + species) + 3 * operations(job) + in_time)
 
 
 def _nanoseconds(load: Workload) -> float:
-    """Each loop's cost for one event was fitted to timings of 1 to 150 species."""
-    species, effects = len(load.job.community.species), _effects(load.job)
-    operations, in_time = _operations(load.job), 20 * load.job.community.law.typed.is_timed
-    if _in_vectors(load.job):
-        return load.events * float(2.5 + 0.3 * species + 0.08 * (effects + operations) + in_time)
-    per_event = 130 + 2 * species**2 if load.job.space else 30 + species
-    return load.events * (per_event + 3 * operations + in_time) + _NANOSECONDS_TO_START
+    return load.events * nanoseconds_per_event(load.job) + (
+        0 if in_vectors(load.job) else _NANOSECONDS_TO_START
+    )
 
 
 EXACT = Engine(
@@ -68,5 +71,5 @@ EXACT = Engine(
     nanoseconds=_nanoseconds,
     ceiling=10**10,  # a replicate would take hours to pass it
     carrier=_carrier,
-    side_by_side=lambda job: LANES if _in_vectors(job) else 1,
+    side_by_side=lambda job: MOST_LANES if in_vectors(job) else 1,
 )

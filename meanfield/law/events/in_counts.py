@@ -12,6 +12,7 @@ from meanfield.law.formulas.evaluation import Evaluator, Values
 from meanfield.law.formulas.expansion import may_be_undefined
 from meanfield.law.formulas.tape import Tape, recorded
 from meanfield.law.formulas.tree import (
+    TIME,
     ZERO,
     Formula,
     call,
@@ -52,7 +53,7 @@ def program(table: EventTable) -> Program:
     rates, ceilings = [], []
     for event in table:
         rate = _among_individuals(event)
-        rates.append(_with_constants_apart(substituted(rate, {leaf: leaf.value for leaf in leaves})))
+        rates.append(_as_run(rate, leaves))
         low, high = bounds(rate, ranges)
         if rate.timed:
             ceilings.append(_with_constants_apart(call("max", high, -low)))
@@ -60,6 +61,23 @@ def program(table: EventTable) -> Program:
             ceilings.append(call("abs", rates[-1]) if event.is_term else rates[-1])
     keys: Any = recorded(rates + ceilings).parameters
     return Program(recorded(rates, keys), recorded(ceilings, keys), recorded(keys))
+
+
+@lru_cache(maxsize=64)
+def bounds_in_a_box(table: EventTable) -> Tape:
+    """The lowest and the highest value of each rate in turn, with the parameters of the table's `program`.
+
+    In place of the counts it takes the lowest counts, then the highest, then the first and the last time.
+    """
+    n = len(table.species)
+    box = {density(i): (density(i), density(n + i)) for i in range(n)}
+    box[TIME] = density(2 * n), density(2 * n + 1)
+    rates = (_as_run(_among_individuals(event), forcings(table)) for event in table)
+    return recorded([side for rate in rates for side in bounds(rate, box)], program(table).rates.parameters)
+
+
+def _as_run(rate: Formula, leaves: list[Formula]) -> Formula:
+    return _with_constants_apart(substituted(rate, {leaf: leaf.value for leaf in leaves}))
 
 
 def _among_individuals(event: Event) -> Formula:

@@ -42,7 +42,13 @@ def _of_operation(kind: str, ranges: list[Range]) -> Range:
         case "if":
             if lows[0] is highs[0]:
                 return if_positive(*lows), if_positive(*highs)
-            return _hull([*ranges[1], *ranges[2]])
+            low, high = (
+                if_positive(lows[0], then, if_positive(highs[0], either, otherwise))
+                for then, either, otherwise in zip(
+                    ranges[1], _hull([*ranges[1], *ranges[2]]), ranges[2], strict=True
+                )
+            )
+            return low, high
         case "log" | "sqrt":
             return call(kind, call("max", lows[0], ZERO)), call(kind, highs[0])
     return call(kind, *lows), call(kind, *highs)  # exp, tanh, min and max never fall

@@ -78,5 +78,5 @@ def test_a_declaration_is_all_that_a_new_engine_needs(monkeypatch, tmp_path):
     comparison = analysis.compare(simulate(scenario, out=tmp_path))
     assert (comparison.equations.answer, comparison.verdict) == ("hold", "differs")
     assert '"approximate": true' in (tmp_path / "manifest.json").read_text()
-    with pytest.raises(meanfield.InputError, match="it has no cells; use 'agents' or 'exact'"):
+    with pytest.raises(meanfield.InputError, match="it has no cells; use 'agents' or 'exact' or 'fast'"):
         simulate(scenario.change(space=Space()))

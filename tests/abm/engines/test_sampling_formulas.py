@@ -125,7 +125,7 @@ def test_leap_is_within_its_stated_tolerance(community):
 
 def test_a_sweep_compiles_once_even_through_zero_and_a_change_of_sign():
     community = from_equations({"x": "a x - x^2/(1 + x) - h"}, parameters={"a": 1, "h": 0})
-    before = vector_loop._kernel.cache_info().misses
+    before = vector_loop._kernel.__wrapped__.cache_info().misses
     simulate(
         load(
             community,
@@ -135,4 +135,4 @@ def test_a_sweep_compiles_once_even_through_zero_and_a_change_of_sign():
             sweep={"a": [-1, 0, 1], "h": [0, 1], "size": [5, 9]},
         )
     )
-    assert vector_loop._kernel.cache_info().misses == before + 1
+    assert vector_loop._kernel.__wrapped__.cache_info().misses == before + 1

@@ -25,9 +25,9 @@ def stored(folder):
     return pd.read_parquet(folder / "trajectories")
 
 
-@pytest.mark.parametrize("engine", ["agents", "exact", "leap"])
+@pytest.mark.parametrize("engine", ["agents", "exact", "fast", "leap"])
 def test_workers_and_extension_change_nothing(engine, tmp_path):
-    scenario = SMALL.change(engine=engine)
+    scenario = SMALL.change(engine=engine, size=2000 if engine == "fast" else 20)  # small, it would be exact
     simulate(scenario.change(replicates=13), out=tmp_path, workers=2)
     simulate(scenario, out=tmp_path, workers=3)
     assert_frame_equal(stored(tmp_path), simulate(scenario, workers=1).trajectories)

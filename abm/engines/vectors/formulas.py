@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from .vector_arithmetic import Value, Vectors, doubles
+from .arithmetic import Value, Vectors
 
 _INTRINSICS = {"abs": "fabs", "^": "pow"} | {name: name for name in ("exp", "log", "sqrt", "sin", "cos")}
 _NEARLY_LINEAR = 1e-3  # below it, tanh comes from its series, where the exponential would lose digits
@@ -17,7 +17,7 @@ def run_tape(
     values: list[Value] = []
     for kind, value, operands in steps:
         if kind == "number":
-            values.append(doubles(value))
+            values.append(vectors.number(value))
         elif kind == "parameter":
             values.append(constant(value))
         elif kind in ("species", "time"):
@@ -28,7 +28,7 @@ def run_tape(
 
 
 def _operation(vectors: Vectors, kind: str, a: Value, *others: Value) -> Value:
-    build, zero = vectors.builder, doubles(0)
+    build, zero = vectors.builder, vectors.number(0)
     match kind:
         case "+" | "*" | "/":
             return {"+": build.fadd, "*": build.fmul, "/": build.fdiv}[kind](a, *others)
@@ -45,13 +45,13 @@ def _operation(vectors: Vectors, kind: str, a: Value, *others: Value) -> Value:
 
 
 def _tanh(vectors: Vectors, value: Value) -> Value:
-    build, one = vectors.builder, doubles(1)
+    build, one = vectors.builder, vectors.number(1)
     grown = build.fadd(vectors.call("exp", build.fadd(value, value)), one)
-    series = build.fmul(value, vectors.multiply_add(build.fmul(value, value), doubles(-1 / 3), one))
-    small = build.fcmp_ordered("<", vectors.call("fabs", value), doubles(_NEARLY_LINEAR))
-    return build.select(small, series, build.fsub(one, build.fdiv(doubles(2), grown)))
+    series = build.fmul(value, vectors.multiply_add(build.fmul(value, value), vectors.number(-1 / 3), one))
+    small = build.fcmp_ordered("<", vectors.call("fabs", value), vectors.number(_NEARLY_LINEAR))
+    return build.select(small, series, build.fsub(one, build.fdiv(vectors.number(2), grown)))
 
 
 def is_not_finite(vectors: Vectors, value: Value) -> Value:
     """Of a value that is not below zero."""
-    return vectors.builder.fcmp_unordered(">=", value, doubles(math.inf))
+    return vectors.builder.fcmp_unordered(">=", value, vectors.number(math.inf))

@@ -1,0 +1,1 @@
+"""The engine `fast`: the exact law, by whichever method is quickest."""

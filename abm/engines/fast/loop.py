@@ -1,0 +1,170 @@
+"""The loop of `fast`. Each replicate goes in runs of steps or in blocks, as its own counts make worth while."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.engines.compiling import compiled, inlined
+from abm.engines.job import Batch, Job
+from abm.engines.vectors.arithmetic import aligned_rows, lowest_bit
+from abm.engines.vectors.events import RATES, Structure, numbers_of
+from abm.engines.vectors.replicates import IDLE, Through, next_replicate
+from abm.engines.vectors.width import doubles_in_a_register
+from meanfield.law.community import Floats, Ints
+from meanfield.law.events.in_counts import CountRates
+from meanfield.law.timeline import Stretch
+
+from .blocks import are_worth_trying, take_blocks
+from .choice import Methods
+from .moves import table_of_moves, write_rates
+from .runs_of_steps import begin_run, end_run, leave_lane, take_lane
+from .variates import STREAM
+from .vector_steps import COUNTS, stepper, take_steps
+from .walk import IN_BLOCKS, IN_STEPS, LEAVING_BLOCKS, STARTING, WALK
+
+_WAITING, _BUSY, _STARTED = range(3)  # entries of the progress: two with a bit for each lane, and a count
+_RUNNING, _FINISHED = -1, -2  # what the loop returns, if not the lane that met a faulty rate
+_REGISTERS = 2  # of lanes, so that one can go on while the other awaits a result
+_WORK_PER_CALL, _WORK_PER_VISIT, _WORK_IN_BLOCKS = 4e6, 200, 2e5  # in nanoseconds, or steps
+
+
+class _Task(NamedTuple):
+    start: float
+    end: float
+    cap: float
+    largest_gain: float  # that a step adds to the population
+    first_sample: int
+    times: Floats
+    groups: Ints
+
+
+class _Results(NamedTuple):
+    counts: Ints
+    extinction_time: Floats
+    overflow: np.ndarray
+    end_time: Floats
+    events: Ints
+
+
+def loop(job: Job, stretch: Stretch, groups: Ints, methods: Methods) -> Through:
+    typed = CountRates(stretch.law.typed, stretch.law.values, job.size, stretch.window)
+    n, table = len(job.community.species), table_of_moves(stretch, typed, job.size)
+    count, address, numbers = 1, 0, np.zeros(0)
+    if methods.fewest_in_a_block > 0:
+        numbers = numbers_of(job, stretch, typed)
+        single = methods.single and _fit_single_precision(numbers[RATES:])
+        count = _REGISTERS * doubles_in_a_register() * (2 if single else 1)
+        address = stepper(Structure.of(stretch, typed, count, single).as_text()).address
+    limits = float(job.max_population), float(table.moves["gain"].max(initial=0))
+
+    def through(
+        start: float, end: float, times: Floats, states: Floats, streams: np.ndarray, batch: Batch
+    ) -> Iterator[None]:
+        lanes, generators = aligned_rows(COUNTS + 3 * n, count, np.float64), aligned_rows(4, count, np.uint64)
+        walks, flags = np.zeros(count, WALK), np.zeros((2, count, n), np.bool_)
+        progress = np.array([(1 << count) - 1, 0, 0])
+        arguments = (
+            address, lanes, generators, numbers, walks, flags, progress, table.with_own_work_space(), methods,
+            _Task(float(start), float(end), *limits, stretch.outputs.start, times, groups),
+            states, streams.view(STREAM)[:, 0],
+            _Results(batch.counts, batch.extinction_time, batch.overflow, batch.end_time, batch.events),
+        )  # fmt: skip
+        while (lane := _advance(*arguments)) == _RUNNING:
+            yield
+        if lane != _FINISHED:
+            raise typed.fault(states[walks["row"][lane]].tolist(), walks["time"][lane])
+
+    return through
+
+
+def _fit_single_precision(rates: Floats) -> bool:
+    """Whether no product of one with two counts, nor the rounding error of one, is too large or too small for it."""
+    return bool(((rates > 1e-24) & (rates < 1e16)).all())
+
+
+def _serve_lanes(
+    address: int, lanes: Any, generators: Any, numbers: Any, walks: Any, flags: Any, progress: Any,
+    table: Any, methods: Any, task: Any, states: Any, streams: Any, results: Any,
+) -> int:  # fmt: skip
+    """Do a bounded amount of work, so that the caller can stop."""
+    work, fewest = 0.0, methods.fewest_in_a_block
+    most_blocks = 1 + int(_WORK_IN_BLOCKS / methods.block_nanoseconds)
+    while work < _WORK_PER_CALL:
+        if not progress[_WAITING]:
+            if not progress[_BUSY]:
+                return _FINISHED
+            progress[_WAITING] = take_steps(address, lanes, generators, numbers, progress[_BUSY])
+        lane = lowest_bit(progress[_WAITING])
+        walk, present, watched, bit = walks[lane], flags[0, lane], flags[1, lane], 1 << lane
+        work += _WORK_PER_VISIT
+        if walk.method == STARTING:
+            walk.row, progress[_STARTED] = next_replicate(progress[_STARTED], results.overflow)
+            if walk.row == IDLE:
+                leave_lane(lanes, lane)
+                progress[_WAITING] &= ~bit
+                continue
+        counts, stream = states[walk.row], streams[walk.row]
+        if walk.method == STARTING:
+            walk.time, walk.sample, walk.events, walk.method = task.start, task.first_sample, 0, IN_STEPS
+            walk.total = write_rates(table, counts, walk.time)
+            take_lane(walk, generators, lane, stream)
+            for i in range(len(counts)):
+                present[i] = False
+        elif progress[_BUSY] & bit:
+            progress[_BUSY] &= ~bit
+            work += end_run(table, walk, lanes, lane, counts, present, stream, task.cap)
+        population = counts.sum()
+        if _has_ended(walk, counts, population, present, watched, task, results):
+            results.events[walk.row] = min(results.events[walk.row] + walk.events, 2.0**62)
+            walk.method = STARTING
+            continue
+        if math.isnan(walk.total):
+            return lane
+        walk.horizon = task.times[walk.sample] if walk.sample < len(task.times) else task.end
+        if walk.method == IN_BLOCKS or (
+            walk.method == IN_STEPS and are_worth_trying(table, walk, counts, fewest)
+        ):
+            walk.method, work = IN_BLOCKS, work + _WORK_IN_BLOCKS
+            if not take_blocks(table, walk, counts, present, stream, task.cap, task.end, fewest, most_blocks):
+                walk.method, walk.total = LEAVING_BLOCKS, write_rates(table, counts, walk.time)
+            continue
+        walk.method = IN_STEPS
+        room = np.floor((task.cap - population) / task.largest_gain) if task.largest_gain else np.inf
+        if begin_run(walk, lanes, lane, counts, watched, stream, room):
+            progress[_WAITING] &= ~bit
+            progress[_BUSY] |= bit
+    return _RUNNING
+
+
+_advance = compiled(_serve_lanes, _nrt=False, error_model="numpy")
+
+
+@inlined
+def _has_ended(
+    walk: Any, counts: Any, population: float, present: Any, watched: Any, task: Any, results: Any
+) -> bool:
+    """Records the losses, the overflow and the outputs that the walk has come to."""
+    row, groups, lost = walk.row, task.groups, False
+    for group in range(len(groups)):
+        had = has = False
+        for i in range(len(counts)):
+            had |= groups[group, i] > 0 and present[i]
+            has |= groups[group, i] > 0 and counts[i] > 0
+        for i in range(len(counts) if had and not has else 0):
+            if groups[group, i]:
+                lost, results.extinction_time[row, i] = True, walk.time
+    for i in range(len(counts)):
+        watched[i] = len(groups) > 0 or math.isnan(results.extinction_time[row, i])
+        if watched[i] and present[i] and counts[i] == 0 and not len(groups):
+            results.extinction_time[row, i], watched[i] = walk.time, False
+        present[i] = counts[i] > 0
+    if lost or population > task.cap:
+        results.overflow[row], results.end_time[row] = not lost, walk.time
+        return True
+    while walk.sample < len(task.times) and task.times[walk.sample] <= walk.time:
+        for i in range(len(counts)):
+            results.counts[row, walk.sample, i] = counts[i]
+        walk.sample += 1
+    return walk.time >= task.end
