@@ -12,7 +12,7 @@ from .agents import AGENTS
 from .job import Batch, Job
 from .workload import workload
 
-# The slowest first: a long run suggests those that come after its own.
+# The slowest first, as a rule: a long run names each that would be quicker than those before it.
 ENGINES = {engine.name: engine for engine in (AGENTS, EXACT, FAST, LEAP)}
 _NANOSECONDS_PER_OUTPUT = 50  # to store one count
 

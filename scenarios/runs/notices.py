@@ -20,10 +20,11 @@ from scenarios.scenario import Scenario
 from .jobs import make_job
 
 _log = logging.getLogger("syneco")
-_LONG_SECONDS = 120
-_WORTH_A_TRIAL = 30  # seconds by the engine's own reckoning, which a user's rules or machine may exceed
+_LONG_SECONDS = 60
+_WORTH_A_TRIAL = 15  # seconds by the engine's own reckoning, which a user's rules or machine may exceed
 _TRIAL_SECONDS = 0.3
 _TRIAL_REPLICATES = 8
+_CHEAPER = 0.8  # than before, for a halving to be of use
 _WORTH_NAMING = 3  # times as fast
 _FEW_INDIVIDUALS = 1000  # a species with no more at the start may well die out
 
@@ -75,8 +76,8 @@ def _announce_duration(
     _log.warning(f"This will take roughly {_duration(seconds)}{proviso}.")
     if first.agent:
         return
-    names = list(ENGINES)
-    for engine in names[names.index(first.engine) + 1 :]:
+    quickest_named = math.inf
+    for engine in (name for name, each in ENGINES.items() if name != first.engine and not each.has_agents):
         # Another engine has its own automatic max_population, and may go on where this one stops.
         try:
             others = [
@@ -84,8 +85,11 @@ def _announce_duration(
             ]
         except InputError:
             continue
+        if _reckoned_seconds(others, wanted, workers) > seconds:  # which spares a trial, and compiling for it
+            continue
         other_seconds = estimated_seconds(others, wanted, workers)
-        if other_seconds < seconds / _WORTH_NAMING:
+        if other_seconds < min(seconds / _WORTH_NAMING, quickest_named * _CHEAPER):
+            quickest_named = other_seconds
             caveat = " (approximate)" if ENGINES[engine].approximate else ""
             _log.warning(f"Engine {engine!r}{caveat} would take {_duration(other_seconds)}.")
 
@@ -133,14 +137,14 @@ def _measured_over_reckoned(job: Job) -> float:
 def _shortened(job: Job, seconds: float) -> Job:
     """Halves the time, or the size if making the founders is most of the work, until the job is brief."""
     trial = replace(job, times=job.times[[0, -1]])
-    while expected_seconds(trial) > seconds:
-        load, founders = workload(trial), trial.community.initial_counts(trial.size)
-        if load.events > max(load.founders, 1):
-            trial = replace(trial, times=trial.times / 2)
-        elif founders.any() and founders[founders > 0].min() > 10:
-            trial = replace(trial, size=trial.size / 2)
-        else:
+    while (cost := expected_seconds(trial)) > seconds:
+        founders, halves = trial.community.initial_counts(trial.size), [replace(trial, times=trial.times / 2)]
+        if founders.any() and founders[founders > 0].min() > 10:
+            halves.append(replace(trial, size=trial.size / 2))
+        cheaper = next((half for half in halves if expected_seconds(half) < _CHEAPER * cost), None)
+        if not cheaper:
             break
+        trial = cheaper
     return trial
 
 

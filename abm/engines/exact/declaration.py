@@ -6,12 +6,12 @@ import numpy as np
 
 from abm.engines.engine import Carry, Engine
 from abm.engines.job import Batch, Job
+from abm.engines.vectors.width import MOST_IN_EXACT
 from abm.engines.workload import Workload
 from meanfield.law.community import Ints
 from meanfield.law.events.in_counts import program
 from meanfield.law.timeline import Stretch
 
-MOST_LANES = 8  # on any processor. Work is planned for it, so that the plan is the same on all.
 _MOST_WRITTEN_OUT = 500  # non-zero effects; beyond it, compiling a vector loop takes long and gains little
 _OPERATIONS_PER_EFFECT = 2
 _NANOSECONDS_TO_START = 5e4  # a scalar loop's replicate
@@ -71,5 +71,5 @@ EXACT = Engine(
     nanoseconds=_nanoseconds,
     ceiling=10**10,  # a replicate would take hours to pass it
     carrier=_carrier,
-    side_by_side=lambda job: MOST_LANES if in_vectors(job) else 1,
+    side_by_side=lambda job: MOST_IN_EXACT if in_vectors(job) else 1,
 )

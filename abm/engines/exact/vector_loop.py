@@ -11,12 +11,11 @@ from abm.engines.job import Batch, Job
 from abm.engines.vectors.arithmetic import aligned_rows, lowest_bit
 from abm.engines.vectors.events import CAP, END, Structure, numbers_of
 from abm.engines.vectors.replicates import IDLE, Through, next_replicate, run_together
-from abm.engines.vectors.width import doubles_in_a_register
+from abm.engines.vectors.width import MOST_IN_EXACT, lanes_to_fill
 from meanfield.law.community import Floats, Ints
 from meanfield.law.events.in_counts import CountRates
 from meanfield.law.timeline import Stretch
 
-from .declaration import MOST_LANES
 from .vector_step import COUNTS, FAULT, LAPSED, NEXT_SAMPLE, TIME, step_until_flagged
 
 # Rows of the bookkeeping.
@@ -32,7 +31,7 @@ def fill(job: Job, batch: Batch) -> Iterator[None]:
 
 def loop(job: Job, stretch: Stretch, groups: Ints) -> Through:
     typed = CountRates(stretch.law.typed, stretch.law.values, job.size, stretch.window)
-    n, count = len(job.community.species), min(2 * doubles_in_a_register(), MOST_LANES)
+    n, count = len(job.community.species), min(lanes_to_fill(), MOST_IN_EXACT)
     advance, fixed = _kernel(Structure.of(stretch, typed, count).as_text()), numbers_of(job, stretch, typed)
 
     def through(

@@ -7,14 +7,13 @@ from typing import Any
 from abm.engines.engine import Carry, Engine
 from abm.engines.exact.declaration import EXACT
 from abm.engines.job import Batch, Job
+from abm.engines.vectors.width import WIDEST, lanes_to_fill
 from abm.engines.workload import Workload, workload
 from meanfield import limits
 from meanfield.law.community import Floats, Ints
 from meanfield.law.timeline import Stretch
 
 from .choice import Costs, costs
-
-_MOST_LANES = 32  # of any processor, in single precision
 
 
 @lru_cache(maxsize=4)
@@ -67,7 +66,7 @@ def _side_by_side(job: Job) -> int:
     if not _gains(job, len(job.times)):
         return EXACT.side_by_side(job)
     reckoned = _costs(job)
-    lanes = _MOST_LANES if reckoned.methods.single else _MOST_LANES // 2
+    lanes = lanes_to_fill(reckoned.methods.single, WIDEST)
     return lanes if lanes * reckoned.in_steps > reckoned.in_blocks else 1
 
 

@@ -11,7 +11,7 @@ from abm.engines.job import Batch, Job
 from abm.engines.vectors.arithmetic import aligned_rows, lowest_bit
 from abm.engines.vectors.events import RATES, Structure, numbers_of
 from abm.engines.vectors.replicates import IDLE, Through, next_replicate
-from abm.engines.vectors.width import doubles_in_a_register
+from abm.engines.vectors.width import lanes_to_fill
 from meanfield.law.community import Floats, Ints
 from meanfield.law.events.in_counts import CountRates
 from meanfield.law.timeline import Stretch
@@ -26,7 +26,6 @@ from .walk import IN_BLOCKS, IN_STEPS, LEAVING_BLOCKS, STARTING, WALK
 
 _WAITING, _BUSY, _STARTED = range(3)  # entries of the progress: two with a bit for each lane, and a count
 _RUNNING, _FINISHED = -1, -2  # what the loop returns, if not the lane that met a faulty rate
-_REGISTERS = 2  # of lanes, so that one can go on while the other awaits a result
 _WORK_PER_CALL, _WORK_PER_VISIT, _WORK_IN_BLOCKS = 4e6, 200, 2e5  # in nanoseconds, or steps
 
 
@@ -55,7 +54,7 @@ def loop(job: Job, stretch: Stretch, groups: Ints, methods: Methods) -> Through:
     if methods.fewest_in_a_block > 0:
         numbers = numbers_of(job, stretch, typed)
         single = methods.single and _fit_single_precision(numbers[RATES:])
-        count = _REGISTERS * doubles_in_a_register() * (2 if single else 1)
+        count = lanes_to_fill(single)
         address = stepper(Structure.of(stretch, typed, count, single).as_text()).address
     limits = float(job.max_population), float(table.moves["gain"].max(initial=0))
 

@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from abm.engines.compiling import compiled
+from abm.engines.compiling import compiled, helper, inlined
 from abm.engines.engine import Carry
 from abm.engines.job import Batch, Job
 from abm.engines.scalar.replicates import (
@@ -35,7 +34,7 @@ from meanfield.law.community import Floats, Ints
 from meanfield.law.timeline import Stretch
 
 from .accuracy import RARE, TOLERANCE
-from .typed_leaps import DRIFT, NOISE, RESPONSE, typed_leap, typed_rates, typed_speeds
+from .typed_leaps import DRIFT, NOISE, RESPONSE, poisson, typed_leap, typed_rates, typed_speeds
 
 _WORK_PER_CALL = 100_000  # leaps × species²: a few milliseconds
 _SHARE_OF_FORCING = (
@@ -62,11 +61,21 @@ def _advance(
     times: Any, last: float, cap: int, clock: Any, tally: Any, counts: Any, extinction_time: Any,
 ) -> int:  # fmt: skip
     """Rates have a row for births and one for deaths, and those of typed events one for each direction."""
-    state, changes = cells[0], typed[CHANGES]
-    n, events = len(state), len(changes)
-    first, second, weights = np.empty((2, n)), np.empty((2, n)), np.empty(2 * n + events)
-    typed_first, typed_second, speeds = np.empty((2, events)), np.empty((2, events)), np.zeros((3, n))
-    rare, touches_rare = np.empty(n, dtype=np.bool_), np.empty(events, dtype=np.bool_)
+    n, events = cells.shape[1], len(typed[CHANGES])
+    rates = np.empty((2, n)), np.empty((2, n)), np.empty((2, events)), np.empty((2, events))
+    work = np.empty(2 * n + events), np.zeros((3, n)), np.empty(n, np.bool_), np.empty(events, np.bool_)
+    outputs = (times, last, cap, clock, tally, counts, extinction_time)
+    return _take_leaps(generator, cells[0], own, paired, typed, longest, rates, work, *outputs)
+
+
+@helper
+def _take_leaps(
+    generator: Any, state: Any, own: Any, paired: Any, typed: Any, longest: float, rates: Any, work: Any,
+    times: Any, last: float, cap: int, clock: Any, tally: Any, counts: Any, extinction_time: Any,
+) -> int:  # fmt: skip
+    """Apart from the making of arrays, since counting the references to them would take most of the time."""
+    (first, second, typed_first, typed_second), (weights, speeds, rare, touches_rare) = rates, work
+    changes, n, events = typed[CHANGES], len(state), len(touches_rare)
     for _ in range(1 + _WORK_PER_CALL // (n * n + 20 + 10 * n * events)):
         if record_before(np.nextafter(clock[0], np.inf), times, last, state, tally, counts):
             return FINISHED
@@ -79,7 +88,9 @@ def _advance(
             rare[i] = state[i] < RARE
             any_rare |= 0 < state[i] < RARE
         for event in range(events):
-            touches_rare[event] = (rare & (changes[event] != 0)).any()
+            touches_rare[event] = False
+            for i in range(n):
+                touches_rare[event] |= rare[i] and changes[event, i] != 0
             any_rare |= touches_rare[event]
         if events:
             typed_speeds(typed, state, start, typed_first, speeds)
@@ -113,21 +124,21 @@ def _advance(
     return RUNNING
 
 
-@njit(inline="always")
+@inlined
 def _extrapolate(first: Any, second: Any) -> None:
     for side in range(2):
         for i in range(first.shape[1]):
             second[side, i] = max(2 * second[side, i] - first[side, i], 0.0)
 
 
-@njit(inline="always")
+@inlined
 def _event_rates(own: Any, paired: Any, state: Any, rates: Any) -> None:
     for side in range(2):
         for i in range(len(state)):
             rates[side, i] = state[i] * per_capita(own, paired, state, side, i)
 
 
-@njit(inline="always")
+@inlined
 def _longest_leap(paired: Any, state: Any, rates: Any, speeds: Any) -> float:
     """Short enough for each species' drift, its response to the others, and its noise."""
     fastest = 0.0
@@ -148,17 +159,17 @@ def _longest_leap(paired: Any, state: Any, rates: Any, speeds: Any) -> float:
     return 1 / fastest if fastest > 0 else np.inf
 
 
-@njit(inline="always")
+@inlined
 def _leap(generator: Any, rates: Any, duration: float, rare: Any, state: Any, tally: Any) -> None:
     for i in range(len(state)):
         if not rare[i] and state[i] > 0:
-            births = generator.poisson(rates[BIRTH, i] * duration)
-            deaths = min(generator.poisson(rates[DEATH, i] * duration), int(state[i]) + births)
+            births = poisson(generator, rates[BIRTH, i] * duration)
+            deaths = min(poisson(generator, rates[DEATH, i] * duration), int(state[i]) + births)
             state[i] += births - deaths
             tally[EVENTS] = min(tally[EVENTS] + births + deaths, 2**62)
 
 
-@njit
+@helper
 def _exact(
     generator: Any, now: float, end: float, own: Any, paired: Any, typed: Any, rare: Any, touches_rare: Any,
     state: Any, weights: Any, clock: Any, tally: Any, extinction_time: Any,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from abm.engines.compiling import inlined
 from abm.engines.scalar.replicates import EVENTS
 from abm.engines.scalar.typed_events import CHANGES, RATES, are_sound, evaluate, output
 
@@ -14,7 +15,13 @@ DRIFT, RESPONSE, NOISE = range(3)  # rows of the speeds
 _PUSH = 0.01  # of a count, to see how the rates respond to it
 
 
-@njit
+@njit(_nrt=True)
+def poisson(generator: Any, mean: float) -> int:
+    """Numba's own makes a list, which the functions that call this one may not."""
+    return generator.poisson(mean)
+
+
+@inlined
 def typed_rates(typed: Any, state: Any, time: float, rates: Any) -> bool:
     """Forwards and backwards. False if one is faulty."""
     if not are_sound(typed, state, time):
@@ -25,11 +32,12 @@ def typed_rates(typed: Any, state: Any, time: float, rates: Any) -> bool:
     return True
 
 
-@njit
+@inlined
 def typed_speeds(typed: Any, state: Any, time: float, rates: Any, speeds: Any) -> None:
     """For each species: its drift, how its rates per capita respond to every count, and its variance in unit time."""
     changes, n = typed[CHANGES], len(state)
-    speeds[:] = 0
+    for i in range(n):
+        speeds[DRIFT, i] = speeds[RESPONSE, i] = speeds[NOISE, i] = 0
     for j in range(n):
         count = state[j]
         push = np.ceil(_PUSH * count)
@@ -48,13 +56,13 @@ def typed_speeds(typed: Any, state: Any, time: float, rates: Any, speeds: Any) -
                     )
 
 
-@njit
+@inlined
 def typed_leap(
     generator: Any, changes: Any, rates: Any, duration: float, left_out: Any, state: Any, tally: Any
 ) -> None:
     for event in range(len(changes)):
         for side in range(0 if left_out[event] else 2):
-            firings, way = generator.poisson(rates[side, event] * duration), 1 - 2 * side
+            firings, way = poisson(generator, rates[side, event] * duration), 1 - 2 * side
             for i in range(len(state)):
                 if way * changes[event, i] < 0:
                     firings = min(firings, int(state[i]) // abs(changes[event, i]))

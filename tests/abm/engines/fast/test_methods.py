@@ -12,8 +12,8 @@ from scipy.sparse.linalg import expm_multiply
 
 import meanfield
 from abm import Space
-from abm.engines.exact import vector_loop
 from abm.engines.fast import loop, vector_steps
+from abm.engines.vectors import width
 from meanfield import Community, from_equations
 
 Z = stats.norm.isf(0.5e-4)
@@ -153,9 +153,8 @@ def test_a_population_of_the_largest_size_keeps_its_mean_and_variance():
 @pytest.mark.parametrize(("community", "name"), [(PAIR, "exact"), (PAIR, "fast"), (ROSENZWEIG, "fast")])
 def test_the_width_of_the_registers_changes_no_number(community, name, monkeypatch):
     batches = []
-    for width in (2, 4, 8):
-        for module in (loop, vector_loop):
-            monkeypatch.setattr(module, "doubles_in_a_register", lambda width=width: width)
+    for doubles in (2, 4, 8):
+        monkeypatch.setattr(width, "doubles_in_a_register", lambda doubles=doubles: doubles)
         batches.append(run(community, 45, engine=name, size=2000, until=3, samples=4))
     assert all(np.array_equal(each.counts, batches[0].counts) for each in batches)
     assert all(np.array_equal(each.events, batches[0].events) for each in batches)
