@@ -3,7 +3,6 @@
 import numpy as np
 
 from meanfield import Community
-from meanfield.dynamics.integrators import adaptive_path
 from meanfield.dynamics.path import Path
 
 AGENT_CEILING = 5_000_000  # Mesa agents; a few gigabytes
@@ -26,4 +25,8 @@ def automatic_max_population(community: Community, size: float, until: float, ce
 
 def rough_path(community: Community, until: float) -> Path:
     """Accurate enough for planning, and quick."""
+    from meanfield.dynamics.integrators import (
+        adaptive_path,
+    )  # every command imports the engines; few need SciPy
+
     return adaptive_path(community, until, tolerance=1e-5, max_steps=20_000)

@@ -15,19 +15,22 @@ from analysis.measures.clustering import clustering
 from analysis.measures.extinction_times import summarise_extinctions, survival_curves
 from analysis.verdict.judgement import reach_verdict, verdict_sentence
 from meanfield import Community, NotApplicableError, attractor, fluctuations, solve, with_parameters
-from meanfield.dynamics.solution import Solution, output_times
+from meanfield.dynamics.solution import Solution
 from meanfield.errors import positive
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
 from meanfield.finite_size.noise.good_size import good_size
 from meanfield.law.presence import can_arrive
-from meanfield.law.timeline import up_to
+from meanfield.law.timeline import output_times, up_to
 from meanfield.long_form import by_time_and_species
 from meanfield.notebook_html import displayed, paragraph, table
 from meanfield.stability.attractors import Fate
+from meanfield.stability.survey import Survey, least_unstable_first, survey
 from scenarios import Run
 from scenarios.runs.run import batches, ceiling_at
 
 from .ensemble_summary import EnsembleSummary, end_states, refuse_sweep, summarise
+
+_MOST_STATES_SHOWN = 16
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,13 @@ class Comparison:
     def clustering(self) -> pd.DataFrame:
         """The run's `clustering`, if it has a grid."""
         return clustering(self.run)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        """With as many of the least unstable states as a figure shows. It goes along to a process that draws."""
+        found = survey(self.community)
+        shown = least_unstable_first(found.states)[:_MOST_STATES_SHOWN]
+        return found._replace(states=[state for state in found.states if state in shown])
 
     @property
     def outcomes(self) -> pd.DataFrame:

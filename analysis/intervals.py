@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
+from analysis import quantiles
 from meanfield.law.community import Floats
 
 
@@ -19,7 +20,7 @@ def mean_interval(values: Floats, alpha: float = 0.05) -> Interval:
     mean = float(values.mean())
     if len(values) < 2:
         return Interval(mean, np.nan, np.nan)
-    half = stats.t.isf(alpha / 2, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values))
+    half = quantiles.of_student(alpha / 2, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values))
     return Interval(mean, mean - half, mean + half)
 
 
@@ -33,33 +34,33 @@ def variance_interval(values: Floats, alpha: float = 0.05) -> Interval:
 
 def scaled_chi_square_interval(estimate: float, freedom: float, alpha: float = 0.05) -> Interval:
     """For a positive, skewed estimate whose relative variance is 2 / freedom (Satterthwaite)."""
-    quantiles = stats.chi2.ppf([1 - alpha / 2, alpha / 2], max(freedom, 1)) / max(freedom, 1)
-    return Interval(estimate, float(estimate / quantiles[0]), float(estimate / quantiles[1]))
+    high, low = quantiles.of_chi_square([alpha / 2, 1 - alpha / 2], max(freedom, 1)) / max(freedom, 1)
+    return Interval(estimate, float(estimate / high), float(estimate / low))
 
 
 def normal_interval(estimate: float, error: float, alpha: float = 0.05) -> Interval:
-    half = stats.norm.isf(alpha / 2) * error
+    half = quantiles.of_normal(alpha / 2) * error
     return Interval(estimate, estimate - half, estimate + half)
 
 
 def count_interval(count: int, alpha: float = 0.05) -> Interval:
     """Garwood's exact interval for the mean of a Poisson count."""
-    low = stats.gamma.ppf(alpha / 2, count) if count else 0.0
-    return Interval(count, float(low), float(stats.gamma.isf(alpha / 2, count + 1)))
+    low = special.gammaincinv(count, alpha / 2) if count else 0.0
+    return Interval(count, float(low), float(special.gammainccinv(count + 1, alpha / 2)))
 
 
 def correlation_interval(pair: Floats, alpha: float = 0.05) -> Interval:
     """Fisher's z, for two columns."""
     if not pair.std(axis=0).all():
         return Interval(0.0, -1.0, 1.0)
-    estimate = float(stats.pearsonr(*pair.T).statistic)
+    estimate = float(np.corrcoef(*pair.T)[0, 1])
     centre = np.arctanh(np.clip(estimate, -1 + 1e-15, 1 - 1e-15))
-    half = stats.t.isf(alpha / 2, len(pair) - 2) / np.sqrt(len(pair) - 3)
+    half = quantiles.of_student(alpha / 2, len(pair) - 2) / np.sqrt(len(pair) - 3)
     return Interval(estimate, float(np.tanh(centre - half)), float(np.tanh(centre + half)))
 
 
 def share_interval(hits: int, trials: int, alpha: float = 0.05) -> Interval:
     """Clopper and Pearson's exact interval."""
-    low = stats.beta.ppf(alpha / 2, hits, trials - hits + 1) if hits else 0.0
-    high = stats.beta.isf(alpha / 2, hits + 1, trials - hits) if hits < trials else 1.0
+    low = special.betaincinv(hits, trials - hits + 1, alpha / 2) if hits else 0.0
+    high = special.betainccinv(hits + 1, trials - hits, alpha / 2) if hits < trials else 1.0
     return Interval(hits / trials, float(low), float(high))

@@ -2,31 +2,45 @@
 
 from typing import TYPE_CHECKING
 
-from .dynamics.solution import solve
-from .errors import InputError, NotApplicableError
-from .finite_size.establishment import establishment
-from .finite_size.master_equation.extinction_time import first_extinction
-from .finite_size.master_equation.over_time import master_equation
-from .finite_size.noise.along_trajectory import fluctuations
-from .finite_size.noise.at_equilibrium import stationary_noise
-from .finite_size.prediction import predict
-from .law.building import from_equations, with_events
-from .law.causes import Cause
-from .law.community import Community
-from .law.parameters import model, with_parameters
 from .lazy_exports import lazy_exports
-from .stability.attractors import attractor
-from .stability.branches.diagram import bifurcations
-from .stability.equilibrium_states import equilibria, equilibrium
-from .stability.perturbations import perturb
-from .stability.proofs.lyapunov_function import certificate
-from .stability.survey import equilibrium_table
-from .stability.thresholds import threshold
 
 if TYPE_CHECKING:
+    from .dynamics.solution import solve
+    from .errors import InputError, NotApplicableError
+    from .finite_size.establishment import establishment
+    from .finite_size.master_equation.extinction_time import first_extinction
+    from .finite_size.master_equation.over_time import master_equation
+    from .finite_size.noise.along_trajectory import fluctuations
+    from .finite_size.noise.at_equilibrium import stationary_noise
+    from .finite_size.prediction import predict
+    from .law.building import from_equations, with_events
+    from .law.causes import Cause
+    from .law.community import Community
+    from .law.parameters import model, with_parameters
+    from .stability.attractors import attractor
+    from .stability.branches.diagram import bifurcations
     from .stability.closed_forms import closed_forms
+    from .stability.equilibrium_states import equilibria, equilibrium
+    from .stability.perturbations import perturb
+    from .stability.proofs.lyapunov_function import certificate
+    from .stability.survey import equilibrium_table
+    from .stability.thresholds import threshold
 else:
-    __getattr__, __dir__ = lazy_exports(__name__, closed_forms="stability.closed_forms")
+    __getattr__, __dir__ = lazy_exports(
+        __name__, solve="dynamics.solution", InputError="errors", NotApplicableError="errors",
+        establishment="finite_size.establishment",
+        first_extinction="finite_size.master_equation.extinction_time",
+        master_equation="finite_size.master_equation.over_time",
+        fluctuations="finite_size.noise.along_trajectory",
+        stationary_noise="finite_size.noise.at_equilibrium", predict="finite_size.prediction",
+        from_equations="law.building", with_events="law.building", Cause="law.causes",
+        Community="law.community", model="law.parameters", with_parameters="law.parameters",
+        attractor="stability.attractors", bifurcations="stability.branches.diagram",
+        closed_forms="stability.closed_forms", equilibria="stability.equilibrium_states",
+        equilibrium="stability.equilibrium_states", perturb="stability.perturbations",
+        certificate="stability.proofs.lyapunov_function", equilibrium_table="stability.survey",
+        threshold="stability.thresholds",
+    )  # fmt: skip
 
 __all__ = [
     "Cause",

@@ -1,4 +1,4 @@
-"""Exports that load on first use, because Mesa, SymPy and seaborn each take about a second to import."""
+"""Exports that load on first use, because SciPy, pandas, Mesa and Matplotlib are slow to import."""
 
 import sys
 from collections.abc import Callable

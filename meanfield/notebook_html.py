@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
 from markupsafe import Markup
 
 _MOST_ROWS = 64
@@ -13,16 +12,19 @@ def paragraph(text: str) -> Markup:
     return Markup("<p>{}</p>").format(text)
 
 
-def table(frame: pd.DataFrame) -> Markup:
+def table(frame: Any) -> Markup:
+    """Of a DataFrame, or of what makes one."""
+    import pandas as pd
+
     return Markup(
-        frame.to_html(
+        pd.DataFrame(frame).to_html(
             index=False, escape=True, border=0, na_rep="", float_format="{:.5g}".format, max_rows=_MOST_ROWS
         )
     )
 
 
 def row(values: Mapping[str, Any]) -> Markup:
-    return table(pd.DataFrame([values]))
+    return table([values])
 
 
 def displayed(*parts: Markup) -> str:

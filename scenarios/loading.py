@@ -6,9 +6,7 @@ from dataclasses import fields, replace
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from meanfield import Community, InputError
 from meanfield.errors import instance, unknown
@@ -24,6 +22,9 @@ from scenarios.files.toml_syntax import parse_toml
 
 from .published import published_models, published_runs
 from .scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _EXAMPLES = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}
 _OTHER_FORMATS = (".ods", ".numbers", ".rds", ".rda", ".rdata", ".mat", ".parquet", ".json", ".yaml", ".yml")
@@ -41,7 +42,7 @@ def bundled() -> dict[str, Scenario]:
 
 
 def load(
-    source: str | PathLike[str] | pd.DataFrame | Community,
+    source: "str | PathLike[str] | pd.DataFrame | Community",
     /,
     *,
     table: Mapping[str, Any] | None = None,
@@ -59,13 +60,15 @@ def load(
     """
     if isinstance(source, Community):
         return Scenario(source).change(changes)
-    if isinstance(source, pd.DataFrame):
-        return _read_table(source, table or {}, Path()).change(changes)
-    if not isinstance(source, str | PathLike):
+    if isinstance(source, str | PathLike):
+        return find(source, {}, table).change(changes)
+    import pandas as pd
+
+    if not isinstance(source, pd.DataFrame):
         raise InputError(
             f"load takes a name, a path, a DataFrame or a Community, not a {type(source).__name__}"
         )
-    return find(source, {}, table).change(changes)
+    return _read_table(source, table or {}, Path()).change(changes)
 
 
 def find(
@@ -112,7 +115,7 @@ def _read_file(
         raise InputError(f"{path}: {error}{_instead(path)}") from None
 
 
-def _read_table(source: Path | pd.DataFrame, keys: Mapping[str, Any], folder: Path) -> Scenario:
+def _read_table(source: "Path | pd.DataFrame", keys: Mapping[str, Any], folder: Path) -> Scenario:
     def open_file(name: str) -> list[Sheet]:
         try:
             return sheets_of(folder / name)

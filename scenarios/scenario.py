@@ -12,10 +12,10 @@ from markupsafe import Markup
 from abm import Space
 from abm.engines.catalogue import ENGINES
 from meanfield import Community, InputError, limits, with_parameters
-from meanfield.dynamics.solution import output_times
 from meanfield.errors import finite, instance, positive, unknown, whole
 from meanfield.law.community import ASSUMED_DENSITY
 from meanfield.law.parameters import parameter_names
+from meanfield.law.timeline import output_times
 from meanfield.notebook_html import displayed, paragraph, row
 
 

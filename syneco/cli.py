@@ -1,5 +1,7 @@
 """The `syneco` command: exit status 0 when done, 2 for bad input, 1 for anything else."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -52,6 +54,12 @@ def _interrupt(*_: object) -> NoReturn:
 
 
 def main() -> None:
+    # Looking for garbage among all that the libraries define would take a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault(
+        "OPENBLAS_THREAD_TIMEOUT", "16"
+    )  # its idle threads would spin on the cores that we need
     logging.getLogger("syneco").addHandler(logging.StreamHandler())
     signal.signal(signal.SIGINT, _interrupt)
     for stream in (sys.stdout, sys.stderr):

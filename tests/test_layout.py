@@ -17,8 +17,8 @@ ORDER = {
     "meanfield.finite_size": "noise master_equation large_deviations forecasts establishment prediction",
     "abm": "space max_population user_code bookkeeping encounter individual_rules offers schedule model engines",
     "scenarios": "scenario published files loading runs",
-    "analysis": "phrases intervals ensemble_summary answer verdict measures fitting comparison figures findings "
-    "reports",
+    "analysis": "phrases quantiles intervals ensemble_summary answer verdict measures fitting comparison figures "
+    "findings reports",
     "syneco": "own_packages output console progress options page commands cli __main__",
 }
 PACKAGES = ORDER[""].split()

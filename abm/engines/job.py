@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from abm.space import Space
@@ -13,6 +12,8 @@ from meanfield.law.community import Floats, Ints
 from meanfield.law.presence import involved
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from abm.individual_rules import Individual
 
 MISSING = -1  # the count at output times after an overflow
@@ -60,7 +61,7 @@ class Batch:
     end_time: Floats
     events: Ints
     grids: Ints | None = None  # (replicate, x, y, species), for those that keep theirs
-    individuals: pd.DataFrame | None = None
+    individuals: "pd.DataFrame | None" = None
 
     @classmethod
     def blank(cls, job: Job, replicates: range) -> "Batch":

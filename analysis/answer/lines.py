@@ -7,8 +7,9 @@ beyond it one is enough, so there the chance is shared among them (Bonferroni).
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
+from analysis import quantiles
 from meanfield import limits
 
 from .agreement import FEW, Agreement, Gaps
@@ -93,9 +94,9 @@ def _worst(distances: list[Distance]) -> Distance:
 def _departures(share: float, count: int) -> Side:
     """Clopper and Pearson's bounds; the lower is that of the 95% interval that is printed."""
     hits = share * count
-    if hits and stats.beta.ppf(MISS / 2, hits, count - hits + 1) > FEW:
+    if hits and special.betaincinv(hits, count - hits + 1, MISS / 2) > FEW:
         return "beyond"
-    if share <= FEW and stats.beta.isf(MISS, hits + 1, count - hits) < _MOST_UNSEEN:
+    if share <= FEW and special.betainccinv(hits + 1, count - hits, MISS) < _MOST_UNSEEN:
         return "within"
     return "straddles"
 
@@ -109,7 +110,7 @@ def _mean(gaps: Gaps, tolerance: float, count: int, measured_from: int, shared_m
         size = size - _LUCK * gaps.sd / np.sqrt(measured_from)
         hidden = min(noise / measured_from, (_HIDDEN_GAP * tolerance) ** 2)
         square = max(square - noise / measured_from, hidden) + noise / count
-    half_width = stats.t.isf(shared_miss, count - 1) * gaps.sd / np.sqrt(count)
+    half_width = quantiles.of_student(shared_miss, count - 1) * gaps.sd / np.sqrt(count)
     shown = (size - half_width > tolerance) & gaps.testable
     if shown.any():
         k = int(np.argmax(np.where(shown, size, 0)))
@@ -117,7 +118,7 @@ def _mean(gaps: Gaps, tolerance: float, count: int, measured_from: int, shared_m
     value = np.sqrt(square)
     # The estimate's sd is at most `joint` (Gaussian concentration), and its square has the mean gap² + noise.
     joint = gaps.joint_sd / np.sqrt(count)
-    highest_expected = value + stats.t.isf(MISS, count - 1) * joint
+    highest_expected = value + quantiles.of_student(MISS, count - 1) * joint
     high = np.sqrt(max(highest_expected**2 + joint**2 - noise / count, square))
     return Distance("within" if high <= tolerance else "straddles", value, high, gaps)
 
@@ -129,7 +130,7 @@ def _single(gaps: Gaps, tolerance: float, count: int, shared_miss: float) -> Dis
     scatter = (2 + gaps.excess_kurtosis) * variance**2 + 4 * gaps.mean**2 * variance
     freedom = np.clip(2 * (count - 1) * square**2 / np.maximum(scatter, 1e-300), 1, 1e12)
     low, high = (
-        np.sqrt(square * freedom / stats.chi2.isf(miss, freedom)) for miss in (shared_miss, 1 - MISS)
+        np.sqrt(square * freedom / quantiles.of_chi_square(miss, freedom)) for miss in (shared_miss, 1 - MISS)
     )
     side: Side = "beyond" if low.max() > tolerance else "within" if high.max() <= tolerance else "straddles"
     k = int(np.argmax(square))

@@ -8,7 +8,8 @@ from markupsafe import Markup
 from analysis.ensemble_summary import EnsembleSummary
 from analysis.intervals import share_interval
 from analysis.phrases import counted, listed, percent, rounded_time
-from meanfield.dynamics.solution import Solution, output_times
+from meanfield.dynamics.solution import Solution
+from meanfield.law.timeline import output_times
 from meanfield.notebook_html import displayed
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario

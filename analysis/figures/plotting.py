@@ -1,13 +1,10 @@
 """The figure of any result."""
 
-from collections.abc import Callable
-
 import pandas as pd
 from matplotlib.figure import Figure
 
 from analysis.comparison import Comparison
 from analysis.figures.of_equations.bifurcation_diagram import draw_bifurcations
-from analysis.figures.of_equations.eigenvalues import draw_eigenvalues
 from analysis.figures.of_equations.interactions import draw_interactions
 from analysis.figures.of_equations.noise import draw_noise
 from analysis.figures.of_equations.perturbation import draw_perturbation
@@ -17,14 +14,7 @@ from analysis.figures.of_experiments.fit import draw_fit, draw_residuals
 from analysis.figures.of_experiments.persistence import draw_persistence
 from analysis.figures.of_experiments.stability import draw_stability
 from analysis.figures.of_experiments.sweep import draw_sweep
-from analysis.figures.of_runs.distance import draw_distance
-from analysis.figures.of_runs.grid import draw_grid
-from analysis.figures.of_runs.lives import draw_lives
-from analysis.figures.of_runs.lyapunov_function import draw_lyapunov_function
-from analysis.figures.of_runs.outcomes import draw_outcomes
-from analysis.figures.of_runs.phase_planes import draw_phase_planes
-from analysis.figures.of_runs.survival import draw_survival
-from analysis.figures.of_runs.trajectories import draw_trajectories
+from analysis.figures.of_runs.kinds import KINDS
 from analysis.fitting.result import Fit
 from analysis.measures.near_branches import IndividualsAlong
 from analysis.measures.persistence.result import Persistence
@@ -37,20 +27,6 @@ from meanfield.stability.branches.diagram import Bifurcations
 from meanfield.stability.perturbations import Perturbation
 from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
-
-# Named as their files in a report. Each raises NotApplicableError if the run has nothing to show in it.
-_OF_COMPARISON: dict[str, Callable[[Comparison], Figure]] = {
-    "trajectories": draw_trajectories,
-    "distance": draw_distance,
-    "outcomes": draw_outcomes,
-    "extinction": draw_survival,
-    "space": draw_grid,
-    "phase_planes": draw_phase_planes,
-    "equilibria": lambda result: draw_eigenvalues(result.community, result.fate.equilibrium),
-    "lyapunov": draw_lyapunov_function,
-    "lives": draw_lives,
-    "interactions": lambda result: draw_interactions(result.community),
-}
 
 
 def plot(
@@ -82,9 +58,9 @@ def plot(
         >>> analysis.plot(analysis.compare(run), "phase_planes").savefig("phase_planes.png")
     """
     if isinstance(result, Comparison):
-        if kind is not None and kind not in _OF_COMPARISON:
-            raise unknown("kind of figure", kind, _OF_COMPARISON)
-        return _OF_COMPARISON[kind or "trajectories"](result)
+        if kind is not None and kind not in KINDS:
+            raise unknown("kind of figure", kind, KINDS)
+        return KINDS[kind or "trajectories"](result)
     if isinstance(result, Fit):
         if kind not in (None, "fit", "residuals"):
             raise unknown("kind of figure", kind, ("fit", "residuals"))

@@ -10,10 +10,14 @@ from math import ceil
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+
+from .typeface import families
 
 # Okabe and Ito's colour-blind-safe colours, continued with Paul Tol's.
 _COLOURS = (
@@ -37,11 +41,27 @@ CROSSING: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "white", "color": IN
 MOST_PANELS = 12
 # The legend's measures at the font size below, in inches.
 _HANDLE_WIDTH, _LETTER_WIDTH, _LINE_HEIGHT = 0.53, 0.069, 0.19
-_RC = dict(sns.axes_style("ticks")) | {
+_DPI = 150
+_INTERVALS_IN_A_PANEL = 5  # between ticks, which take half of the time that a figure takes
+_FILE_OPTIONS: dict[str, dict] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"pil_kwargs": {"compress_level": 3}},
+}
+_MOST_IN_A_BAND = 1000  # points; more than a panel has pixels
+_RC: Any = dict.fromkeys(
+    ("axes.edgecolor", "axes.labelcolor", "text.color", "xtick.color", "ytick.color"), ".15"
+) | {
+    "axes.axisbelow": True,
+    "lines.solid_capstyle": "round",
+    "patch.edgecolor": "white",
+    "patch.force_edgecolor": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "font.size": 9.5,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # which spares measuring all that might lie under a title
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "legend.frameon": False,
     "pdf.fonttype": 42,
 }
@@ -51,10 +71,9 @@ _drawing = threading.RLock()  # Matplotlib's settings are global, and each brows
 @contextmanager
 def styled(*, parse_math: bool = False) -> Iterator[None]:
     """Without `parse_math`, a $ in a species name is text."""
-    settings: Any = _RC | {"text.parse_math": parse_math}
-    with _drawing, mpl.rc_context(settings), warnings.catch_warnings():
+    with _drawing, mpl.rc_context(_RC), warnings.catch_warnings():
+        mpl.rcParams.update({"text.parse_math": parse_math, "font.family": families()})
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        warnings.filterwarnings("ignore", category=mpl.MatplotlibDeprecationWarning, module="seaborn")
         yield
 
 
@@ -62,20 +81,58 @@ class ShownFigure(Figure):
     """A notebook shows it even before pyplot has been imported, and no second time, since pyplot does not know it."""
 
     def _repr_png_(self) -> bytes:
-        return figure_bytes(self, "png", dpi=100)
+        return figure_bytes(self, ["png"], dpi=100)[0]
 
 
-def figure_bytes(figure: Figure, kind: str, dpi: int = 150) -> bytes:
-    buffer = io.BytesIO()
+def settle(figure: Figure) -> None:
+    """Lay it out for good. Otherwise each drawing places the ticks and labels again, several times over."""
+    with styled(parse_math=True):
+        figure.set_dpi(_DPI)
+        _lay_out(figure)
+        for ax in figure.axes:
+            for axis in (ax.xaxis, ax.yaxis) if ax.axison else ():
+                axis.get_tightbbox()
+                place = axis.label.get_transform().transform(axis.label.get_position())
+                axis.set_label_coords(*ax.transAxes.inverted().transform(place))
+
+
+def figure_bytes(figure: Figure, kinds: Sequence[str], dpi: int = _DPI) -> list[bytes]:
+    """A file of each kind, from one layout."""
+    buffers = [io.BytesIO() for _ in kinds]
     with styled(parse_math=True):  # a label that was made as plain text stays so
-        figure.savefig(
-            buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else None
-        )
-    return buffer.getvalue()
+        layout = _lay_out(figure)
+        try:
+            for buffer, kind in zip(buffers, kinds, strict=True):
+                figure.savefig(buffer, format=kind, dpi=dpi, **_FILE_OPTIONS[kind])
+        finally:
+            figure.set_layout_engine(layout)
+    return [buffer.getvalue() for buffer in buffers]
+
+
+def _lay_out(figure: Figure) -> Any:
+    """Returns its layout engine, which is taken off."""
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)
+    return layout
 
 
 def colour(i: int) -> str:
     return _COLOURS[i % len(_COLOURS)]
+
+
+def shades(of: Any) -> LinearSegmentedColormap:
+    """From white to that colour."""
+    return LinearSegmentedColormap.from_list("shades", ["white", of])
+
+
+def band(ax: Axes, x: Any, low: Any, high: Any, **look: Any) -> None:
+    """Matplotlib thins a line to what can be seen, but not an area. Neighbours are merged into their widest span."""
+    x, low, high = np.asarray(x), np.asarray(low), np.asarray(high)
+    if len(x) > _MOST_IN_A_BAND:
+        firsts = np.unique([*np.searchsorted(x, np.linspace(x[0], x[-1], _MOST_IN_A_BAND)), len(x) - 1])
+        x, low, high = x[firsts], np.fmin.reduceat(low, firsts), np.fmax.reduceat(high, firsts)
+    ax.fill_between(x, low, high, lw=0, **look)
 
 
 def wrapped(name: str, width: int = 26) -> str:
@@ -98,7 +155,11 @@ def panels(
         columns = 3 if count in (5, 6, 9) else min(count, 4)  # whichever leaves fewer gaps
     rows = ceil(count / columns)
     figure = ShownFigure(figsize=(max(6, width * columns), height * rows + 0.5), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    FigureCanvasAgg(figure)  # whose one renderer remembers the text that it has measured
+    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for ax in axes if count > 1 else ():
+        ax.locator_params(nbins=_INTERVALS_IN_A_PANEL)
+    return figure, axes
 
 
 def species_panels(species: Sequence[str]) -> tuple[Figure, list[Axes]]:

@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Table(NamedTuple):
-    frame: pd.DataFrame
+    frame: "pd.DataFrame"
     most_rows: int = 64  # that a terminal shows
 
 
@@ -41,7 +42,7 @@ class Findings(ABC):
         return [block for block in self.blocks() if isinstance(block, str)]
 
 
-def table_or(frame: pd.DataFrame, if_empty: str, most_rows: int = 64) -> Block:
+def table_or(frame: "pd.DataFrame", if_empty: str, most_rows: int = 64) -> Block:
     return if_empty if frame.empty else Table(frame, most_rows)
 
 
@@ -49,7 +50,7 @@ def figure_files(name: str) -> list[str]:
     return [f"figures/{name}.{kind}" for kind in ("png", "pdf")]
 
 
-def figure_of(result: Any) -> Any:
-    from analysis.figures.plotting import plot  # Matplotlib and seaborn take a second to import
+def figure_of(result: Any, kind: str | None = None) -> Any:
+    from analysis.figures.plotting import plot  # Matplotlib is slow to import
 
-    return plot(result)
+    return plot(result, kind)

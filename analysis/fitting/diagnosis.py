@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
 
+from analysis import quantiles
 from analysis.phrases import counted, listed
 from meanfield.law.community import Floats
 
@@ -68,14 +68,14 @@ def on_forecasts(fit: Trajectories, residuals: Floats) -> Iterator[str]:
         yield "Zeros that were left out may be extinctions, which would mean fewer individuals than the size says."
     earlier, later = neighbours(fit)
     products = np.nan_to_num(residuals[earlier] * residuals[later])
-    if products.sum() > stats.norm.isf(_DOUBT) * np.sqrt((products**2).sum()):
+    if products.sum() > quantiles.of_normal(_DOUBT) * np.sqrt((products**2).sum()):
         yield "Neighbouring forecast errors are correlated, so the model misses something, and the size is too small."
 
 
 def _has_uneven_scatter(fit: Trajectories, fitted: Floats, scaled: Floats) -> bool:
+    from scipy.stats import spearmanr  # slow to import, and every report imports this file
+
     used = ~fit.is_censored & np.isfinite(fitted)
     means = np.bincount(fit.species[used], fitted[used]) / np.maximum(np.bincount(fit.species[used]), 1)
     levels, sizes = fitted[used] - means[fit.species[used]], np.abs(scaled[used])
-    return bool(
-        levels.std() and sizes.std() and len(sizes) > 10 and stats.spearmanr(levels, sizes).pvalue < _DOUBT
-    )
+    return bool(levels.std() and sizes.std() and len(sizes) > 10 and spearmanr(levels, sizes).pvalue < _DOUBT)

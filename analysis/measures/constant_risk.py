@@ -6,8 +6,9 @@ they have reached a quasi-stationary distribution, in which they have forgotten 
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
+from analysis import quantiles
 from analysis.intervals import Interval, scaled_chi_square_interval
 from meanfield.law.community import Floats
 
@@ -28,7 +29,7 @@ def why_risk_may_change(
     if late_losses.sum() < _FEWEST_LOSSES:
         return "too few replicates were lost late in the run to tell whether the risk is steady"
     trend = _trend(waits, late_losses)
-    if 2 * stats.norm.sf(abs(trend)) < _DOUBT:
+    if 2 * special.ndtr(-abs(trend)) < _DOUBT:
         return f"the risk appears to {'rise' if trend > 0 else 'fall'} during the run"
     if (~lost).mean() <= _SHORT_TAIL:
         return None
@@ -72,7 +73,9 @@ def _trend(waits: Floats, lost: NDArray[np.bool_]) -> float:
 
 def _differ(first: Floats, second: Floats) -> bool:
     """Kolmogorov and Smirnov's test on each species."""
-    chances = [stats.ks_2samp(a, b, method="asymp").pvalue for a, b in zip(first.T, second.T, strict=True)]
+    from scipy.stats import ks_2samp  # slow to import, and few runs come this far
+
+    chances = [ks_2samp(a, b, method="asymp").pvalue for a, b in zip(first.T, second.T, strict=True)]
     return bool(min(chances) < _DOUBT / len(chances))
 
 
@@ -81,9 +84,9 @@ def _remember(past: Floats, present: Floats) -> bool:
     error = 1 / np.sqrt(len(past))
     for before, after in zip(past.T, present.T, strict=True):
         swings = [np.abs(counts - np.median(counts)) for counts in (before, after)]
-        if _correlation(before, after) + stats.norm.isf(_DOUBT) * error > _MOST_MEMORY:
+        if _correlation(before, after) + quantiles.of_normal(_DOUBT) * error > _MOST_MEMORY:
             return True
-        if _correlation(*swings) > max(_MOST_MEMORY_OF_SWING, stats.norm.isf(_DOUBT / 5) * error):
+        if _correlation(*swings) > max(_MOST_MEMORY_OF_SWING, quantiles.of_normal(_DOUBT / 5) * error):
             return True
     return False
 

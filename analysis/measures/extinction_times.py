@@ -1,20 +1,21 @@
 """Extinction times from simulation: the share that survives, its median and its mean."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
+from analysis import quantiles
 from analysis.ensemble_summary import EnsembleSummary, refuse_sweep, summarise
 from analysis.intervals import Interval, mean_interval, scaled_chi_square_interval
 from meanfield import Community
-from meanfield.dynamics.solution import output_times
 from meanfield.law.community import Floats
 from meanfield.law.presence import can_die_out, involved
-from meanfield.law.timeline import is_unchanging
+from meanfield.law.timeline import is_unchanging, output_times
 from scenarios import Run
 from scenarios.runs.run import batches
 
@@ -99,8 +100,10 @@ def _curve(lifetimes: _Lifetimes) -> pd.DataFrame:
     total = len(times)
     not_lost = total - np.searchsorted(np.sort(times[lost]), steps, side="right")
     alive = not_lost - np.searchsorted(np.sort(times[stopped]), steps, side="right")
-    low = np.where(alive > 0, stats.beta.ppf(_TAIL, np.maximum(alive, 1), total - alive + 1), 0)
-    high = np.where(not_lost < total, stats.beta.isf(_TAIL, not_lost + 1, np.maximum(total - not_lost, 1)), 1)
+    low = np.where(alive > 0, special.betaincinv(np.maximum(alive, 1), total - alive + 1, _TAIL), 0)
+    high = np.where(
+        not_lost < total, special.betainccinv(not_lost + 1, np.maximum(total - not_lost, 1), _TAIL), 1
+    )
     return pd.DataFrame({"time": steps, "survival": not_lost / total, "low": low, "high": high})
 
 
@@ -111,7 +114,8 @@ def _median(lifetimes: _Lifetimes) -> Interval:
         np.sort(np.where(lost | stopped, times, np.inf)),
         np.sort(np.where(lost, times, np.inf)),
     )
-    middle, outside = (len(times) - 1) // 2, int(stats.binom.ppf(_TAIL, len(times), 0.5))
+    count, middle = len(times), (len(times) - 1) // 2
+    outside = bisect_left(range(count), _TAIL, key=lambda most: special.betainc(count - most, most + 1, 0.5))
     median = latest[middle] if earliest[middle] == latest[middle] else np.inf
     low, high = (earliest[outside - 1], latest[-outside]) if outside else (np.inf, np.inf)
     return Interval(*(float(value) if np.isfinite(value) else np.nan for value in (median, low, high)))
@@ -149,5 +153,5 @@ def _sample_mean(times: Floats) -> Interval:
     estimate, low, high = mean_interval(times)
     if not high > low:
         return Interval(estimate, np.nan, np.nan)
-    relative_error = (high - low) / 2 / stats.norm.isf(_TAIL) / estimate
+    relative_error = (high - low) / 2 / quantiles.of_normal(_TAIL) / estimate
     return scaled_chi_square_interval(estimate, 2 / relative_error**2)

@@ -3,16 +3,15 @@
 import base64
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import jinja2
 
 from analysis.comparison import Comparison
 from analysis.findings.of_runs.any_run import findings_of_run
 from analysis.findings.of_runs.comparison import ComparisonFindings
-from analysis.findings.of_runs.fit import FitFindings
 from analysis.findings.of_runs.sweep import SweepFindings
 from analysis.findings.of_scenario import relations_sentence
-from analysis.fitting.result import Fit
 from analysis.phrases import cell_text
 from meanfield.errors import instance
 from meanfield.law.writing.equations import legend
@@ -22,14 +21,19 @@ from scenarios.files.result_files import ResultFolder
 from scenarios.runs.folders.replacement import REPORT
 from scenarios.runs.run import is_folder_of
 
+from .painters import painted
 from .saving import as_files
 from .sections import Section, diagram_section, ensemble_sections, fit_sections, sweep_sections
+
+if TYPE_CHECKING:
+    from analysis.findings.of_runs.fit import FitFindings
+    from analysis.fitting.result import Fit
 
 _MOST_ROWS, _MOST_RELATIONS = 80, 8  # the rest is in the files, and in `syneco show`
 
 
 def write_report(
-    result: Comparison | Run | Fit, folder: str | PathLike[str], *, overwrite: bool = False
+    result: "Comparison | Run | Fit", folder: str | PathLike[str], *, overwrite: bool = False
 ) -> Path:
     """Write report.html, figures/ and CSV tables for a comparison, a run, a sweep or a fit.
 
@@ -42,6 +46,9 @@ def write_report(
         >>> analysis.write_report(run, "pond").name
         'report.html'
     """
+    from analysis.findings.of_runs.fit import FitFindings
+    from analysis.fitting.result import Fit
+
     if isinstance(result, Fit):
         return write_fit(FitFindings(result), Path(folder), overwrite=overwrite)
     if isinstance(result, Comparison):
@@ -73,7 +80,7 @@ def write_findings(
     return folder / "report.html"
 
 
-def write_fit(findings: FitFindings, folder: Path, *, overwrite: bool, request: str = "") -> Path:
+def write_fit(findings: "FitFindings", folder: Path, *, overwrite: bool, request: str = "") -> Path:
     fit = findings.fit
     files = _render(fit.scenario, "", [*findings.sentences(), *fit.reading], fit_sections(findings))
     files |= as_files({name: getattr(fit, name) for name in ("parameters", "fitted", "plausible", "curves")})
@@ -85,7 +92,8 @@ def write_fit(findings: FitFindings, folder: Path, *, overwrite: bool, request: 
 def _render(scenario: Scenario, styles: str, opening: list[str], sections: list[Section]) -> dict[str, bytes]:
     community = scenario.community
     diagram = diagram_section(community)
-    files = as_files({section.name: section.figure for section in [*sections, diagram] if section.figure})
+    pictures = painted({section.name: section.drawing for section in [*sections, diagram] if section.drawing})
+    files = {name: content for picture in pictures.values() for name, content in picture.files.items()}
     files |= as_files({section.name: section.table for section in sections if section.table is not None})
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     environment.filters |= {
@@ -100,7 +108,8 @@ def _render(scenario: Scenario, styles: str, opening: list[str], sections: list[
         equations=typeset(community.equations),
         relations=relations_sentence(community, _MOST_RELATIONS),
         diagram=diagram,
-        sections=sections,
+        sections=[section for section in sections if section.name in pictures or section.table is not None],
+        pictures=pictures,
         toml=to_toml(scenario),
         most_rows=_MOST_ROWS,
     )

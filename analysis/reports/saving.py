@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.findings.findings import figure_files
 from meanfield import InputError
 from scenarios.files.result_files import ResultFolder
+
+from .painters import files_of
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -24,12 +25,6 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n").encode()
 
 
-def _figure_files(name: str, figure: Any) -> dict[str, bytes]:
-    from analysis.figures.style import figure_bytes  # slow to import, and tables do without
-
-    return {file: figure_bytes(figure, file.rpartition(".")[2]) for file in figure_files(name)}
-
-
 def as_files(results: Mapping[str, Any]) -> dict[str, bytes]:
     files = {}
     for name, result in results.items():
@@ -40,7 +35,7 @@ def as_files(results: Mapping[str, Any]) -> dict[str, bytes]:
         elif not hasattr(result, "savefig"):
             raise InputError(f"{name} must be a DataFrame, a figure or text, not a {type(result).__name__}")
         else:
-            files |= _figure_files(name, result)
+            files |= files_of(name, result)
     return files
 
 

@@ -1,30 +1,32 @@
 """What a report holds."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from analysis.comparison import Comparison
-from analysis.figures.of_experiments.sweep import draw_sweep
-from analysis.figures.plotting import plot
-from analysis.findings.of_runs.fit import FitFindings
-from meanfield import Community, NotApplicableError
-from meanfield.stability.survey import survey
+from analysis.findings.findings import figure_of
+from meanfield import Community
+from meanfield.stability.survey import Survey
 from scenarios import Run
 
+from .painters import Drawing
 from .state_results import readable_equilibria
+
+if TYPE_CHECKING:
+    from analysis.findings.of_runs.fit import FitFindings
 
 
 class Section(NamedTuple):
     name: str  # of its files
     title: str
     caption: str
-    figure: Figure | None = None
+    drawing: Drawing | None = None
     table: pd.DataFrame | None = None
 
 
-def fit_sections(findings: FitFindings) -> list[Section]:
+def fit_sections(findings: "FitFindings") -> list[Section]:
     fit = findings.fit
     of_residuals = (
         "Each observation against its forecast from those before it."
@@ -34,9 +36,13 @@ def fit_sections(findings: FitFindings) -> list[Section]:
     return [
         Section(
             "fit", "The data over the fit",
-            "The band is of individuals that start as the fit does. It leaves out the observation error.", plot(fit),
+            "The band is of individuals that start as the fit does. It leaves out the observation error.",
+            partial(figure_of, fit),
         ),
-        Section("residuals", "Residuals", f"{of_residuals} They should scatter about 0.", plot(fit, "residuals")),
+        Section(
+            "residuals", "Residuals", f"{of_residuals} They should scatter about 0.",
+            partial(figure_of, fit, "residuals"),
+        ),
         Section(
             "parameters", "Parameters", "The names are those that --set and --fix take.",
             table=findings.readable_parameters(),
@@ -49,15 +55,12 @@ def fit_sections(findings: FitFindings) -> list[Section]:
 
 
 def ensemble_sections(comparison: Comparison) -> list[Section]:
-    run, community = comparison.run, comparison.community
+    run = comparison.run
 
     def drawn(name: str, title: str, caption: str, table: pd.DataFrame | None = None) -> Section:
-        try:
-            return Section(name, title, caption, plot(comparison, name), table)
-        except NotApplicableError:
-            return Section(name, title, caption, None, table)
+        return Section(name, title, caption, partial(_draw_comparison, comparison, name), table)
 
-    sections = [
+    return [
         drawn("trajectories", "Over time", "The individuals in colour, the ODE dashed."),
         drawn(
             "distance", "How far from the equations",
@@ -90,14 +93,13 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
             table=comparison.checks.sort_values("passed", kind="stable") if len(comparison.checks) else None,
         ),
         drawn("phase_planes", "Phase planes", "The most strongly coupled pairs."),
-        drawn("equilibria", "Equilibria", _about_states(community), _existing(comparison)),
+        drawn("equilibria", "Equilibria", _about_states(comparison._survey), _existing(comparison)),
         drawn(
             "lyapunov", "Global stability",
             "V never rises along the ODE. Individuals are not bound by it: noise keeps it above zero.",
         ),
         drawn("lives", "Lives", "Everyone who died in the first replicate."),
     ]  # fmt: skip
-    return [section for section in sections if section.figure or section.table is not None]
 
 
 def diagram_section(community: Community) -> Section:
@@ -106,16 +108,36 @@ def diagram_section(community: Community) -> Section:
         if community.law.lotka_volterra
         else "stronger effects, as they typically are near the start"
     )
-    return Section("interactions", "Who affects whom", f"Wider lines are {widths}.", plot(community))
+    return Section(
+        "interactions", "Who affects whom", f"Wider lines are {widths}.", partial(_draw_diagram, community)
+    )
 
 
 def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:
     caption = "A replicate is labelled by the equilibrium that has its survivors at the end time."
-    return [Section("points", "Answers and outcomes", caption, draw_sweep(run, table), table)]
+    return [Section("points", "Answers and outcomes", caption, partial(_draw_sweep, run, table), table)]
 
 
-def _about_states(community: Community) -> str:
-    found = survey(community)
+def _draw_comparison(comparison: Comparison, kind: str) -> Any:
+    """Like those below, it imports Matplotlib where it is run, and no more of our figures than it needs."""
+    from analysis.figures.of_runs.kinds import KINDS
+
+    return KINDS[kind](comparison)
+
+
+def _draw_diagram(community: Community) -> Any:
+    from analysis.figures.of_equations.interactions import draw_interactions
+
+    return draw_interactions(community)
+
+
+def _draw_sweep(run: Run, table: pd.DataFrame) -> Any:
+    from analysis.figures.of_experiments.sweep import draw_sweep
+
+    return draw_sweep(run, table)
+
+
+def _about_states(found: Survey) -> str:
     return found.note or (
         "Every state that exists."
         if found.complete
@@ -124,7 +146,7 @@ def _about_states(community: Community) -> str:
 
 
 def _existing(comparison: Comparison) -> pd.DataFrame | None:
-    if not any(state.feasible for state in survey(comparison.community).states):
+    if not comparison._survey.states:
         return None
     table = readable_equilibria(comparison.community).query("feasible")
     # The verdict comes before the densities, which can fill the page's width.

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.figures.plotting import plot
-from analysis.findings.of_theory.closed_forms import as_latex
+from analysis.findings.findings import figure_of
 from meanfield import Community, NotApplicableError, equilibrium, equilibrium_table, perturb
 from meanfield.stability.ordering_cases import MAX_CASE_SPECIES, ordering_cases
 from meanfield.stability.states.state import format_roots
@@ -25,12 +24,14 @@ def state_results(community: Community, *, disturbed: Sequence[str] = (), until:
         >>> list(analysis.state_results(meanfield.model("dependent-prey")))
         ['equilibria', 'interactions', 'closed_forms.tex']
     """
-    results = {"equilibria": readable_equilibria(community), "interactions": plot(community)}
+    from analysis.findings.of_theory.closed_forms import as_latex  # a report does without SymPy
+
+    results = {"equilibria": readable_equilibria(community), "interactions": figure_of(community)}
     with suppress(NotApplicableError):
         results["closed_forms.tex"] = as_latex(community)
     for label in [disturbed] if isinstance(disturbed, str) else disturbed:
         state = equilibrium(community, label)
-        results[f"{label}_disturbance"] = plot(perturb(state, until=until, samples=1001))
+        results[f"{label}_disturbance"] = figure_of(perturb(state, until=until, samples=1001))
         if len(community.species) <= MAX_CASE_SPECIES:
             results[f"{label}_cases"] = ordering_cases(state, until=until)
     return results

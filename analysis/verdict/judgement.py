@@ -10,9 +10,8 @@ from analysis.ensemble_summary import EnsembleSummary
 from analysis.intervals import Interval
 from analysis.phrases import listed
 from meanfield import Community, NotApplicableError
-from meanfield.dynamics.solution import output_times
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
-from meanfield.law.timeline import stage_numbers
+from meanfield.law.timeline import output_times, stage_numbers
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario
 

@@ -7,10 +7,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from meanfield import limits
-from meanfield.errors import InputError, NotApplicableError, positive, unknown, whole
+from meanfield.errors import InputError, NotApplicableError, positive, unknown
 from meanfield.law.community import Community, Floats
-from meanfield.law.timeline import stage_numbers
+from meanfield.law.timeline import output_times, stage_numbers
 from meanfield.long_form import by_time_and_species
 
 from .fixed_steps import rk4_path
@@ -59,15 +58,6 @@ class Solution:
         values = logs(grid)
         noise = _LOG_NOISE * np.maximum(1, np.abs(values))
         return find_reversals(self.community.species, grid, values, noise, logs)
-
-
-def output_times(until: float, samples: int, species: int = 1) -> Floats:
-    if not limits.SMALLEST_VALUE <= positive("until", until) <= limits.LARGEST_VALUE:
-        raise InputError(f"until must lie between {limits.SMALLEST_VALUE:g} and {limits.LARGEST_VALUE:g}")
-    samples = whole("samples", samples, 2, limits.SAMPLES)
-    whole("samples × species", samples * species, 1, limits.REPLICATE_ROWS)
-    # Multiplying first gives 0.3 where stepping would give 0.30000000000000004.
-    return np.append(np.arange(samples - 1) * float(until) / (samples - 1), until)
 
 
 def solve(

@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from meanfield.dynamics.solution import output_times
 from meanfield.errors import NotApplicableError, whole
 from meanfield.finite_size.master_equation.extinction_time import FirstExtinction, first_extinction
 from meanfield.finite_size.master_equation.over_time import Transient, master_equation
@@ -16,7 +15,7 @@ from meanfield.finite_size.noise.at_equilibrium import StationaryNoise, stationa
 from meanfield.finite_size.noise.edges import SPREADS_TO_TIP
 from meanfield.law.community import Community
 from meanfield.law.presence import can_die_out
-from meanfield.law.timeline import is_unchanging
+from meanfield.law.timeline import is_unchanging, output_times
 from meanfield.stability.attractors import Fate, attractor
 from meanfield.stability.equilibrium_states import states_with
 from meanfield.stability.states.state import Equilibrium

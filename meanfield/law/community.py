@@ -7,7 +7,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield import limits
@@ -163,7 +162,7 @@ class Community:
             "initial": self.initial,
             "turnover": self.turnover,
         }
-        return displayed(typeset(self.equations), table(pd.DataFrame(by_species)))
+        return displayed(typeset(self.equations), table(by_species))
 
     def index(self, name: str) -> int:
         if name not in self.species:

@@ -1,4 +1,4 @@
-"""A community's time, cut at its interventions and wherever its rates need new bounds."""
+"""A community's time: when it is sampled, and cut at its interventions and wherever its rates need new bounds."""
 
 import math
 from collections.abc import Iterator
@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meanfield.errors import InputError, unknown
+from meanfield import limits
+from meanfield.errors import InputError, positive, unknown, whole
 
-from .community import Community
+from .community import Community, Floats
 from .events.forcing import Window, windows
 from .events.interventions import Intervention
 from .events.law import Law
@@ -34,6 +35,15 @@ class Stretch(NamedTuple):
     @property
     def law(self) -> Law:
         return self.community.law
+
+
+def output_times(until: float, samples: int, species: int = 1) -> Floats:
+    if not limits.SMALLEST_VALUE <= positive("until", until) <= limits.LARGEST_VALUE:
+        raise InputError(f"until must lie between {limits.SMALLEST_VALUE:g} and {limits.LARGEST_VALUE:g}")
+    samples = whole("samples", samples, 2, limits.SAMPLES)
+    whole("samples × species", samples * species, 1, limits.REPLICATE_ROWS)
+    # Multiplying first gives 0.3 where stepping would give 0.30000000000000004.
+    return np.append(np.arange(samples - 1) * float(until) / (samples - 1), until)
 
 
 def stages(community: Community) -> list[Stage]:

@@ -10,9 +10,9 @@ from scipy.linalg import expm
 
 from meanfield.dynamics.integrators import adaptive_path
 from meanfield.dynamics.reversals import find_reversals
-from meanfield.dynamics.solution import output_times
 from meanfield.errors import InputError, NotApplicableError, positive
 from meanfield.law.community import Floats
+from meanfield.law.timeline import output_times
 from meanfield.long_form import by_time_and_species
 
 from .states.state import Equilibrium

@@ -9,7 +9,7 @@ from abm.engines.job import Job
 from abm.engines.workload import workload
 from abm.max_population import automatic_max_population
 from meanfield import InputError
-from meanfield.dynamics.solution import output_times
+from meanfield.law.timeline import output_times
 from scenarios.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -26,8 +26,9 @@ from .own_rules import rules_digest
 from .progress import Progress, reporting
 from .run import Run, stored_batch
 from .workers.cluster import ClusterError, cluster_workers
-from .workers.local import processes, threads, worker_count
+from .workers.local import processes, threads
 from .workers.pool import Workers
+from .workers.processes import worker_count
 
 if TYPE_CHECKING:
     from abm import Individual

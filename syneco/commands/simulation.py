@@ -1,5 +1,6 @@
 """The commands that simulate, or read a simulation."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -33,22 +34,18 @@ def _simulate(
     from scenarios.runs.own_rules import load_agent
 
     positive("tolerance", tolerance)
-    rules = load_agent(agent) if agent else None
-    print_relations(scenario, as_json)
-    with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
-        result = simulate(
-            scenario,
-            out=out,
-            overwrite=overwrite,
-            agent=rules,
-            workers=workers,
-            scheduler=scheduler,
-            progress=advance,
-        )
-    if no_report:
-        present(StoredRunFindings(result, out), as_json=as_json)
-    else:
-        _present_with_report(result, out, overwrite, {}, tolerance, as_json)
+    with _painters(workers, wanted=not no_report):
+        rules = load_agent(agent) if agent else None
+        print_relations(scenario, as_json)
+        with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
+            result = simulate(
+                scenario, out=out, overwrite=overwrite, agent=rules, workers=workers, scheduler=scheduler,
+                progress=advance,
+            )  # fmt: skip
+        if no_report:
+            present(StoredRunFindings(result, out), as_json=as_json)
+        else:
+            _present_with_report(result, out, overwrite, {}, tolerance, as_json)
 
 
 run = takes_scenario()(_simulate)
@@ -78,7 +75,8 @@ def compare(
     changed = options.numbers("--set", changes)
     if out is None and not changed:
         out = folder
-    _present_with_report(open_run(folder), out, overwrite, changed, tolerance, as_json)
+    with _painters(None, wanted=out is not None):
+        _present_with_report(open_run(folder), out, overwrite, changed, tolerance, as_json)
 
 
 @takes_scenario(engine="exact", size=2000, replicates=400)
@@ -106,6 +104,17 @@ def stability(
     with progress_bar("states", len(existing)) as advance:
         table = stability_experiment(scenario, invaders=invaders, workers=workers, progress=advance)
     present(StabilityFindings(scenario, table), output, as_json=as_json)
+
+
+def _painters(workers: int | None, *, wanted: bool) -> AbstractContextManager[None]:
+    """Helpers begin with what has been imported by then, so that which both sides need comes first."""
+    if not wanted:
+        return nullcontext()
+    import analysis.reports.report  # noqa: F401
+    from analysis.reports.painters import painters
+    from scenarios.runs.workers.processes import worker_count
+
+    return painters(worker_count(workers))
 
 
 def _present_with_report(

@@ -4,12 +4,11 @@ from collections import defaultdict
 from itertools import pairwise, product
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from analysis.figures.style import INK, key, panels, styled, wrapped
+from analysis.figures.style import INK, key, panels, shades, styled, wrapped
 from meanfield.stability.thresholds import ThresholdMap
 
 # Paul Tol's light colours; states do not borrow the species' colours.
@@ -54,7 +53,7 @@ def draw_regions(ax: Axes, diagram: ThresholdMap, palette: dict[str, str]) -> No
         ax.set(xlabel=wrapped(names[0], 60), xlim=(cuts[0], cuts[-1]))
         return
     for label, polygons in _regions(diagram).items():
-        shade = sns.blend_palette(["white", palette[label]], 3)[1]
+        shade = shades(palette[label])(0.5)
         ax.add_collection(PolyCollection(polygons, facecolors=[shade], edgecolors=[shade], linewidths=0.4))
     ax.plot(edges[names[0]], edges[names[1]], ".", color=INK, ms=2.5)
     ax.set(xlabel=wrapped(names[0], 60), ylabel=wrapped(names[1], 40))

@@ -1,11 +1,10 @@
 """Where the individuals of the first replicate lie at the end."""
 
-import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from analysis.comparison import Comparison
-from analysis.figures.style import colour, species_panels, styled
+from analysis.figures.style import colour, shades, species_panels, styled
 from meanfield import NotApplicableError
 
 
@@ -18,9 +17,12 @@ def draw_grid(comparison: Comparison) -> Figure:
     counts = first["count"].to_numpy().reshape(first["x"].max() + 1, first["y"].max() + 1, -1)
     figure, axes = species_panels(species)
     for i, ax in enumerate(axes):
-        shades = sns.blend_palette(["white", colour(i)], as_cmap=True)
         image = ax.imshow(
-            counts[:, :, i].T, origin="lower", cmap=shades, vmin=0, vmax=max(1, counts[:, :, i].max())
+            counts[:, :, i].T,
+            origin="lower",
+            cmap=shades(colour(i)),
+            vmin=0,
+            vmax=max(1, counts[:, :, i].max()),
         )
         figure.colorbar(image, label="individuals", shrink=0.8, ticks=MaxNLocator(5, integer=True))
         ax.set(xticks=[], yticks=[])

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from analysis.comparison import Comparison
@@ -10,6 +9,7 @@ from analysis.figures.style import MOST_PANELS, colour, key, panels, species_key
 from meanfield import NotApplicableError
 
 _GROUP_WIDTH = 0.8  # of the bars of one cause
+_SHARES = np.arange(1, 1001) / 1000  # finer steps could not be seen
 
 
 @styled()
@@ -25,11 +25,14 @@ def draw_lives(comparison: Comparison) -> Figure:
     shown = species[:MOST_PANELS]
     for i, name in enumerate(shown):
         if name in shares:
-            sns.ecdfplot(x=dead["age"][dead["species"] == name], complementary=True, color=colour(i), ax=ages)
+            lived = np.quantile(dead["age"][dead["species"] == name], _SHARES, method="inverted_cdf")
+            ages.step([0, *lived], [1, *(1 - _SHARES)], where="post", color=colour(i))
             width = _GROUP_WIDTH / len(shown)
             offset = (i + 0.5) * width - _GROUP_WIDTH / 2
             causes.bar(np.arange(len(shares)) + offset, shares[name], width, color=colour(i))
-    ages.set(xlabel="age", ylabel="share that lived longer", xlim=(0, dead["age"].quantile(0.995)))
+    ages.set(
+        xlabel="age", ylabel="share that lived longer", ylim=(0, 1), xlim=(0, dead["age"].quantile(0.995))
+    )
     causes.set_xticks(range(len(shares)), list(shares.index))
     causes.set(ylabel="share of the species' deaths")
     key(figure, species_key(species))

@@ -5,14 +5,14 @@ from matplotlib.figure import Figure
 
 from analysis.comparison import Comparison
 from analysis.figures.style import FAINT, INK, key, panels, styled
-from meanfield import NotApplicableError, certificate
+from meanfield import NotApplicableError
 
 _PATHS = 12
 
 
 @styled()
 def draw_lyapunov_function(comparison: Comparison) -> Figure:
-    proof = certificate(comparison.community)
+    proof = comparison._survey.proof
     if proof is None:
         raise NotApplicableError("no Lyapunov function was found for this community")
     figure, (ax,) = panels(1, height=3)

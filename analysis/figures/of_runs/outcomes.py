@@ -1,7 +1,8 @@
 """Each species' final density over the replicates."""
 
+from typing import Any
+
 import numpy as np
-import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -23,12 +24,13 @@ def draw_outcomes(comparison: Comparison) -> Figure:
         bars = min(_MOST_BARS, 2 * np.sqrt(len(counts)))
         width = max(1, int(np.ceil(np.ptp(counts) / bars)))  # in whole individuals
         edges = np.arange(counts.min() - 0.5, counts.max() + width, width) / size
-        sns.histplot(
-            x=counts / size, bins=edges.tolist(), color=colour(i), alpha=0.55, edgecolor="white", ax=ax
-        )
+        heights = np.histogram(counts / size, edges)[0]
+        look: dict[str, Any] = {"color": colour(i), "alpha": 0.55, "edgecolor": "white", "lw": 0.6}
+        ax.bar(edges[:-1][heights > 0], heights[heights > 0], width / size, align="edge", **look)
         ax.axvline(row["equilibrium"], color=INK)
         ax.axvline(row["ode"], color=INK, ls=":", lw=2.5)
         ax.set(xlabel="final density", ylabel="replicates")
+        ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         ax.xaxis.set_major_locator(MaxNLocator(4))
     key(figure, {"equilibrium": {}, "ODE at the end time": {"ls": ":", "lw": 2.5}})
     return figure

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from analysis.comparison import Comparison
-from analysis.figures.style import MOST_PANELS, ODE_LINE, colour, key, panels, styled
+from analysis.figures.style import MOST_PANELS, ODE_LINE, band, colour, key, panels, styled
 from analysis.measures.extinction_times import FIRST_LOSS
 from meanfield import NotApplicableError
 
@@ -20,9 +20,7 @@ def draw_survival(comparison: Comparison) -> Figure:
             look = ODE_LINE if name == FIRST_LOSS else {"color": colour(species.index(name))}
             entries[name] = look
             ax.step(curve["time"], curve["survival"], where="post", **look)
-            ax.fill_between(
-                curve["time"], curve["low"], curve["high"], step="post", color=look["color"], alpha=0.12, lw=0
-            )
+            band(ax, curve["time"], curve["low"], curve["high"], step="post", color=look["color"], alpha=0.12)
     ax.set(xlabel="time", ylabel="share not yet extinct", ylim=(0, 1.02))
     key(figure, dict(list(entries.items())[-MOST_PANELS:]), 3)
     return figure

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.stats import norm, t
 
+from analysis import quantiles
 from analysis.fitting.model.problem import Problem
 from meanfield.law.community import Floats
 
@@ -115,7 +115,7 @@ def information_at(fit: Trajectories, z: Floats, scatter: Scatter) -> Floats:
         slopes.T
         @ slopes
         / scatter.effective_variance
-        * (norm.isf(0.025) / t.isf(0.025, scatter.freedom)) ** 2
+        * (quantiles.of_normal(0.025) / quantiles.of_student(0.025, scatter.freedom)) ** 2
     )
 
 
@@ -134,7 +134,7 @@ def bounds_of(
     )
     sd = np.sqrt(np.diag(wide))
     low, high = np.quantile(draws, [0.025, 0.975], axis=0, method="weibull")
-    half = norm.isf(0.025) * sd * units
+    half = quantiles.of_normal(0.025) * sd * units
     bounds = np.array([np.minimum(low, z - half), np.maximum(high, z + half)])
     bounds[(np.abs(bounds - z) > _UNBOUNDED * units) | (sd > 2 * np.sqrt(np.diag(narrow)))] = np.nan
     loose = np.flatnonzero(np.isnan(bounds).any(axis=0))

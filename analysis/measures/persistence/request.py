@@ -9,7 +9,7 @@ from meanfield.errors import instance, positive, unknown
 from meanfield.finite_size.large_deviations.outlook import Outlook
 from scenarios import Scenario
 from scenarios.runs.progress import Progress, Watch, watching
-from scenarios.runs.workers.local import worker_count
+from scenarios.runs.workers.processes import worker_count
 from scenarios.scenario import seeded
 
 from .choice import estimate_at

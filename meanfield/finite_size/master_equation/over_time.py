@@ -10,11 +10,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.integrate import BDF
 
-from meanfield.dynamics.solution import output_times
 from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community, Floats, Ints
 from meanfield.law.events.law import Law
-from meanfield.law.timeline import stage_numbers, stretches, up_to
+from meanfield.law.timeline import output_times, stage_numbers, stretches, up_to
 from meanfield.long_form import by_time_and_species
 
 from .boxes import (

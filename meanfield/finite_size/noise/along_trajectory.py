@@ -11,11 +11,10 @@ from scipy.integrate import RK45
 
 from meanfield.dynamics.integrators import adaptive_path
 from meanfield.dynamics.path import JUST_BEFORE, Path, intervened, logarithm
-from meanfield.dynamics.solution import output_times
 from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community, Floats
 from meanfield.law.presence import barring_counts
-from meanfield.law.timeline import Stretch, stage_numbers, stages, stretches, up_to
+from meanfield.law.timeline import Stretch, output_times, stage_numbers, stages, stretches, up_to
 from meanfield.long_form import by_time_and_species
 
 from .edges import near_an_edge

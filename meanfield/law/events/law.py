@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space
 
 from meanfield import limits
 from meanfield.law.formulas.evaluation import Evaluator, Values
@@ -112,5 +111,7 @@ class Law:
 
 @lru_cache(maxsize=64)
 def _null_rows(moves: bytes, species: int) -> np.ndarray:
+    from scipy.linalg import null_space
+
     rows = null_space(np.unique(np.frombuffer(moves, np.int64).reshape(-1, species), axis=0)).T
     return np.where(np.abs(rows) < 1e-12, 0, rows)

@@ -1,8 +1,7 @@
 """The sheets of a file or of a DataFrame."""
 
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from meanfield import InputError
 from meanfield.errors import unknown
@@ -16,9 +15,15 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xl
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def sheets_of(source: Path | pd.DataFrame) -> list[Sheet]:
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def sheets_of(source: "Path | pd.DataFrame") -> list[Sheet]:
     """A file's first bytes say what it is, whatever it is named. A DataFrame's rows are counted as in a file."""
-    if isinstance(source, pd.DataFrame):
+    if not isinstance(source, Path):
+        import pandas as pd
+
         if source.index.nlevels > 1 or source.columns.nlevels > 1:
             raise InputError(
                 "the DataFrame has a MultiIndex; give it one row of headers, as reset_index() does"
