@@ -75,6 +75,8 @@ class CommunityModel(Books):
             max_population = automatic_max_population(community, size, horizon, AGENT_CEILING)
         self.max_population = whole("max_population", max_population, 1, limits.POPULATION)
         self._open_books(space, record)
+        if type(self) is CommunityModel and agent is Individual:  # a user's class may reach into Mesa
+            self._unlisted = {}
         self._cumulative = [_NEVER]
         self._next_offer: float | None = None
         self._step_interval, self._agent_steps = math.inf, 0

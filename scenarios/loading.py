@@ -11,10 +11,6 @@ from typing import TYPE_CHECKING, Any
 from meanfield import Community, InputError
 from meanfield.errors import instance, unknown
 from meanfield.law.papers import PAPERS
-from scenarios.files.sbml.reading import SBML_SUFFIXES, read_sbml
-from scenarios.files.scenario_file import from_document
-from scenarios.files.tables.community_table import from_sheets
-from scenarios.files.tables.conventions import Reading
 from scenarios.files.tables.opening import TABLE_SUFFIXES, sheets_of
 from scenarios.files.tables.sheet import Sheet
 from scenarios.files.text_encoding import decode, read_bytes
@@ -27,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _EXAMPLES = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}
+_SBML_SUFFIXES = (".xml", ".sbml")
 _OTHER_FORMATS = (".ods", ".numbers", ".rds", ".rda", ".rdata", ".mat", ".parquet", ".json", ".yaml", ".yml")
 
 
@@ -39,6 +36,12 @@ def bundled() -> dict[str, Scenario]:
         ('prey', 'predator', 'host')
     """
     return _published() | {name: _read_file(path, {}) for name, path in _EXAMPLES.items()}
+
+
+def descriptions() -> dict[str, str]:
+    """Of the bundled scenarios, without the work of building the examples."""
+    examples = {name: parse_toml(path.read_text("utf-8"))["description"] for name, path in _EXAMPLES.items()}
+    return {name: scenario.description for name, scenario in _published().items()} | examples
 
 
 def load(
@@ -97,6 +100,8 @@ def _read_file(
     path: Path, usual: Mapping[str, Any], table: Mapping[str, Any] | None = None, folder: Path = Path()
 ) -> Scenario:
     """A file that `table` names is looked for in `folder`."""
+    from scenarios.files.scenario_file import from_document  # a published model does without pydantic
+
     name, suffix = (
         "".join(letter if letter.isprintable() else " " for letter in path.stem),
         path.suffix.lower(),
@@ -107,7 +112,7 @@ def _read_file(
         if suffix in TABLE_SUFFIXES:
             return replace(_read_table(path, table or {}, folder), name=name).change(usual)
         text, notes = decode(read_bytes(path))
-        document, remarks = read_sbml(text) if suffix in SBML_SUFFIXES else (parse_toml(text), ())
+        document, remarks = _read_sbml(text) if suffix in _SBML_SUFFIXES else (parse_toml(text), ())
         scenario = from_document(document, name, lambda table: _linked_table(path.parent, table), usual)
         remarks = notes + remarks + scenario.assumptions.remarks
         return replace(scenario, assumptions=scenario.assumptions._replace(remarks=remarks))
@@ -115,7 +120,18 @@ def _read_file(
         raise InputError(f"{path}: {error}{_instead(path)}") from None
 
 
+def _read_sbml(text: str) -> tuple[dict[str, Any], tuple[str, ...]]:
+    from scenarios.files.sbml.reading import (
+        read_sbml,
+    )  # like the layouts of tables, it is imported only when needed
+
+    return read_sbml(text)
+
+
 def _read_table(source: "Path | pd.DataFrame", keys: Mapping[str, Any], folder: Path) -> Scenario:
+    from scenarios.files.tables.community_table import from_sheets
+    from scenarios.files.tables.conventions import Reading
+
     def open_file(name: str) -> list[Sheet]:
         try:
             return sheets_of(folder / name)
@@ -164,4 +180,4 @@ def _neighbours(path: Path) -> list[str]:
 
 
 def _readable(names: list[str]) -> list[str]:
-    return [name for name in names if name.lower().endswith((".toml", *TABLE_SUFFIXES, *SBML_SUFFIXES))]
+    return [name for name in names if name.lower().endswith((".toml", *TABLE_SUFFIXES, *_SBML_SUFFIXES))]

@@ -55,7 +55,7 @@ def _interrupt(*_: object) -> NoReturn:
 
 def main() -> None:
     # Looking for garbage among all that the libraries define would take a fifth of a short command's time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000, 2, 2)
     atexit.register(gc.freeze)
     os.environ.setdefault(
         "OPENBLAS_THREAD_TIMEOUT", "16"

@@ -80,6 +80,16 @@ def test_every_folder_of_tests_has_its_package():
     assert [folder for folder in folders if not (ROOT / folder).is_dir()] == []
 
 
+@pytest.mark.parametrize("command", ["list", "show predatory-hosts", "show seasonal-pair"])
+def test_list_and_show_import_neither_scipy_nor_pandas(command):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "syneco", *command.split()], capture_output=True
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
+    assert done.returncode == 0
+    assert imported & {"numpy", "scipy", "pandas", "matplotlib", "numba", "mesa"} == {"numpy"}
+
+
 def test_help_imports_nothing_heavy():
     check = "import sys, syneco.cli; sys.exit(bool({'numpy', 'mesa', 'pandas'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -1,8 +1,8 @@
 """The part of the model that knows who is alive, where, and who has died."""
 
+import sys
 from typing import Any
 
-import mesa
 import pandas as pd
 from mesa.discrete_space import Cell
 
@@ -11,13 +11,14 @@ from meanfield import Community, InputError, limits
 from meanfield.errors import whole
 from meanfield.law.presence import involved
 
+from .listing import ListedOnDemand
 from .lives import Life, life_of, table_of
 from .member import Member, place
 from .population import Population
 from .torus import Torus
 
 
-class Books(mesa.Model):
+class Books(ListedOnDemand):
     """`_stale` tells the model that the rates at which it offers events must be recomputed."""
 
     community: Community
@@ -36,7 +37,9 @@ class Books(mesa.Model):
         }
         self._cells = [] if self.grid is None else list(self.grid.all_cells)
         self._dead: list[Life] | None = [] if record else None
-        self._id_counters = {self: _Counter()}
+        self._id_counters = {
+            self: iter(range(1, sys.maxsize))
+        }  # newer Pythons cannot copy an itertools.count
         self._classes: list[Any] = []
         self._homeless: list[Member] = []
         self._changed_cells: dict[Cell | None, None] | None = None  # kept only for rates that are formulas
@@ -87,6 +90,8 @@ class Books(mesa.Model):
         self.events = 0
 
     def _check_agent_set(self) -> None:
+        if self._unlisted is not None:
+            return
         by_class = {kind: len(members) for kind, members in self.agents_by_type.items()}
         individuals = sum(count for kind, count in by_class.items() if issubclass(kind, Member))
         if len(self.agents) != sum(by_class.values()) or individuals != self.population:
@@ -149,13 +154,3 @@ class Books(mesa.Model):
     def _note_change(self, cell: Cell | None) -> None:
         if self._changed_cells is not None and (cell is not None or self.grid is None):
             self._changed_cells[cell], self._stale = None, True
-
-
-class _Counter:
-    """As itertools.count(1), which newer Pythons cannot copy."""
-
-    last = 0
-
-    def __next__(self) -> int:
-        self.last += 1
-        return self.last

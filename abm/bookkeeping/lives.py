@@ -1,6 +1,7 @@
 """The lives of individuals as a table, with the traits that a user's class gives them."""
 
 from numbers import Real
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _COLUMNS = {
     "killer_species": "string",
 }
 _NO_TRAITS = {*_COLUMNS, "model", "pos"}
+_facts_of = attrgetter(*_COLUMNS)
 _TAKEN = ("id", "age", "replicate", "point")  # by other columns
 _PLAIN = (Real, str, np.bool_)
 
@@ -35,9 +37,9 @@ def life_of(individual: Member) -> Life:
     traits = {
         name: value
         for name, value in vars(individual).items()
-        if name[0] != "_" and name not in _NO_TRAITS and isinstance(value, _PLAIN)
+        if name not in _NO_TRAITS and name[0] != "_" and isinstance(value, _PLAIN)
     }
-    return Life(tuple(getattr(individual, name) for name in _COLUMNS), traits, type(individual))
+    return Life(_facts_of(individual), traits, type(individual))
 
 
 def table_of(lives: list[Life], now: float) -> pd.DataFrame:

@@ -120,7 +120,7 @@ class Member(CellAgent):
         if killer is None:
             killer = self._attacker
         if killer is not None:
-            self.killer_id, self.killer_species = killer.unique_id, killer.species
+            self.killer_id, self.killer_species = killer.unique_id, killer._population.species
         self.model._bury(self)
         if self._mesa_cell is None and not self._datasets:
             self.model.deregister_agent(self)  # all that Mesa's remove() has to do here, at half its cost

@@ -8,7 +8,7 @@ from meanfield import Community
 from meanfield.law.relations import relations
 from meanfield.law.writing.equations import legend
 from scenarios import Scenario, to_toml
-from scenarios.files.scenario_file import to_document
+from scenarios.files.scenario_writing import to_document
 
 from .findings import Block, Findings
 

@@ -1,11 +1,10 @@
-"""Scenarios to and from plain dictionaries: the content of a TOML file, or of a run's manifest."""
+"""Scenarios from plain dictionaries: the content of a TOML file, or of a run's manifest."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
-import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from abm import Space
@@ -14,7 +13,6 @@ from meanfield.errors import finite, unknown, whole
 from meanfield.law.building import extended, unused_parameters
 from meanfield.law.community import ASSUMED_DENSITY, checked_names
 from meanfield.law.events.statements import flattened
-from meanfield.law.parameters import has_coefficients, stated_parameters, stated_partners
 from scenarios.scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 
 from .text_encoding import with_plain_minus
@@ -109,35 +107,6 @@ def from_document(
     ).change(sweep={key: grid_values(key, values) for key, values in flattened(file.sweep)})
 
 
-def to_document(scenario: Scenario) -> dict[str, Any]:
-    community = scenario.community
-    document: dict[str, Any] = {"description": scenario.description} if scenario.description else {}
-    if community.paper:
-        document |= {"model": community.paper.name, "parameters": stated_parameters(community)}
-    else:
-        document["species"] = {name: _species_entry(community, i) for i, name in enumerate(community.species)}
-        if community.formulas.parameters:
-            document["parameters"] = dict(community.formulas.parameters)
-    document |= community.formulas.as_tables()
-    document["run"] = {key: value for key, value in asdict(scenario.run).items() if value is not None}
-    if scenario.space:
-        document["space"] = asdict(scenario.space)
-    if scenario.sweep:
-        document["sweep"] = dict(scenario.sweep)
-    return document
-
-
-def to_toml(scenario: Scenario) -> str:
-    """The text of a scenario file that gives this scenario back.
-
-    Examples:
-        >>> import scenarios
-        >>> scenarios.to_toml(scenarios.load("washout")).splitlines()[1]
-        'model = "dependent-prey"'
-    """
-    return tomli_w.dumps(to_document(scenario))
-
-
 def grid_values(name: str, given: Any) -> list[float]:
     """A list of numbers, or the text "LO:HI:COUNT" or "a,b,c"."""
     if isinstance(given, list):
@@ -181,22 +150,6 @@ def _from_species(entries: dict[str, _Species]) -> Scenario:
     )
     starts = tuple(name for name in names if entries[name].initial is None)
     return Scenario(community, assumptions=Assumptions(starts=starts))
-
-
-def _species_entry(community: Community, i: int) -> dict[str, Any]:
-    entry: dict[str, Any] = {
-        name: float(community.stated(name)[i]) for name in ("growth", "initial", "turnover")
-    }
-    if not has_coefficients(community, i):
-        del entry["growth"]
-        equation = community.formulas.equations.get(community.species[i])
-        return entry if equation is None else entry | {"equation": equation}
-    if community.capacity[i]:
-        entry["capacity"] = community.capacity[i]
-    partners = stated_partners(community, i)
-    return entry | {
-        "effects": {community.species[j]: float(community.stated("effects")[i, j]) for j in partners}
-    }
 
 
 def _check_keys(file: _File, parameters: dict[str, Any]) -> None:

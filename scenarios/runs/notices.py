@@ -24,7 +24,6 @@ _LONG_SECONDS = 60
 _WORTH_A_TRIAL = 15  # seconds by the engine's own reckoning, which a user's rules or machine may exceed
 _TRIAL_SECONDS = 0.3
 _TRIAL_REPLICATES = 8
-_CHEAPER = 0.8  # than before, for a halving to be of use
 _WORTH_NAMING = 3  # times as fast
 _FEW_INDIVIDUALS = 1000  # a species with no more at the start may well die out
 
@@ -88,7 +87,7 @@ def _announce_duration(
         if _reckoned_seconds(others, wanted, workers) > seconds:  # which spares a trial, and compiling for it
             continue
         other_seconds = estimated_seconds(others, wanted, workers)
-        if other_seconds < min(seconds / _WORTH_NAMING, quickest_named * _CHEAPER):
+        if other_seconds < min(seconds / _WORTH_NAMING, quickest_named):
             quickest_named = other_seconds
             caveat = " (approximate)" if ENGINES[engine].approximate else ""
             _log.warning(f"Engine {engine!r}{caveat} would take {_duration(other_seconds)}.")
@@ -138,13 +137,13 @@ def _shortened(job: Job, seconds: float) -> Job:
     """Halves the time, or the size if making the founders is most of the work, until the job is brief."""
     trial = replace(job, times=job.times[[0, -1]])
     while (cost := expected_seconds(trial)) > seconds:
-        founders, halves = trial.community.initial_counts(trial.size), [replace(trial, times=trial.times / 2)]
-        if founders.any() and founders[founders > 0].min() > 10:
-            halves.append(replace(trial, size=trial.size / 2))
-        cheaper = next((half for half in halves if expected_seconds(half) < _CHEAPER * cost), None)
-        if not cheaper:
+        founders = trial.community.initial_counts(trial.size)
+        if expected_seconds(replace(trial, times=trial.times * 1e-9)) < cost / 2:
+            trial = replace(trial, times=trial.times / 2)
+        elif founders.any() and founders[founders > 0].min() > 10:
+            trial = replace(trial, size=trial.size / 2)
+        else:
             break
-        trial = cheaper
     return trial
 
 

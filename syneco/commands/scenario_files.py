@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 def list_scenarios(as_json: Json = False) -> None:
     """Name the bundled scenarios."""
-    from scenarios import bundled
+    from scenarios.loading import descriptions
 
-    described = [{"name": name, "description": scenario.description} for name, scenario in bundled().items()]
+    described = [{"name": name, "description": text} for name, text in descriptions().items()]
     if as_json:
         return print_json({"scenarios": described})
     print("\n".join("{name:<23} {description}".format(**entry) for entry in described))

@@ -9,7 +9,7 @@ import sys
 from meanfield import InputError
 from meanfield.errors import import_extra
 from scenarios import Scenario
-from scenarios.files.scenario_file import to_document
+from scenarios.files.scenario_writing import to_document
 from scenarios.runs.own_rules import load_agent
 
 HOST = "127.0.0.1"

@@ -357,3 +357,21 @@ def test_scheduled_events_run_through_steps_and_are_never_dropped():
     model.schedule_event(model.remove_all_agents, after=3)
     with pytest.raises(InputError, match="step_interval"):
         model.advance_to(1)
+
+
+def test_mesas_lists_are_the_same_whenever_they_are_first_asked_for():
+    early, late = (CommunityModel(PAIR, size=30, rng=3) for _ in range(2))
+    held = early.agents
+    for model in (early, late):
+        model.advance_to(2)
+    lists = [late.agents, late.agents_by_type[Individual]]
+    for model in (early, late):
+        model.advance_to(3)
+    numbers = [agent.unique_id for agent in held]
+    assert [[agent.unique_id for agent in each] for each in lists] == [numbers, numbers]
+    assert numbers == late.individuals()["id"].tolist()
+    assert max(numbers) > 2 * len(numbers)
+
+    unseen = CommunityModel(PAIR, size=30, rng=3)
+    unseen.remove_all_agents()
+    assert unseen.population == 0

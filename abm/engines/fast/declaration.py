@@ -75,6 +75,7 @@ FAST = Engine(
     fill=_fill,
     nanoseconds=_nanoseconds,
     ceiling=limits.POPULATION,
+    libraries=("numpy", "numba", "scipy"),  # the choice of methods follows the ODE
     carrier=_carrier,
     side_by_side=_side_by_side,
 )

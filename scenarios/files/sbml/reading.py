@@ -15,7 +15,6 @@ from .reactions import NAMED
 from .symbols import Symbols, naming
 from .timed_events import interventions
 
-SBML_SUFFIXES = (".xml", ".sbml")
 _DEEPEST = 400  # elements; libSBML reads them by recursion
 _HARMLESS_PACKAGES = ("l3v2extendedmath", "layout", "render", "groups")
 

@@ -12,7 +12,8 @@ from pydantic import BaseModel, PositiveInt, ValidationError
 
 from meanfield import InputError
 from scenarios.files.result_files import write_atomically
-from scenarios.files.scenario_file import from_document, to_document
+from scenarios.files.scenario_file import from_document
+from scenarios.files.scenario_writing import to_document
 from scenarios.files.text_encoding import decode, read_bytes
 from scenarios.scenario import Assumptions, Scenario
 

@@ -35,6 +35,16 @@ def test_names_stay_text_in_the_report(tmp_path):
         analysis.save(tmp_path, {"species": pd.DataFrame({"a": [1]})})
 
 
+def test_saving_leaves_a_figure_as_it_was_and_embeds_only_the_letters_used(tmp_path):
+    figure = analysis.plot(Community(["hare", "рысь"], [1, -1], [[0, -1], [1, 0]]))
+    layout = figure.get_layout_engine()
+    analysis.save(tmp_path, {"web": figure})
+    assert figure.get_layout_engine() is layout
+    pdf = (tmp_path / "figures/web.pdf").read_bytes()
+    assert pdf.count(b"/FontFile2") == 2  # the usual letters, and those from the whole font
+    assert len(pdf) < 30_000
+
+
 def test_names_stay_text_in_every_other_figure(tmp_path):
     state, growth = meanfield.equilibrium(HOSTILE, NAMES), f"{NAMES[0]}.growth"
     small = load(HOSTILE, engine="exact", replicates=8, seed=1)

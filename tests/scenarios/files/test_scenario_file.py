@@ -10,7 +10,8 @@ import meanfield
 import scenarios
 from abm import Space
 from meanfield import Community, InputError
-from scenarios.files.scenario_file import from_document, to_document
+from scenarios.files.scenario_file import from_document
+from scenarios.files.scenario_writing import to_document
 from scenarios.runs.folders.manifest import Manifest, identity
 
 MODEL = 'model = "host-of-prey"\n'

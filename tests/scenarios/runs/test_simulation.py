@@ -185,3 +185,16 @@ def test_a_stored_run_keeps_the_max_population_that_it_began_with(tmp_path, monk
     monkeypatch.setattr("abm.max_population._HEADROOM", 100)  # as another release might choose it
     assert_frame_equal(simulate(runaway.change(replicates=40), out=tmp_path).replicates, whole.replicates)
     assert analysis.compare(open_run(tmp_path)).equations.reason == analysis.compare(whole).equations.reason
+
+
+def test_a_stiff_run_of_leaps_is_announced_with_a_quicker_exact_engine(caplog):
+    """One individual sets the pace of every leap, far quicker than its events come."""
+
+    def stop(_):
+        raise KeyboardInterrupt
+
+    stiff = Community(["fast", "slow"], [1e4, 1], [[-1e8, 0], [0, -1]], initial=[1e-4, 0.5])
+    with pytest.raises(KeyboardInterrupt):
+        simulate(load(stiff, engine="leap", size=1e4, replicates=400), progress=stop, workers=1)
+    assert "This will take roughly" in caplog.messages[0]
+    assert "Engine 'exact' would take" in caplog.messages[1]

@@ -1,0 +1,55 @@
+"""A scenario as a plain dictionary, and as the text of its file."""
+
+from dataclasses import asdict
+from typing import Any
+
+import tomli_w
+
+from meanfield import Community
+from meanfield.law.parameters import has_coefficients, stated_parameters, stated_partners
+from scenarios.scenario import Scenario
+
+
+def to_document(scenario: Scenario) -> dict[str, Any]:
+    community = scenario.community
+    document: dict[str, Any] = {"description": scenario.description} if scenario.description else {}
+    if community.paper:
+        document |= {"model": community.paper.name, "parameters": stated_parameters(community)}
+    else:
+        document["species"] = {name: _species_entry(community, i) for i, name in enumerate(community.species)}
+        if community.formulas.parameters:
+            document["parameters"] = dict(community.formulas.parameters)
+    document |= community.formulas.as_tables()
+    document["run"] = {key: value for key, value in asdict(scenario.run).items() if value is not None}
+    if scenario.space:
+        document["space"] = asdict(scenario.space)
+    if scenario.sweep:
+        document["sweep"] = dict(scenario.sweep)
+    return document
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The text of a scenario file that gives this scenario back.
+
+    Examples:
+        >>> import scenarios
+        >>> scenarios.to_toml(scenarios.load("washout")).splitlines()[1]
+        'model = "dependent-prey"'
+    """
+    return tomli_w.dumps(to_document(scenario))
+
+
+def _species_entry(community: Community, i: int) -> dict[str, Any]:
+    entry: dict[str, Any] = {
+        name: float(community.stated(name)[i]) for name in ("growth", "initial", "turnover")
+    }
+    if not has_coefficients(community, i):
+        del entry["growth"]
+        equation = community.formulas.equations.get(community.species[i])
+        return entry if equation is None else entry | {"equation": equation}
+    if community.capacity[i]:
+        entry["capacity"] = community.capacity[i]
+    partners = stated_partners(community, i)
+    return entry | {
+        "effects": {community.species[j]: float(community.stated("effects")[i, j]) for j in partners}
+    }
