@@ -113,7 +113,7 @@ def _serve_lanes(
                 present[i] = False
         elif progress[_BUSY] & bit:
             progress[_BUSY] &= ~bit
-            work += end_run(table, walk, lanes, lane, counts, present, stream, task.cap)
+            work += end_run(table, walk, lanes, lane, counts, present, stream)
         population = counts.sum()
         if _has_ended(walk, counts, population, present, watched, task, results):
             results.events[walk.row] = min(results.events[walk.row] + walk.events, 2.0**62)

@@ -44,8 +44,8 @@ def begin_run(walk: Any, lanes: Any, lane: int, counts: Any, watched: Any, strea
     if walk.planned == 0:
         walk.time = walk.horizon
         return False
-    walk.allowed = min(walk.planned, room + 1, 2 * _LONGEST_RUN)
-    lanes[BOUND, lane], lanes[LEFT, lane], lanes[HAPPENED, lane] = bound, walk.allowed, 0
+    walk.allowed = min(room + 1, 2 * _LONGEST_RUN)
+    lanes[BOUND, lane], lanes[LEFT, lane], lanes[HAPPENED, lane] = bound, min(walk.planned, walk.allowed), 0
     for i in range(n):
         lanes[COUNTS + i, lane], lanes[COUNTS + n + i, lane] = counts[i], watched[i] and counts[i] > 0
         lanes[COUNTS + 2 * n + i, lane] = 0 if watched[i] and counts[i] == 0 else np.inf
@@ -53,11 +53,9 @@ def begin_run(walk: Any, lanes: Any, lane: int, counts: Any, watched: Any, strea
 
 
 @inlined
-def end_run(
-    table: Any, walk: Any, lanes: Any, lane: int, counts: Any, present: Any, stream: Any, cap: float
-) -> float:
+def end_run(table: Any, walk: Any, lanes: Any, lane: int, counts: Any, present: Any, stream: Any) -> float:
     """Returns the steps that were taken."""
-    bound, taken = lanes[BOUND, lane], walk.allowed - lanes[LEFT, lane]
+    bound, taken = lanes[BOUND, lane], min(walk.planned, walk.allowed) - lanes[LEFT, lane]
     for i in range(len(counts)):
         counts[i] = lanes[COUNTS + i, lane]
     walk.events += lanes[HAPPENED, lane]
@@ -70,8 +68,8 @@ def end_run(
         fire(table, pick(table, draw * bound), walk, counts, present)
         walk.total, marked = write_rates(table, counts, walk.time), _is_beyond_a_limit(lanes, lane, counts)
     exceeds = not walk.total <= bound
-    # An excess cuts the run even after its last step, since the rest of its time was drawn at too low a rate.
-    if exceeds or marked or counts.sum() > cap or taken < walk.planned:
+    # Whether it is cut must not depend on whether more steps were to come, or quiet runs would be favoured.
+    if exceeds or marked or lanes[DRAW, lane] or taken == walk.allowed:
         share = order_statistic(stream, taken, walk.planned) if taken else 0.0
         walk.time = min(walk.time + share * (walk.horizon - walk.time), walk.horizon)
     else:

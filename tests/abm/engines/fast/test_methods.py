@@ -8,6 +8,7 @@ from communities import PAIR, dense
 from formulas import ROSENZWEIG, SEASONAL, STAGES
 from sampling import run
 from scipy import sparse, stats
+from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
 import meanfield
@@ -81,6 +82,20 @@ def test_an_overflow_comes_at_its_time_and_events_are_counted(engine):
     assert right > 1e-4 > wrong
 
 
+@pytest.mark.parametrize("engine", METHODS, indirect=True)
+def test_a_population_that_stays_near_its_limit_passes_it_at_the_right_rate(engine):
+    """Runs are then cut all the time. Sparing those that have no step left would favour quiet ones."""
+    hovering = Community(["x"], [0], [[0]], turnover=[1], initial=[8])
+    ends = run(hovering, 100_000, size=1, until=1, samples=9, max_population=9, **engine).counts[:, -1, 0]
+
+    def fit(rate):
+        n = rate * np.append(np.arange(10.0), 0)  # the last state is the overflow
+        chances = expm(np.diag(n[:-1], 1) + np.diag(n[1:], -1) - np.diag(2 * n))[8]
+        return chi_square(np.bincount(ends % 11), chances)
+
+    assert fit(1) > 1e-4 > fit(1.05)
+
+
 @pytest.mark.parametrize("engine", ["steps"], indirect=True)
 def test_steps_in_doubt_are_decided_by_the_same_law(engine, monkeypatch):
     """With a rounding error of 3%, about a quarter of all steps are."""
@@ -88,7 +103,7 @@ def test_steps_in_doubt_are_decided_by_the_same_law(engine, monkeypatch):
     monkeypatch.setattr(
         loop, "stepper", lambda structure: vector_steps.stepper(f"{structure} ")
     )  # not the cached one
-    ends = run(DOOMED, 200_000, size=SIZE, until=UNTIL, samples=2, **engine).counts[:, -1]
+    ends = run(DOOMED, 200_000, size=SIZE, until=UNTIL, samples=25, **engine).counts[:, -1]
     observed = np.bincount(ends @ [TOP, 1], minlength=TOP**2)
     right, wrong = (chi_square(observed, master_equation(growth, 2)[-1].ravel()) for growth in (1, 1.01))
     assert right > 1e-4 > wrong
