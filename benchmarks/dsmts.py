@@ -2,13 +2,17 @@
 
 Usage: python benchmarks/dsmts.py FOLDER [ENGINE [REPLICATES]]
 
+ENGINE may also be `steps` or `blocks`, which forces that method of `fast` on.
+
 FOLDER holds NAME.xml and NAME.csv for each case, the second with the exact mean and sd of each species by time.
 The suite asks that Z lies within 3 and Y within 5, and expects a stray miss. Values at neighbouring times are
 strongly correlated, so a stray miss comes as a run of them. A case with any miss is therefore simulated once more
 with the next seed, and passes only if no number misses on the same side in both.
 """
 
+import runpy
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +21,7 @@ import pandas as pd
 import scenarios
 from meanfield import InputError
 
+FORCING = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/forcing.py"))
 BOUNDS = np.array([3, 5])[:, None, None]
 
 
@@ -58,7 +63,9 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     passed, cases = 0, sorted(Path(folder).glob("*.xml"))
     for case in cases:
-        passes, summary = judged(case, engine, int(replicates))
+        is_method = engine in FORCING["METHODS"]
+        with FORCING["forced"](engine) if is_method else nullcontext():
+            passes, summary = judged(case, "fast" if is_method else engine, int(replicates))
         passed += passes
         print(f"{case.stem} {'passes' if passes else 'FAILS'}: {summary}", flush=True)
     print(f"{passed} of {len(cases)} pass")

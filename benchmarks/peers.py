@@ -1,15 +1,15 @@
-"""The same stochastic law in rebop, in GillesPy2's C++ solver, in libRoadRunner and in a textbook Mesa model."""
+"""The same stochastic law in rebop, batss, GillesPy2's C++ solver, libRoadRunner and a textbook Mesa model."""
 
 import time
 import timeit
-from functools import partial
+from functools import partial, reduce
+from operator import add
 
-import gillespy2
 import mesa
 import numpy as np
 import rebop
-import roadrunner
 
+from meanfield import solve
 from meanfield.law.causes import causes, rate_table
 from scenarios import to_sbml
 
@@ -33,10 +33,10 @@ def founders(scenario):
     }
 
 
-def rebop_seconds(scenario, replicates, sparse):
+def rebop_seconds(scenario, replicates, sparse, given=None):
     """Its compiled core alone: building its xarray result would weigh on the short runs."""
     system = rebop.Gillespie()
-    for reaction in reactions(scenario):
+    for reaction in given or reactions(scenario):
         system.add_reaction(*reaction)
     system.gillespie.set_init(founders(scenario))
     started = time.perf_counter()
@@ -47,7 +47,30 @@ def rebop_seconds(scenario, replicates, sparse):
     return time.perf_counter() - started
 
 
+def batss_seconds(scenario, given):
+    """Of one replicate. Its end is checked against the equations, since it takes the rates by another convention."""
+    import batss
+
+    size, until = scenario.run.size, scenario.run.until
+    species = dict(zip(founders(scenario), batss.species(" ".join(founders(scenario))), strict=True))
+
+    def side(names):
+        return reduce(add, map(species.get, names)) if names else None
+
+    rules = [(side(left) >> side(right)).k(rate * size ** (len(left) - 1)) for rate, left, right in given]
+    start = {species[name]: count for name, count in founders(scenario).items()}
+    simulation = batss.Simulation(start, rules, volume=size, seed=1)
+    started = time.perf_counter()
+    simulation.run(until, until / (scenario.run.samples - 1), timer=False)
+    seconds = time.perf_counter() - started
+    expected = solve(scenario.community, until=until).density[-1]
+    assert np.allclose(simulation.history.iloc[-1][list(species)] / size, expected, atol=30 / size**0.5)
+    return seconds
+
+
 def gillespy2_seconds(scenario, replicates):
+    import gillespy2
+
     model = gillespy2.Model(name="community")
     model.add_species(
         [gillespy2.Species(name, count, mode="discrete") for name, count in founders(scenario).items()]
@@ -113,6 +136,9 @@ _SATURATING = [
 
 def saturating_seconds(scenario, replicates):
     """For the bundled rosenzweig-macarthur, by peer. rebop takes whatever it can as mass action, which is quicker."""
+    import gillespy2
+    import roadrunner
+
     run, size = scenario.run, round(scenario.run.size)
     reactions = [(rate.replace("SIZE", str(size)), name, step) for rate, name, step in _SATURATING]
     mass_action = {0: (1.0, ["x"], ["x", "x"]), 1: (1 / (4 * size), ["x", "x"], ["x"]), 4: (0.5, ["y"], [])}

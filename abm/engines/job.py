@@ -1,7 +1,7 @@
 """What an engine is asked for, what it hands back, and each replicate's random stream."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,8 @@ class Job:
     space: Space | None = None
     agent: "type[Individual] | None" = None
     record: bool = False  # keep the life of every individual of a batch's first replicate
+    #: What an engine has worked out while the job was planned. It goes along to the workers.
+    reckoned: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def streams(self, replicates: range, *purpose: int) -> NDArray[np.uint64]:
         """256 bits for each replicate: block k of a Philox counter keyed by the seed, the point and any purpose."""

@@ -154,7 +154,7 @@ def _simulate_gaps(
             while start < stop:
                 length = _batch_length(job, seconds * slowdown, share)
                 recorded = start == 0 and not scenario.sweep and worth_recording(job)
-                yield replace(job, record=recorded), range(start, min(stop, start + length))
+                yield replace(job, record=True) if recorded else job, range(start, min(stop, start + length))
                 start += length
 
     waiting = pieces()

@@ -18,6 +18,7 @@ _SINGLE_STEP, _DOUBLE_STEP = 0.35, 0.65  # of an event in `exact`
 _UNSTEADINESS = (
     1.0  # of the same, over the events in a block: small counts keep passing the bound on their rates
 )
+_LEANING_TO_STEPS = 2.2  # wide registers make them quicker than reckoned, and do nothing for blocks
 _WORTH_LEAVING_EXACT = 0.9
 _LARGEST_IN_SINGLE = 2**24 - 1  # count
 
@@ -72,7 +73,9 @@ def methods_for(job: Job) -> Methods:
     block = 55 + 28 * len(job.community.species) + 3 * effects(job) + 4 * operations(job)
     single = not typed and job.max_population <= _LARGEST_IN_SINGLE
     has_steps = in_vectors(job) and not typed.is_timed
-    return Methods(block / _step_nanoseconds(job, single) if has_steps else 0.0, single, float(block))
+    return Methods(
+        _LEANING_TO_STEPS * block / _step_nanoseconds(job, single) if has_steps else 0.0, single, float(block)
+    )
 
 
 def _step_nanoseconds(job: Job, single: bool) -> float:

@@ -1,7 +1,7 @@
 """The engine `fast` has steps and blocks of its own, and runs the code of `exact` where those would gain nothing."""
 
 from collections.abc import Iterator
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from typing import Any
 
 from abm.engines.engine import Carry, Engine
@@ -16,9 +16,10 @@ from meanfield.law.timeline import Stretch
 from .choice import Costs, costs
 
 
-@lru_cache(maxsize=4)
 def _costs(job: Job) -> Costs:
-    return costs(workload(job))
+    if "costs" not in job.reckoned:
+        job.reckoned["costs"] = costs(workload(job))
+    return job.reckoned["costs"]
 
 
 def _gains(job: Job, stops: float) -> bool:
@@ -75,7 +76,6 @@ FAST = Engine(
     fill=_fill,
     nanoseconds=_nanoseconds,
     ceiling=limits.POPULATION,
-    libraries=("numpy", "numba", "scipy"),  # the choice of methods follows the ODE
     carrier=_carrier,
     side_by_side=_side_by_side,
 )

@@ -1,11 +1,13 @@
 """Statistical tests here raise a false alarm with chance 1e-4 for each compared number or distribution."""
 
 from itertools import product
+from threading import Event
 
 import numpy as np
 import pytest
 from communities import PAIR, dense
-from formulas import ROSENZWEIG, SEASONAL, STAGES
+from forcing import METHODS
+from formulas import ROSENZWEIG, SEASONAL, STAGES, event
 from sampling import run
 from scipy import sparse, stats
 from scipy.linalg import expm
@@ -14,11 +16,13 @@ from scipy.sparse.linalg import expm_multiply
 import meanfield
 from abm import Space
 from abm.engines.fast import loop, vector_steps
+from abm.engines.first_loss.walkers import Course
 from abm.engines.vectors import width
 from meanfield import Community, from_equations
+from scenarios import load
+from scenarios.runs.jobs import make_job
 
 Z = stats.norm.isf(0.5e-4)
-METHODS = ["steps", "steps in double precision", "blocks", "steps and blocks"]
 STANDARD = meanfield.model("predatory-hosts")
 
 TOP, SIZE, UNTIL, SPANS = 50, 8, 2.4, 6
@@ -94,6 +98,18 @@ def test_a_population_that_stays_near_its_limit_passes_it_at_the_right_rate(engi
         return chi_square(np.bincount(ends % 11), chances)
 
     assert fit(1) > 1e-4 > fit(1.05)
+
+
+@pytest.mark.parametrize("engine", ["blocks"], indirect=True)
+def test_a_block_that_is_cut_short_is_so_for_every_move(engine):
+    """The harvest of a few keeps passing its allowance, while the many die on their own."""
+    community = from_equations({"many": "-many", "few": "300 - 310"}, initial=[1000, 10])
+    ends = run(community, 5000, size=1, until=1, samples=2, **engine).counts[:, -1, 0]
+    right, wrong = (
+        chi_square(np.bincount(ends, minlength=1001), stats.binom.pmf(range(1001), 1000, np.exp(-rate)))
+        for rate in (1, 1.01)
+    )
+    assert right > 1e-4 > wrong
 
 
 @pytest.mark.parametrize("engine", ["steps"], indirect=True)
@@ -195,3 +211,18 @@ def test_it_runs_the_code_of_exact_only_where_it_has_nothing_better(community, s
         run(community, 2, engine=name, **{"until": 1, "samples": 11} | settings) for name in ("fast", "exact")
     )
     assert np.array_equal(fast.counts, exact.counts) == as_exact
+
+
+@pytest.mark.parametrize("engine", ["steps", "blocks"], indirect=True)
+def test_a_carrier_stops_when_the_last_of_a_group_is_gone(engine):
+    """Each of 20 young matures and then dies, both at rate 1, so its life is the sum of two exponential waits."""
+    events = {"matures": event("young", young=-1, adult=1), "dies": event("adult", adult=-1)}
+    stages = from_equations({"young": None, "adult": None}, events=events, initial=[20, 0])
+    course = Course(make_job(load(stages, size=1, until=40, seed=1).change(engine="fast")), [(0, 1)], Event())
+    (leg,) = course.legs(np.array([0.0, 40.0]), first=True)
+    ended, _ = course.through(leg, course.founders(50_000), course.generator())
+    right, wrong = (
+        stats.kstest(stats.gamma.cdf(rate * ended.times, 2) ** 20, "uniform").pvalue for rate in (1, 1.01)
+    )
+    assert (ended.shares == [1, 0]).all()
+    assert right > 1e-4 > wrong

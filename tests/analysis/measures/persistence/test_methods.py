@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 import meanfield
 from analysis import persistence
 from meanfield import Community, NotApplicableError, from_equations, with_events, with_parameters
+from scenarios import load
 
 
 def covers(interval, truth):
@@ -197,3 +198,15 @@ def test_a_viable_size_by_simulation_has_an_interval():
 def test_a_viable_size_follows_the_unit_of_density():
     in_millions = with_parameters(LOGISTIC, {"x.effects.x": -1e-6, "x.initial": 1e6})
     assert persistence(in_millions, size=1e-5, survive=1000, risk=0.05).viable_size == pytest.approx(3.3e-5)
+
+
+@pytest.mark.parametrize("method", ["simulation", "weighted-ensemble"])
+def test_the_engine_fast_carries_populations_to_their_loss(method):
+    """With so much turnover, a leg holds enough events for its steps to be worth while."""
+    busy = LOGISTIC.but(turnover=[60 if method == "simulation" else 15])
+    fast, exact = (
+        quickly(load(busy, engine=name, size=250), method=method).log_time for name in ("fast", "exact")
+    )
+    assert covers(fast, log_time_of_logistic(250, busy.turnover[0]))
+    assert not covers(fast, log_time_of_logistic(250, 0.8 * busy.turnover[0]))
+    assert fast != exact
