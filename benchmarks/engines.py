@@ -1,4 +1,7 @@
-"""Speed of the engines, as ratios to peers measured in the same run. Needs the `bench` extra."""
+"""Speed of the engines, as ratios to peers measured in the same run. Needs the `bench` extra.
+
+Usage: python benchmarks/engines.py [avx2] [PART ...]
+"""
 
 import os
 import runpy
@@ -9,16 +12,37 @@ from pathlib import Path
 
 import numpy as np
 from peers import TextbookModel, gillespy2_seconds, rebop_seconds, saturating_seconds
-from process import measure
+from process import measure, switch_off_avx512
 
 import meanfield
 import scenarios
 from abm import CommunityModel, Space
 from abm.engines.catalogue import simulate_batch
 from scenarios.runs.jobs import make_job
+from scenarios.runs.notices import Planned, estimated_seconds
 
 dense = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/communities.py"))["dense"]
 STANDARD = scenarios.load("predatory-hosts-fig2", size=1000, engine="exact", seed=1)
+# Rates 10,000 times apart, each with its size.
+STIFF = {
+    "fast beside slow": (meanfield.Community(["f", "s"], [1e4, 1], [[-1e4, 0], [0, -1]]), 1e8),
+    "a fast prey": (meanfield.Community(["f", "s"], [1e4, -1], [[-1e4, -5e3], [2, 0]]), 1e6),
+    "a fast rare species": (
+        meanfield.Community(["f", "s"], [1e4, 1], [[-2e8, 0], [0, -1]], initial=[5e-5, 1]),
+        1e6,
+    ),
+    "a fast exchange": (
+        meanfield.from_equations(
+            {"a": "a(1 - a - b)", "b": None},
+            events={
+                "on": {"rate": "1e4 a", "change": {"a": -1, "b": 1}},
+                "off": {"rate": "1e4 b", "change": {"a": 1, "b": -1}},
+            },
+        ),
+        1e6,
+    ),
+    "seasons": (meanfield.from_equations({"f": "1e4 f(1 + 0.5 sin(t) - f)", "s": "s(f - s)"}), 1e6),
+}
 
 
 def best_of_three(work):
@@ -54,7 +78,8 @@ def against_peers():
         line = f"{name}: {seconds / events * 1e9:.1f} ns an event, {rebop / seconds:.1f} x rebop"
         line += f" ({rebop / events * 1e9:.0f} ns)"
         line += f", {gillespy2_seconds(scenario, theirs) / theirs / seconds:.1f} x GillesPy2"
-        print(line, flush=True)
+        fast = engine_cost(scenario.change(engine="fast"), ours)[0]
+        print(f"{line}; fast {fast / events * 1e9:.2f} ns, {rebop / fast:.1f} x rebop", flush=True)
         for workers in (1, 2) if name == "standard" else ():
             whole = scenario.change(replicates=640)
             seconds = best_of_three(lambda s=whole, w=workers: scenarios.simulate(s, workers=w))[0]
@@ -68,6 +93,7 @@ def formulas():
         f"{theirs / 16 / seconds:.1f} x {peer}" for peer, theirs in saturating_seconds(scenario, 16).items()
     )
     print(f"Rosenzweig-MacArthur: {seconds / events * 1e9:.1f} ns an event, {', '.join(ratios)}", flush=True)
+    print(f"  fast: {engine_cost(scenario.change(engine='fast'), 160)[0] / events * 1e9:.1f} ns an event")
     print(
         f"  agents: {per_event(CommunityModel(scenario.community, size=1000, rng=1), 10) * 1e6:.1f} us an event"
     )
@@ -115,6 +141,13 @@ def leap():
     for size in (1e4, 1e6, 1e9):
         seconds, _ = engine_cost(STANDARD.change(engine="leap", size=size), 50)
         print(f"leap, size {size:g}: {seconds * 1e3:.1f} ms a replicate", flush=True)
+    for name, (community, size) in STIFF.items():
+        scenario = scenarios.load(community, engine="leap", size=size, until=10, seed=1)
+        announced = estimated_seconds([Planned.of(make_job(scenario))], [1], 1)
+        started = time.perf_counter()
+        simulate_batch(make_job(scenario), range(1))
+        seconds = time.perf_counter() - started
+        print(f"  {name}: {seconds:.1f} s a replicate, {announced / seconds:.2f} of it announced", flush=True)
 
 
 def grid():
@@ -137,6 +170,9 @@ def start_up():
 
 
 if __name__ == "__main__":
+    if "avx2" in sys.argv:
+        switch_off_avx512()
+    chosen = set(sys.argv[1:]) - {"avx2"}
     for benchmark in (start_up, against_peers, formulas, leap, agents, grid):
-        if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
+        if benchmark.__name__ in chosen or not chosen:
             benchmark()

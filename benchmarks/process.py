@@ -1,5 +1,6 @@
-"""Time and peak memory of one syneco command."""
+"""Time and peak memory of one syneco command, and the processor that it is compiled for."""
 
+import os
 import subprocess
 import sys
 import time
@@ -17,3 +18,11 @@ def measure(arguments):
         [sys.executable, "-c", _REPORT_PEAK, *arguments.split()], capture_output=True, check=True
     )
     return time.perf_counter() - started, int(done.stderr.split()[-2]) / 1024
+
+
+def switch_off_avx512():
+    """For Numba, which must not have been imported yet, in this process and in those that it starts."""
+    from llvmlite import binding
+
+    features = binding.get_host_cpu_features().flatten()
+    os.environ["NUMBA_CPU_FEATURES"] = features.replace("+avx512", "-avx512").replace("+evex", "-evex")

@@ -7,13 +7,13 @@ its tables. One that would take minutes runs the first part of the time, and its
 equations expect. Peak memory is that of a fresh process for one round. With `avx2`, Numba compiles without AVX-512.
 """
 
-import os
 import subprocess
 import sys
 import time
 
 import numpy as np
 import pandas as pd
+from process import switch_off_avx512
 
 import meanfield
 import scenarios
@@ -93,12 +93,7 @@ def draw(table, path):
 
 def main(arguments):
     if "avx2" in arguments:
-        from llvmlite import binding
-
-        features = (
-            binding.get_host_cpu_features().flatten().replace("+avx512", "-avx512").replace("+evex", "-evex")
-        )
-        os.environ["NUMBA_CPU_FEATURES"] = features
+        switch_off_avx512()
     rows = []
     for work, sizes in SIZES.items():
         for size in sizes:

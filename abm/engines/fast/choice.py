@@ -56,13 +56,17 @@ def costs(load: Workload) -> Costs:
     held = events / np.maximum(blocks, 1e-300)
     stepping = held < methods.fewest_in_a_block
     in_steps = _step_nanoseconds(job, methods.single) * events + _UNSTEADINESS * event * blocks
+    stop = methods.block_nanoseconds + 150 + 30 * event * (methods.fewest_in_a_block > 0)
+    # A run ends before it could pass the limit of the population.
+    gain = job.community.law.typed.changes.sum(axis=1).max(initial=1)
+    in_steps += stop * events / (np.maximum(job.max_population - load.counts.sum(axis=1), 0) / gain + 1)
     # A move that fires only a few times in a block costs up to three times as much.
     sparse = 1 + np.minimum(6 * rates.shape[1] / np.maximum(held, 1e-300), 2)
     return Costs(
         methods,
         load.over_the_run(np.where(stepping, in_steps, 0)),
         load.over_the_run(np.where(stepping, 0, methods.block_nanoseconds * sparse * blocks)),
-        methods.block_nanoseconds + 150 + 30 * event * (methods.fewest_in_a_block > 0),
+        stop,
         event * load.events,
     )
 

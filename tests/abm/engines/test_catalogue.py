@@ -38,9 +38,14 @@ from scenarios import load, simulate
         (dense(30), {"engine": "exact", "size": 20}, 360756, 23939),
         ("predatory-hosts", {"engine": "leap", "size": 30}, 186789, 22775),
         ("predatory-hosts", {"engine": "leap", "size": 1e6}, 5920610543, 710970301),
+        ("predatory-hosts", {"engine": "fast", "size": 2_000}, 11853110, 1427438),
+        ("predatory-hosts", {"engine": "fast", "size": 100_000}, 591984548, 71078845),
+        ("predatory-hosts", {"engine": "fast", "size": 10_000_000}, 59211171068, 7110708235),
+        ("rosenzweig-macarthur", {"engine": "fast", "size": 10_000}, 16876014, 407357),
+        ("seasonal-pair", {"engine": "fast", "size": 1_000_000}, 2261862141, 52250228),
     ],
 )
-def test_a_seed_gives_the_numbers_of_the_first_release(source, settings, total_count, events):
+def test_a_seed_gives_the_numbers_with_which_its_engine_was_released(source, settings, total_count, events):
     run = simulate(load(source, seed=5, replicates=6, until=2, **settings))
     assert (run.trajectories["count"].sum(), run.replicates["events"].sum()) == (total_count, events)
 

@@ -85,6 +85,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(cluster):
     run = simulate(LONG, scheduler=cluster.address, progress=lambda done: done and doomed.kill())
     assert doomed.wait() == -signal.SIGKILL
     assert_frame_equal(run.trajectories, simulate(LONG).trajectories)
+    growing = LONG.change(engine="fast", size=1e5, until=1, replicates=40)  # from steps into blocks
+    assert_frame_equal(
+        simulate(growing, scheduler=cluster.address).trajectories, simulate(growing).trajectories
+    )
 
 
 def test_own_rules_reach_a_worker_that_lacks_their_files(cluster, capsys, tmp_path_factory, monkeypatch):
