@@ -36,6 +36,7 @@ nav:
   - formulas.md
   - fitting.md
   - persistence.md
+  - engines.md
   - own-rules.md
   - notebooks.md
   - Findings:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,23 +51,28 @@ class _Results(NamedTuple):
 def loop(job: Job, stretch: Stretch, groups: Ints, methods: Methods) -> Through:
     typed = CountRates(stretch.law.typed, stretch.law.values, job.size, stretch.window)
     n, table = len(job.community.species), table_of_moves(stretch, typed, job.size)
-    count, address, numbers = 1, 0, np.zeros(0)
-    if methods.fewest_in_a_block > 0:
-        numbers = numbers_of(job, stretch, typed)
-        single = methods.single and _fit_single_precision(numbers[RATES:])
-        count = lanes_to_fill(single)
-        address = stepper(Structure.of(stretch, typed, count, single).as_text()).address
+    numbers = numbers_of(job, stretch, typed)
+    single = methods.single and _fit_single_precision(numbers[RATES:])
+
+    @cache
+    def address_for(count: int) -> int:
+        has_steps = methods.fewest_in_a_block > 0
+        return stepper(Structure.of(stretch, typed, count, single).as_text()).address if has_steps else 0
+
     limits = float(job.max_population), float(table.moves["gain"].max(initial=0))
 
     def through(
         start: float, end: float, times: Floats, states: Floats, streams: np.ndarray, batch: Batch
     ) -> Iterator[None]:
+        count = lanes_to_fill(single)
+        count //= 2 if 2 * len(states) <= count else 1  # a few replicates are quicker in one register
         lanes, generators = aligned_rows(COUNTS + 3 * n, count, np.float64), aligned_rows(4, count, np.uint64)
         walks, flags = np.zeros(count, WALK), np.zeros((2, count, n), np.bool_)
         progress = np.array([(1 << count) - 1, 0, 0])
+        task = _Task(float(start), float(end), *limits, stretch.outputs.start, times, groups)
         arguments = (
-            address, lanes, generators, numbers, walks, flags, progress, table.with_own_work_space(), methods,
-            _Task(float(start), float(end), *limits, stretch.outputs.start, times, groups),
+            address_for(count), lanes, generators, numbers, walks, flags, progress,
+            table.with_own_work_space(), methods, task,
             states, streams.view(STREAM)[:, 0],
             _Results(batch.counts, batch.extinction_time, batch.overflow, batch.end_time, batch.events),
         )  # fmt: skip
