@@ -12,7 +12,7 @@ from meanfield import Community, InputError
 from meanfield.errors import instance, unknown
 from meanfield.law.papers import PAPERS
 from scenarios.files.tables.opening import TABLE_SUFFIXES, sheets_of
-from scenarios.files.tables.sheet import Sheet
+from scenarios.files.tables.sheet import Sheet, tidy_text
 from scenarios.files.text_encoding import decode, read_bytes
 from scenarios.files.toml_syntax import parse_toml
 
@@ -71,6 +71,8 @@ def load(
         raise InputError(
             f"load takes a name, a path, a DataFrame or a Community, not a {type(source).__name__}"
         )
+    if "growth" in (tidy_text(header).casefold() for header in source.columns) and source.index.nlevels == 1:
+        source = source.rename_axis(None)  # in our own layout, the name of the index is no header
     return _read_table(source, table or {}, Path()).change(changes)
 
 

@@ -58,7 +58,7 @@ def _read(sheet: Sheet, affected: str | None = None) -> Parameters | None:
 
 
 def _with_the_matrix(sheets: list[Sheet], reading: Reading) -> tuple[Sheet, Parameters]:
-    """A sheet with a whole community goes before one with a matrix alone. Our own layout counts even if faulty."""
+    """Our own layout goes first, even if faulty. Then comes a sheet with a whole community, and then a matrix alone."""
     whole: list[tuple[Sheet, Parameters | InputError]] = []
     matrices: list[tuple[Sheet, Parameters | InputError]] = []
     faulty: list[tuple[Sheet, Parameters | InputError]] = []
@@ -78,7 +78,8 @@ def _with_the_matrix(sheets: list[Sheet], reading: Reading) -> tuple[Sheet, Para
             found = replace(found, matrix=np.ones((1, 1)))
         if found and found.matrix is not None:
             (whole if "growth" in found.vectors else matrices).append((sheet, found))
-    if len(chosen := whole or matrices or faulty[:1]) > 1:
+    ours = [each for each in whole if each[0].says_growth()]
+    if len(chosen := ours or whole or matrices or faulty[:1]) > 1:
         titles, what = (
             ", ".join(repr(sheet.title) for sheet, _ in chosen),
             "a community" if whole else "a matrix",

@@ -9,9 +9,10 @@ from typing import Any
 
 from meanfield import InputError, limits
 
-from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet
+from .sheet import MOST_COLUMNS, MOST_ROWS, Sheet, filled_cells
 
 _MOST_UNPACKED = 5 * limits.FILE_BYTES
+_NEAR_ROWS, _NEAR_COLUMNS, _GAP = 5000, 1000, 20
 _CALCULATE_ON_OPENING = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""")
 
 
@@ -32,14 +33,28 @@ def read_workbook(data: bytes) -> list[Sheet]:
             for both in zip(values[title], formulas[title], strict=False)
         ]
         try:
-            sheets.append(Sheet.of(rows, title=title))
+            sheets.append(_without_strays(rows, title) or Sheet.of(rows, title=title))
         except InputError as error:
             too_large.append(f"{title!r} {error}")
     # A sheet of raw data must not keep the community beside it from being read.
     if too_large and not any(sheet.says_growth() for sheet in sheets):
         raise InputError(f"the sheet {too_large[0]}")
     notes = tuple(f"The sheet {fault}, and is left out." for fault in too_large)
-    return [sheet._replace(notes=notes) for sheet in sheets]
+    return [sheet._replace(notes=sheet.notes + notes) for sheet in sheets]
+
+
+def _without_strays(rows: list[list[Any]], title: str) -> Sheet | None:
+    """A table in our own layout that ends well within the near part of a sheet, if anything lies beyond that part."""
+    if len(rows) <= _NEAR_ROWS and max(map(len, rows), default=0) <= _NEAR_COLUMNS:
+        return None
+    near = Sheet.of([row[:_NEAR_COLUMNS] for row in rows[:_NEAR_ROWS]], title=title)
+    goes_on = (
+        any(map(filled_cells, near.rows[_NEAR_ROWS - _GAP :])) or len(near.rows[0]) > _NEAR_COLUMNS - _GAP
+    )
+    if goes_on or not near.says_growth():
+        return None
+    note = f"Cells beyond row {_NEAR_ROWS:,} or column {_NEAR_COLUMNS:,} of the sheet {title!r} are left out."
+    return near._replace(notes=(note,))
 
 
 def _is_calculated(data: bytes) -> bool:

@@ -194,3 +194,37 @@ def test_a_sheet_that_is_too_large_is_left_out_only_beside_a_community(tmp_path)
     scenario = scenarios.load(path)
     assert scenario.community.effects.tolist() == EFFECTS
     assert "'raw' has more than" in str(scenario.assumptions)
+
+
+OURS = [["species", "growth", "hare", "lynx"], ["hare", 1, -1, -0.5], ["lynx", -0.5, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("stray", "beside", "note"),
+    [
+        ((6000, 2), [], "Cells beyond row 5,000"),
+        ((90_000, 900), [], "Cells beyond row 5,000"),
+        ((2, 5001), [], "Cells beyond row 5,000"),
+        (None, [["species", "a", "b"], ["r", 1, 2], ["a", -1, 0], ["b", 0, -1]], "from sheet 'model'"),
+        (None, [["species", "r", "K"], ["hare", 1, 2]], "from sheet 'model'"),
+    ],
+)
+def test_our_own_layout_opens_whatever_lies_far_from_it_or_in_another_sheet(stray, beside, note, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "model"
+    for sheet, rows in ((book.active, OURS), (book.create_sheet("other"), beside)):
+        for row in rows:
+            sheet.append(row)
+    if stray:
+        book.active.cell(*stray, 7)
+    book.save(tmp_path / "book.xlsx")
+    scenario = scenarios.load(tmp_path / "book.xlsx")
+    assert scenario.community.effects.tolist() == [[-1, -0.5], [1, 0]]
+    assert note in " ".join(scenario.notes)
+
+
+@pytest.mark.parametrize("name", ["id", "growth", "species", "initial"])
+def test_the_name_of_an_index_is_no_header_in_our_own_layout(name):
+    frame = pd.DataFrame(OURS[1:], columns=OURS[0])
+    for each in (frame, frame.set_index("species")):
+        assert scenarios.load(each.rename_axis(name)).community.growth.tolist() == [1, -0.5]
