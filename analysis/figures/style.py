@@ -59,7 +59,6 @@ _RC: Any = dict.fromkeys(
     "axes.spines.right": False,
     "font.size": 9.5,
     "axes.titlesize": 10,
-    "axes.titley": 1.0,  # which spares measuring all that might lie under a title
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "legend.frameon": False,
@@ -90,7 +89,9 @@ def settle(figure: Figure) -> None:
         figure.set_dpi(_DPI)
         _lay_out(figure)
         for ax in figure.axes:
-            for axis in (ax.xaxis, ax.yaxis) if ax.axison else ():
+            if not ax.axison or ax.get_aspect() != "auto" or ax.get_box_aspect() or ax.get_axes_locator():
+                continue  # such a panel may yet move
+            for axis in (ax.xaxis, ax.yaxis):
                 axis.get_tightbbox()
                 place = axis.label.get_transform().transform(axis.label.get_position())
                 axis.set_label_coords(*ax.transAxes.inverted().transform(place))

@@ -1,7 +1,5 @@
 """Each species' final density over the replicates."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -25,8 +23,16 @@ def draw_outcomes(comparison: Comparison) -> Figure:
         width = max(1, int(np.ceil(np.ptp(counts) / bars)))  # in whole individuals
         edges = np.arange(counts.min() - 0.5, counts.max() + width, width) / size
         heights = np.histogram(counts / size, edges)[0]
-        look: dict[str, Any] = {"color": colour(i), "alpha": 0.55, "edgecolor": "white", "lw": 0.6}
-        ax.bar(edges[:-1][heights > 0], heights[heights > 0], width / size, align="edge", **look)
+        shown = heights > 0
+        ax.bar(
+            edges[:-1][shown],
+            heights[shown],
+            width / size,
+            align="edge",
+            fc=(colour(i), 0.55),
+            ec=colour(i),
+            lw=0.6,
+        )
         ax.axvline(row["equilibrium"], color=INK)
         ax.axvline(row["ode"], color=INK, ls=":", lw=2.5)
         ax.set(xlabel="final density", ylabel="replicates")

@@ -13,6 +13,7 @@ from matplotlib.text import Text
 import analysis
 import meanfield
 from abm import Space
+from analysis.figures.style import settle
 from analysis.findings.of_theory.closed_forms import as_latex
 from meanfield import Community, InputError, NotApplicableError
 from scenarios import load, simulate
@@ -92,3 +93,20 @@ def test_the_latex_compiles(community, tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "forms.tex"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert result.returncode == 0, result.stdout
+
+
+@pytest.mark.parametrize("kind", ["trajectories", "space"])
+def test_a_settled_figure_has_its_labels_where_they_would_have_been(kind):
+    comparison = analysis.compare(
+        simulate(load(PAIR, engine="exact", space=Space(width=4, height=3), seed=1))
+    )
+    settled, usual = (analysis.plot(comparison, kind) for _ in range(2))
+    settle(settled)
+    usual.set_dpi(settled.dpi)
+
+    def places(figure):
+        figure.canvas.draw()
+        labels = [axis.label for ax in figure.axes for axis in (ax.xaxis, ax.yaxis) if axis.label.get_text()]
+        return np.array([label.get_window_extent().extents for label in labels])
+
+    assert places(settled) == pytest.approx(places(usual), abs=2)
