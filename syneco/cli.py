@@ -57,9 +57,8 @@ def main() -> None:
     # Looking for garbage among all that the libraries define would take a fifth of a short command's time.
     gc.set_threshold(100_000, 2, 2)
     atexit.register(gc.freeze)
-    os.environ.setdefault(
-        "OPENBLAS_THREAD_TIMEOUT", "16"
-    )  # its idle threads would spin on the cores that we need
+    # The idle threads of BLAS would spin on the cores that we need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     logging.getLogger("syneco").addHandler(logging.StreamHandler())
     signal.signal(signal.SIGINT, _interrupt)
     for stream in (sys.stdout, sys.stderr):

@@ -39,9 +39,7 @@ _Source = Annotated[
     str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file, a table or an SBML file.")
 ]
 _RUN_FLAGS = {
-    "engine": Annotated[
-        str | None, Option(help="agents (Mesa), or a compiled one such as fast, exact or leap.")
-    ],
+    "engine": Annotated[str | None, Option(help="agents (Mesa), fast, exact, or the approximate leap.")],
     "size": Annotated[float | None, Option(help="Individuals per unit of density.")],
     "replicates": Annotated[int | None, Option(help="Independent runs.")],
     "until": Annotated[float | None, Option(help="End time.")],

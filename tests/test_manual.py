@@ -16,7 +16,7 @@ MODULES = [importlib.import_module(name) for name in ("meanfield", "abm", "scena
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__
 }
-SLOW = {"papers", "persistence", "formulas", "fitting"}
+SLOW = {"papers", "persistence", "formulas", "fitting", "tutorial"}
 NUMBER = re.compile(r"(\d+\.\d+)")
 
 

@@ -89,8 +89,8 @@ def settle(figure: Figure) -> None:
         figure.set_dpi(_DPI)
         _lay_out(figure)
         for ax in figure.axes:
-            if not ax.axison or ax.get_aspect() != "auto" or ax.get_box_aspect() or ax.get_axes_locator():
-                continue  # such a panel may yet move
+            if not ax.axison or ax.get_aspect() != "auto" or ax.get_box_aspect():
+                continue  # such a panel, or colour bar, may yet move
             for axis in (ax.xaxis, ax.yaxis):
                 axis.get_tightbbox()
                 place = axis.label.get_transform().transform(axis.label.get_position())

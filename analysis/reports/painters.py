@@ -33,32 +33,37 @@ class Picture(NamedTuple):
 @contextmanager
 def painters(cores: int) -> Iterator[None]:
     """Within it, `painted` uses that many cores. Until then the helpers import what they will need."""
-    # A fork has our imports already, and repeating them would cost most of the gain. It is safe only with one thread.
-    count = (
-        min(cores if _CAN_FORK else cores - 1, _MOST_HELPERS)
-        if cores > 1 and threading.active_count() == 1
-        else 0
-    )
-    context: Any = multiprocessing.get_context("fork" if _CAN_FORK else "spawn")
-    pipes = [context.Pipe() for _ in range(count)]
+    pipes = [multiprocessing.Pipe() for _ in range(_helper_count(cores))]
     ours, theirs = [pipe[0] for pipe in pipes], [pipe[1] for pipe in pipes]
-    shares = [theirs] * bool(count) if _CAN_FORK else [[each] for each in theirs]
-    processes = [
-        context.Process(target=_help, args=(share, ours * _CAN_FORK), daemon=True) for share in shares
-    ]
     token = _helpers.set(ours)
     try:
-        with suppress(OSError), deaf_to_ctrl_c(), warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", DeprecationWarning
-            )  # of the idle threads of BLAS, which it restarts
-            for process in processes:
-                process.start()
+        with suppress(OSError), deaf_to_ctrl_c():
+            _start_helpers(theirs, ours)
         _close(theirs)
         yield
     finally:
         _helpers.reset(token)
         _close(ours)
+
+
+def _helper_count(cores: int) -> int:
+    """Forking is safe only with one thread. Without it, each helper first spends a core on its imports."""
+    if cores == 1 or threading.active_count() > 1:
+        return 0
+    return min(cores if _CAN_FORK else cores - 1, _MOST_HELPERS)
+
+
+def _start_helpers(theirs: list[Connection], ours: list[Connection]) -> None:
+    """A fork has our imports already, and repeating them would cost much of the gain."""
+    if not _CAN_FORK:
+        for each in theirs:
+            multiprocessing.get_context("spawn").Process(target=_help, args=([each], []), daemon=True).start()
+    elif theirs:
+        # Python would warn of the idle threads of BLAS, which restarts them after a fork.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            multiprocessing.get_context("fork").Process(
+                target=_help, args=(theirs, ours), daemon=True
+            ).start()
 
 
 def painted(drawings: Mapping[str, Drawing]) -> dict[str, Picture]:
@@ -68,7 +73,8 @@ def painted(drawings: Mapping[str, Drawing]) -> dict[str, Picture]:
 
     def hand_over(helper: Connection) -> None:
         with suppress(Exception):  # what a helper leaves undone is done here, which shows any real fault
-            while name := waiting.popleft():
+            while waiting:
+                name = waiting.popleft()
                 helper.send_bytes(cloudpickle.dumps((name, drawings[name])))
                 done[name] = helper.recv()
 

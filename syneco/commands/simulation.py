@@ -107,7 +107,7 @@ def stability(
 
 
 def _painters(workers: int | None, *, wanted: bool) -> AbstractContextManager[None]:
-    """Helpers begin with what has been imported by then, so that which both sides need comes first."""
+    """Helpers inherit our imports, so what both sides need is imported first."""
     if not wanted:
         return nullcontext()
     import analysis.reports.report  # noqa: F401

@@ -44,16 +44,9 @@ def are_worth_trying(table: Any, walk: Any, counts: Any, fewest: float) -> bool:
 
 @inlined
 def take_blocks(
-    table: Any,
-    walk: Any,
-    counts: Any,
-    present: Any,
-    stream: Any,
-    cap: float,
-    end: float,
-    fewest: float,
-    most: int,
-) -> bool:
+    table: Any, walk: Any, counts: Any, present: Any, stream: Any,
+    cap: float, end: float, fewest: float, most: int,
+) -> bool:  # fmt: skip
     """Up to the horizon, a loss, an overflow, a fault or `most` blocks. The rates must have been written.
 
     Returns False as soon as a block would hold far under `fewest` events.

@@ -107,6 +107,7 @@ def test_many_species_fluctuate_as_linear_noise_predicts():
     assert (np.abs(ends.mean(axis=0) - theory.mean[-1]) < Z * np.sqrt(theory.variance[-1] / 400)).all()
 
 
+@pytest.mark.slow
 def test_leap_keeps_the_stationary_variance():
     community = meanfield.model("predatory-hosts", N1=2, N2=3, N3=2.4, N4=5.7)
     counts = run(community, 80, engine="leap", size=1e6, until=1000, samples=1001).counts[:, 10:]

@@ -73,7 +73,7 @@ def test_the_master_equation_counts_the_stay_at_a_second_state():
     [
         (PAIR, 10, "simulation"),
         (STAGES, 6, "simulation"),
-        (PAIR, 60, "weighted-ensemble"),
+        pytest.param(PAIR, 60, "weighted-ensemble", marks=pytest.mark.slow),
         (EPIDEMIC, 60, "weighted-ensemble"),
     ],
 )
