@@ -37,12 +37,15 @@ def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
 
 
 def present(findings: "Findings", output: Output | None = None, *, as_json: bool) -> None:
-    if output:
-        output.write(findings)
+    """A reader gets the findings before any figure is drawn. A program gets them once its files are there."""
+    try:
+        if not as_json:
+            print_blocks(findings.blocks())
+    finally:  # even if the reader has gone, as `head` does
+        if output:
+            output.write(findings)
     if as_json:
         print_record(findings)
-    else:
-        print_blocks(findings.blocks())
 
 
 def print_blocks(blocks: "Iterable[Block]") -> None:

@@ -153,3 +153,14 @@ def test_a_folder_that_cannot_be_written_is_bad_input(command, capsys, tmp_path,
     )  # the tests may run as root, who can write anywhere
     status, _, error = call(capsys, *command, "--out", tmp_path / "a/b")
     assert (status, "cannot be written to (Permission denied)" in error) == (2, True)
+
+
+@pytest.mark.parametrize("command", ["solve washout", "run washout --engine exact"])
+def test_the_findings_are_printed_before_any_figure_is_saved(command, capsys, monkeypatch, tmp_path):
+    def fail(*_, **__):
+        raise OSError("the disk is full")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    status, out, error = call(capsys, *command.split(), "--out", tmp_path)
+    assert (status, "the disk is full" in error) == (1, True)
+    assert "E4" in out

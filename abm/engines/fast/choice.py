@@ -15,9 +15,6 @@ from abm.engines.workload import Workload, event_rates
 #: With a_i the rate of events that change species i, and x_i its count, a block lasts about this over √(Σ a_i² / x_i).
 BLOCK_TIME = 0.35
 _SINGLE_STEP, _DOUBLE_STEP = 0.35, 0.65  # of an event in `exact`
-_UNSTEADINESS = (
-    1.0  # of the same, over the events in a block: small counts keep passing the bound on their rates
-)
 _LEANING_TO_STEPS = 2.2  # wide registers make them quicker than reckoned, and do nothing for blocks
 _WORTH_LEAVING_EXACT = 0.9
 _LARGEST_IN_SINGLE = 2**24 - 1  # count
@@ -47,6 +44,7 @@ class Costs(NamedTuple):
         return self.own(stops) < _WORTH_LEAVING_EXACT * self.exact
 
 
+@np.errstate(over="ignore", invalid="ignore")  # costs that are not finite never beat `exact`
 def costs(load: Workload) -> Costs:
     job = load.job
     methods, event = methods_for(job), nanoseconds_per_event(job)
@@ -55,7 +53,8 @@ def costs(load: Workload) -> Costs:
     blocks = np.sqrt((rates**2 / np.maximum(load.counts, 1)).sum(axis=1)) / BLOCK_TIME
     held = events / np.maximum(blocks, 1e-300)
     stepping = held < methods.fewest_in_a_block
-    in_steps = _step_nanoseconds(job, methods.single) * events + _UNSTEADINESS * event * blocks
+    # Small counts keep passing the bound on their rates, at about the cost of an event for each block's worth.
+    in_steps = _step_nanoseconds(job, methods.single) * events + event * blocks
     stop = methods.block_nanoseconds + 150 + 30 * event * (methods.fewest_in_a_block > 0)
     # A run ends before it could pass the limit of the population.
     gain = job.community.law.typed.changes.sum(axis=1).max(initial=1)

@@ -78,11 +78,8 @@ def _step_until_one_stops(
         generator, carried = Carried(vectors, seeds, range(4)), Carried(vectors, state, rows)
         taken, lapsed = (cgutils.alloca_once_value(build, zero) for zero in (integer(0), vectors.word(0)))
         least = vectors.least(left)
-        most, loop, done = (
-            build.fptosi(least, integer),
-            build.append_basic_block(),
-            build.append_basic_block(),
-        )
+        most = build.fptosi(least, integer)
+        loop, done = build.append_basic_block(), build.append_basic_block()
         build.branch(loop)
 
         build.position_at_end(loop)

@@ -40,9 +40,8 @@ def _align_the_stack(builder: ir.IRBuilder) -> None:
     """Otherwise vectors that are spilt there may straddle cache lines, and a loop takes half as long again."""
     slot = cgutils.alloca_once(builder, ir.IntType(8))
     slot.align = _CACHE_LINE
-    builder.asm(
-        ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True
-    )  # keeps the slot
+    does_nothing = ir.FunctionType(ir.VoidType(), [slot.type])
+    builder.asm(does_nothing, "", "r", [slot], side_effect=True)  # but keeps the slot
 
 
 class Vectors:

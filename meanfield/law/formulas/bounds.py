@@ -42,13 +42,7 @@ def _of_operation(kind: str, ranges: list[Range]) -> Range:
         case "if":
             if lows[0] is highs[0]:
                 return if_positive(*lows), if_positive(*highs)
-            low, high = (
-                if_positive(lows[0], then, if_positive(highs[0], either, otherwise))
-                for then, either, otherwise in zip(
-                    ranges[1], _hull([*ranges[1], *ranges[2]]), ranges[2], strict=True
-                )
-            )
-            return low, high
+            return _of_choice(*ranges)
         case "log" | "sqrt":
             return call(kind, call("max", lows[0], ZERO)), call(kind, highs[0])
     return call(kind, *lows), call(kind, *highs)  # exp, tanh, min and max never fall
@@ -65,6 +59,17 @@ def _corners(operation: Callable[[Formula, Formula], Formula], first: Range, sec
 
 def _nearest_zero(within: Range) -> Formula:
     return call("max", within[0], call("min", within[1], ZERO))
+
+
+def _of_choice(condition: Range, then: Range, otherwise: Range) -> Range:
+    """The range of one branch where the condition's range settles it, which one that is not a number never does."""
+    low, high = condition
+
+    def bound(first: Formula, second: Formula, either: Formula) -> Formula:
+        return if_positive(low, first, if_positive(high, either, if_positive(ONE - high, second, either)))
+
+    lowest, highest = map(bound, then, otherwise, _hull([*then, *otherwise]))
+    return lowest, highest
 
 
 def _of_quotient(above: Range, below: Range) -> Range:

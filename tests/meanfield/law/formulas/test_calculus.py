@@ -12,7 +12,7 @@ from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.formulas.expansion import divided, gated, multiplied_out
 from meanfield.law.formulas.parsing import parse
 from meanfield.law.formulas.tape import recorded
-from meanfield.law.formulas.tree import density, number
+from meanfield.law.formulas.tree import density, if_positive, number
 
 X, Y = density(0), density(1)
 POINTS = np.random.default_rng(0).uniform(0.2, 1.6, (2, 200))
@@ -91,3 +91,12 @@ def test_random_formulas_keep_their_values_slopes_and_bounds():
 def test_a_rate_is_zero_without_one_of_its_factors_and_keeps_its_slope_there():
     rate = gated(read("x*y/(x + y)"))
     assert values(rate, derivative(rate, X), at=np.array([[0.0, 0], [0, 2]])).tolist() == [[0, 0], [0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("within", "expected"),
+    [((1, 2), (5, 5)), ((-1, 0), (7, 7)), ((0, 1), (5, 7)), ((np.nan, np.nan), (5, 7))],
+)
+def test_a_choice_is_bounded_by_the_branches_that_its_condition_allows(within, expected):
+    found = bounds(if_positive(density(0), number(5), number(7)), {density(0): (density(0), density(1))})
+    assert Evaluator(recorded(found), {}).numbers(within) == expected
