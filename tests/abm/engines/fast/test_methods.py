@@ -177,7 +177,9 @@ def test_a_population_of_the_largest_size_keeps_its_mean_and_variance():
     decay = from_equations({"x": "-x"}, initial=[0.9])
     ends = run(decay, 2000, engine="fast", size=1e15, until=1e-6, samples=2).counts[:, -1, 0]
     deaths, mean = 9 * 10**14 - ends, -9e14 * np.expm1(-1e-6)
-    right, wrong = (stats.kstest(deaths, "norm", (mean * rate, mean**0.5)).pvalue for rate in (1, 1 + 1e-5))
+    right, wrong = (
+        stats.kstest(deaths, stats.norm(mean * rate, mean**0.5).cdf).pvalue for rate in (1, 1 + 1e-5)
+    )
     assert right > 1e-4 > wrong
 
 
