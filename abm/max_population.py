@@ -25,8 +25,7 @@ def automatic_max_population(community: Community, size: float, until: float, ce
 
 def rough_path(community: Community, until: float) -> Path:
     """Accurate enough for planning, and quick."""
-    from meanfield.dynamics.integrators import (
-        adaptive_path,
-    )  # every command imports the engines; few need SciPy
+    # Every command imports the engines, and few need SciPy.
+    from meanfield.dynamics.integrators import adaptive_path
 
     return adaptive_path(community, until, tolerance=1e-5, max_steps=20_000)

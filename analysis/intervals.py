@@ -59,7 +59,7 @@ def correlation_interval(pair: Floats, alpha: float = 0.05) -> Interval:
     return Interval(estimate, float(np.tanh(centre - half)), float(np.tanh(centre + half)))
 
 
-def share_interval(hits: int, trials: int, alpha: float = 0.05) -> Interval:
+def share_interval(hits: float, trials: int, alpha: float = 0.05) -> Interval:
     """Clopper and Pearson's exact interval."""
     low = special.betaincinv(hits, trials - hits + 1, alpha / 2) if hits else 0.0
     high = special.betainccinv(hits + 1, trials - hits, alpha / 2) if hits < trials else 1.0

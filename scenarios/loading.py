@@ -123,9 +123,7 @@ def _read_file(
 
 
 def _read_sbml(text: str) -> tuple[dict[str, Any], tuple[str, ...]]:
-    from scenarios.files.sbml.reading import (
-        read_sbml,
-    )  # like the layouts of tables, it is imported only when needed
+    from scenarios.files.sbml.reading import read_sbml  # slow to import, like the layouts of tables
 
     return read_sbml(text)
 

@@ -37,9 +37,8 @@ class Books(ListedOnDemand):
         }
         self._cells = [] if self.grid is None else list(self.grid.all_cells)
         self._dead: list[Life] | None = [] if record else None
-        self._id_counters = {
-            self: iter(range(1, sys.maxsize))
-        }  # newer Pythons cannot copy an itertools.count
+        # Not an itertools.count, which newer Pythons cannot copy.
+        self._id_counters = {self: iter(range(1, sys.maxsize))}
         self._classes: list[Any] = []
         self._homeless: list[Member] = []
         self._changed_cells: dict[Cell | None, None] | None = None  # kept only for rates that are formulas

@@ -1,5 +1,6 @@
 """Mesa's own lists of agents, which can be left unwritten until someone first asks for one."""
 
+from functools import wraps
 from typing import Any
 
 import mesa
@@ -15,9 +16,8 @@ class ListedOnDemand(mesa.Model):
 
     def _write_lists(self) -> None:
         waiting, self._unlisted = self._unlisted, None
-        next_id = getattr(
-            self, "agent_id_counter", None
-        )  # from Mesa 3.4 on, registering also gives the number
+        # From Mesa 3.4 on, registering also gives the number.
+        next_id = getattr(self, "agent_id_counter", None)
         for agent in waiting or ():
             own_id = agent.unique_id
             super().register_agent(agent)
@@ -38,18 +38,20 @@ class ListedOnDemand(mesa.Model):
         del self._unlisted[agent]
 
 
-def _after_writing_lists(name: str) -> property:
-    """Mesa's property or method of that name."""
+def _after_writing_lists(inherited: Any) -> Any:
+    """A property or a method of Mesa's."""
+    if isinstance(inherited, property):
+        return inherited.getter(_after_writing_lists(inherited.fget))
 
-    def get(model: ListedOnDemand) -> Any:
+    @wraps(inherited)
+    def call(model: ListedOnDemand, *arguments: Any, **keywords: Any) -> Any:
         if model._unlisted is not None:
             model._write_lists()
-        return getattr(super(ListedOnDemand, model), name)
+        return inherited(model, *arguments, **keywords)
 
-    inherited = getattr(mesa.Model, name)
-    return property(get, getattr(inherited, "fset", None), doc=inherited.__doc__)
+    return call
 
 
 for _name in ("agents", "agent_types", "agents_by_type", "remove_all_agents", "observe"):
     if hasattr(mesa.Model, _name):
-        setattr(ListedOnDemand, _name, _after_writing_lists(_name))
+        setattr(ListedOnDemand, _name, _after_writing_lists(getattr(mesa.Model, _name)))

@@ -7,9 +7,9 @@ beyond it one is enough, so there the chance is shared among them (Bonferroni).
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from analysis import quantiles
+from analysis.intervals import share_interval
 from meanfield import limits
 
 from .agreement import FEW, Agreement, Gaps
@@ -94,9 +94,9 @@ def _worst(distances: list[Distance]) -> Distance:
 def _departures(share: float, count: int) -> Side:
     """Clopper and Pearson's bounds; the lower is that of the 95% interval that is printed."""
     hits = share * count
-    if hits and special.betaincinv(hits, count - hits + 1, MISS / 2) > FEW:
+    if share_interval(hits, count, MISS).low > FEW:
         return "beyond"
-    if share <= FEW and special.betainccinv(hits + 1, count - hits, MISS) < _MOST_UNSEEN:
+    if share <= FEW and share_interval(hits, count, 2 * MISS).high < _MOST_UNSEEN:
         return "within"
     return "straddles"
 

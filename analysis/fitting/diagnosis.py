@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.stats import spearmanr
 
 from analysis import quantiles
 from analysis.phrases import counted, listed
@@ -73,8 +74,6 @@ def on_forecasts(fit: Trajectories, residuals: Floats) -> Iterator[str]:
 
 
 def _has_uneven_scatter(fit: Trajectories, fitted: Floats, scaled: Floats) -> bool:
-    from scipy.stats import spearmanr  # slow to import, and every report imports this file
-
     used = ~fit.is_censored & np.isfinite(fitted)
     means = np.bincount(fit.species[used], fitted[used]) / np.maximum(np.bincount(fit.species[used]), 1)
     levels, sizes = fitted[used] - means[fit.species[used]], np.abs(scaled[used])

@@ -375,3 +375,5 @@ def test_mesas_lists_are_the_same_whenever_they_are_first_asked_for():
     unseen = CommunityModel(PAIR, size=30, rng=3)
     unseen.remove_all_agents()
     assert unseen.population == 0
+    CommunityModel.remove_all_agents(late)  # as a subclass may call it
+    assert late.population == 0

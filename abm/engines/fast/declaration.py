@@ -50,9 +50,8 @@ def _carrier(job: Job, stretch: Stretch, groups: Ints) -> Carry:
         return EXACT.carrier(job, stretch, groups)
 
     def carry(states: Floats, batch: Batch, start: float, end: float, generator: Any) -> Iterator[None]:
-        own = end > start and _gains(
-            job, 2 * job.times[-1] / (end - start)
-        )  # a start costs as much as a stop
+        # Each leg has a start, which costs as much as a stop.
+        own = end > start and _gains(job, 2 * job.times[-1] / (end - start))
         return carrier(own)(states, batch, start, end, generator)
 
     return carry
