@@ -1,4 +1,4 @@
-"""A named event, with the individuals who take part in it."""
+"""A named event or a transfer, with the individuals who take part in it."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ class Encounter:
 
     `name` is the event's, `victims` are those who would die, and `parents` those who would give birth. `partner`
     is someone of another species on whom the rate depends, or None; the victims are recorded as killed by it.
+    In a transfer, such as an infection, the first victim is the one whom the newcomers replace.
     """
 
     name: str
@@ -24,6 +25,7 @@ class Encounter:
     _births: list[Birth] = field(repr=False)
     _model: Any = field(repr=False)
     _cell: Any = field(repr=False)
+    is_transfer: bool = False
 
     @property
     def parents(self) -> list[Any]:
@@ -39,6 +41,8 @@ class Encounter:
         if any(victim.alive for victim in self.victims):
             return
         for species, number, parent in self._births:
+            members = self._model._populations[species].members
+            before = len(members)
             for _ in range(number):
                 if parent is None:
                     self._model._classes[0].arrive(self._model, species, self.name, self._cell)
@@ -46,3 +50,5 @@ class Encounter:
                     parent.give_birth(self.name)
                 else:
                     type(parent)(self._model, species, parent).birth_cause = self.name
+            for newcomer in members[before:] if self.is_transfer else ():
+                newcomer.take_over(self.victims[0])

@@ -76,8 +76,14 @@ class Individual(Member):
         self.die("removal")
 
     def take_part(self, event: Encounter) -> None:
-        """In a named event, as its first victim or else as its first parent."""
+        """In a named event or a transfer, as its first victim or else as its first parent."""
         event.happen()
+
+    def take_over(self, predecessor: "Individual") -> None:
+        """Called on the newcomer of a transfer, who has the place of the one who left. It starts at age 0.
+
+        Copy here what should last, such as `self.birth_time = predecessor.birth_time` for the age.
+        """
 
     @classmethod
     def arrive(cls, model: Any, species: str, cause: str, cell: Cell | None) -> None:

@@ -17,6 +17,7 @@ from analysis.verdict.judgement import reach_verdict, verdict_sentence
 from meanfield import Community, NotApplicableError, attractor, fluctuations, solve, with_parameters
 from meanfield.dynamics.solution import Solution
 from meanfield.errors import positive
+from meanfield.finite_size.event_listing.notes import reading_notes
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
 from meanfield.finite_size.noise.good_size import good_size
 from meanfield.law.presence import can_arrive
@@ -62,7 +63,8 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         verdict = paragraph(verdict_sentence(self.verdict, self.reason))
-        return displayed(Markup(self.equations._repr_html_()), verdict, table(self.species))
+        notes = map(paragraph, reading_notes(self.run.scenario.community))
+        return displayed(Markup(self.equations._repr_html_()), verdict, *notes, table(self.species))
 
     @cached_property
     def survival(self) -> pd.DataFrame:

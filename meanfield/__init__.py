@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .dynamics.solution import solve
     from .errors import InputError, NotApplicableError
     from .finite_size.establishment import establishment
+    from .finite_size.event_listing.listing import events
     from .finite_size.master_equation.extinction_time import first_extinction
     from .finite_size.master_equation.over_time import master_equation
     from .finite_size.noise.along_trajectory import fluctuations
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = lazy_exports(
         __name__, solve="dynamics.solution", InputError="errors", NotApplicableError="errors",
-        establishment="finite_size.establishment",
+        establishment="finite_size.establishment", events="finite_size.event_listing.listing",
         first_extinction="finite_size.master_equation.extinction_time",
         master_equation="finite_size.master_equation.over_time",
         fluctuations="finite_size.noise.along_trajectory",
@@ -55,6 +56,7 @@ __all__ = [
     "equilibrium",
     "equilibrium_table",
     "establishment",
+    "events",
     "first_extinction",
     "fluctuations",
     "from_equations",

@@ -1,6 +1,7 @@
 """Input limits. They lie well above real use and are checked before anything is allocated."""
 
 SPECIES = 200
+SEARCHED_SPECIES = 8  # whose equilibria are listed, with other equations than Lotka-Volterra
 NAME_LENGTH = 120
 # Products of a few numbers in this range stay finite and non-zero in double precision.
 LARGEST_VALUE = 1e30

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from markupsafe import Markup
 
+import meanfield
 from abm import Space
 from abm.engines.catalogue import ENGINES
 from meanfield import Community, InputError, limits, with_parameters
 from meanfield.errors import finite, instance, positive, unknown, whole
+from meanfield.law.building import refuse_other_links
 from meanfield.law.community import ASSUMED_DENSITY
 from meanfield.law.parameters import parameter_names
 from meanfield.law.timeline import output_times
@@ -57,6 +59,8 @@ _SWEEP_COLUMNS = (
     "point",
     "equations",
     "holds_until",
+    "holds_until_low",
+    "holds_until_high",
     "predicted",
     "as_predicted",
     "state",
@@ -147,7 +151,11 @@ class Scenario:
             f"sweep of {name}": ", ".join(f"{x:g}" for x in values) for name, values in self.sweep.items()
         }
         opening = " ".join([f"Scenario {self.name}.", self.description, *self.notes])
-        return displayed(paragraph(opening), Markup(self.community._repr_html_()), row(settings))
+        shown: list[Any] = [
+            self.community,
+            *([meanfield.events(self.community)] if self.community.formulas.has_events else []),
+        ]
+        return displayed(paragraph(opening), *(Markup(each._repr_html_()) for each in shown), row(settings))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -183,7 +191,7 @@ class Scenario:
             space = replace(space, movement=rest.pop("movement"))
         if rest:
             known = parameter_names(self.community)
-            for name in rest.keys() - known:
+            for name in rest.keys() - {*known, *self.community.formulas.quantities}:
                 raise unknown("parameter", name, [*known, *RUN_KEYS, *_OTHER_SETTINGS[:3]])
         community = with_parameters(self.community, rest)
         changed = replace(
@@ -195,7 +203,8 @@ class Scenario:
             assumptions=self.assumptions.given(rest),
         )
         for extreme in (min, max) if changed.sweep else ():  # a bad name or range fails here, not midway
-            changed.at({name: extreme(values) for name, values in changed.sweep.items()})
+            end = changed.at({name: extreme(values) for name, values in changed.sweep.items()})
+            refuse_other_links(community, end.community, "the sweep")
         return changed
 
 

@@ -23,7 +23,7 @@ app.command("run")(simulation.run)
 app.command("list")(scenario_files.list_scenarios)
 for command in (
     scenario_files.show, simulation.compare, simulation.sweep, simulation.stability,
-    theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.bifurcations,
+    theory.events, theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.bifurcations,
     theory.predict, persistence.persistence, fitting.fit,
     view.view, scenario_files.export,
 ):  # fmt: skip

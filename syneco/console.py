@@ -36,6 +36,14 @@ def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
         note(sentence)
 
 
+def print_reading(scenario: "Scenario") -> None:
+    """Before any work on individuals, on standard error."""
+    from meanfield.finite_size.event_listing.notes import reading_notes
+
+    for line in reading_notes(scenario.community):
+        note(line)
+
+
 def present(findings: "Findings", output: Output | None = None, *, as_json: bool) -> None:
     """A reader gets the findings before any figure is drawn. A program gets them once its files are there."""
     try:

@@ -14,7 +14,8 @@ ROOT = Path(__file__).parent.parent
 ORDER = {
     "": "meanfield abm scenarios analysis syneco",
     "meanfield": "limits errors lazy_exports long_form notebook_html law dynamics stability finite_size",
-    "meanfield.finite_size": "noise master_equation large_deviations forecasts establishment prediction",
+    "meanfield.finite_size": "noise master_equation large_deviations forecasts establishment event_listing "
+    "prediction",
     "abm": "space max_population user_code bookkeeping encounter individual_rules offers schedule model engines",
     "scenarios": "scenario published files loading runs",
     "analysis": "phrases quantiles intervals ensemble_summary answer verdict measures fitting comparison figures "

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -9,8 +10,8 @@ from mesa.discrete_space import Cell
 
 from abm.encounter import Birth, Encounter
 from abm.individual_rules import RULES, Individual
-from meanfield import Cause
-from meanfield.law.events.in_counts import CountRates
+from meanfield import Cause, InputError
+from meanfield.law.events.in_counts import AT_ONCE, CountRates
 from meanfield.law.events.table import Event
 from meanfield.law.formulas.expansion import divided
 from meanfield.law.relations import influences, relation
@@ -38,6 +39,11 @@ class TypedOffers:
         self.slots, self.ceiling, law = len(self.members), 0.0, stretch.law
         self._rates = CountRates(law.typed, law.values, model.size / self.slots, stretch.window)
         self._roles = [_roles(event, influences(stretch.community)) for event in law.typed]
+        self._reversed = {
+            k: _roles(replace(event, change={i: -step for i, step in event.change.items()}), None)
+            for k, event in enumerate(law.typed)
+            if event.is_term and not event.is_a_cause
+        }
         self._edges: dict[Cell | None, list[float]] = {}
         model._changed_cells = dict.fromkeys(self.members)
 
@@ -65,10 +71,12 @@ class TypedOffers:
             raise self._rates.fault(counts, model.now)
         if target < (edges[k - 1] if k else 0) + abs(rate):
             before = model.events
-            if roles.event.is_term:
+            if abs(rate) >= AT_ONCE and roles.event.is_singular:
+                self._at_once(roles, rate > 0, cell)
+            elif roles.event.is_a_cause:
                 self._term(roles, rate > 0, cell)
             else:
-                self._named(roles, cell)
+                self._named(roles if rate > 0 else self._reversed[k], cell)
             model.events = min(model.events, before + 1)  # one event, however many it changed
 
     def _counts(self, cell: Cell | None) -> list[int]:
@@ -113,8 +121,25 @@ class TypedOffers:
         else:
             getattr(actor, RULES[kind, is_birth])(*[partner] * (partner is not None))
 
+    def _at_once(self, roles: _Roles, forwards: bool, cell: Cell | None) -> None:
+        """An infinite rate is offered again and again with the clock stopped, so no rule may decline it."""
+        model, event = self._model, roles.event
+        for i, step in event.change.items():
+            before, wanted = len(self._there(i, cell)), step if forwards else -step
+            for victim in model.random.sample(self._there(i, cell), max(-wanted, 0)):
+                victim.die(event.name)
+            for _ in range(wanted):
+                model._classes[0].arrive(model, self._populations[i].species, event.name, cell)
+            if len(self._there(i, cell)) == before:
+                raise InputError(
+                    f"the rate of {event.name} is infinite at t = {model.now:.6g}, but a rule declines it"
+                )
+
     def _named(self, roles: _Roles, cell: Cell | None) -> None:
-        """A parent is of the newborn's species if the rate needs one, or else the victim that turns into it."""
+        """A parent is of the newborn's species if the rate needs one, or else the victim that turns into it.
+
+        In a transfer that was read from the equations, it is always the victim.
+        """
         model, event = self._model, roles.event
         victims = [
             each
@@ -124,12 +149,14 @@ class TypedOffers:
         ]
         partner, births = self._one(roles.partner, cell, victims), []
         for i, step in event.change.items():
-            if step > 0:
+            if step > 0 and event.is_transfer and event.sees_all:
+                births.append(Birth(self._populations[i].species, step, victims[0]))
+            elif step > 0:
                 own = (
                     partner if i == roles.partner else self._one(i, cell, []) if i in roles.factors else None
                 )
                 births.append(Birth(self._populations[i].species, step, own or next(iter(victims), partner)))
-        encounter = Encounter(event.name, victims, partner, births, model, cell)
+        encounter = Encounter(event.name, victims, partner, births, model, cell, event.is_transfer)
         actor = next(iter(victims + encounter.parents), None)
         species = model.community.index(actor.species) if actor else next(iter(event.change))
         cause = Cause(species, not victims, event.name, roles.partner if partner else None, math.nan)
@@ -143,12 +170,12 @@ class TypedOffers:
 def _roles(event: Event, effects: Any) -> _Roles:
     factors = [i for i in sorted(event.rate.species) if divided(event.rate, i)]
     first = next(iter(event.change))
-    if not event.is_term:
+    if not event.is_a_cause:
         others = sorted(
             (i for i in factors if event.change.get(i, 0) >= 0), key=lambda i: i not in event.change
         )
         return _Roles(event, factors, next(iter(others), None), None)
     if others := [i for i in factors if i != first]:
         return _Roles(event, factors, others[0], float(effects[others[0], first]))
-    meets_kin = event.actor is not None and divided(event.per_capita[first], first) is not None
+    meets_kin = first in event.per_capita and divided(event.per_capita[first], first) is not None
     return _Roles(event, factors, first if meets_kin else None, None)

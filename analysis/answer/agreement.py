@@ -52,6 +52,7 @@ class Gaps(NamedTuple):
     excess_kurtosis: Floats
     joint_sd: float  # of the worst combination of the times, scaled as a root mean square
     testable: np.ndarray  # False where too few replicates hold the species for a shortfall to be trusted
+    deviations: Floats  # (replicate, time): of the first replicates from the mean
 
 
 @dataclass(frozen=True)
@@ -171,13 +172,22 @@ def _density_gaps(
     yardstick = np.maximum(ode[span] if peak is None else peak, 1.0)  # never less than one individual
     mean, sd = ensemble.mean[span, i], ensemble.sd[span, i]
     sample = ensemble.sample[:_SHAPE_REPLICATES, span, i]
-    kurtosis, joint_sd = _shape((sample - mean) / yardstick, sd / yardstick)
+    deviations = np.nan_to_num((sample - mean) / yardstick)  # an overflowed replicate has no counts
+    kurtosis, joint_sd = _shape(deviations, sd / yardstick)
     # A mean may be upheld by rare, large lines that a small ensemble has not seen.
     holders = (sample > 0).mean(axis=0) * len(ensemble.end)
     testable = (holders >= _FEWEST_THRIVING) | (ode[span] >= 2 * _FEWEST_THRIVING) | (mean > ode[span])
     kind: Literal["density", "peak"] = "density" if peak is None else "peak"
     return Gaps(
-        name, kind, times[span], (mean - ode[span]) / yardstick, sd / yardstick, kurtosis, joint_sd, testable
+        name,
+        kind,
+        times[span],
+        (mean - ode[span]) / yardstick,
+        sd / yardstick,
+        kurtosis,
+        joint_sd,
+        testable,
+        deviations,
     )
 
 
@@ -185,12 +195,14 @@ def _passage_gaps(times: Floats, passage: float) -> Gaps:
     gaps = times[:, None] / passage - 1
     mean, sd = gaps.mean(axis=0), gaps.std(axis=0, ddof=1)
     kurtosis, joint_sd = _shape(gaps - mean, sd)
-    return Gaps("", "passage", np.array([passage]), mean, sd, kurtosis, joint_sd, np.ones(1, dtype=bool))
+    deviations = (gaps - mean)[:_SHAPE_REPLICATES]
+    return Gaps(
+        "", "passage", np.array([passage]), mean, sd, kurtosis, joint_sd, np.ones(1, dtype=bool), deviations
+    )
 
 
 def _shape(deviations: Floats, sd: Floats) -> tuple[Floats, float]:
     """The excess kurtosis at each time, and the sd of the leading principal component over root(times)."""
-    deviations = np.nan_to_num(deviations)  # an overflowed replicate has no counts
     squares = deviations**2
     variance = squares.mean(axis=0)
     kurtosis = np.maximum((squares**2).mean(axis=0) / np.maximum(variance**2, 1e-300) - 3, 0)

@@ -73,19 +73,6 @@ def replicates_to_decide(agreement: Agreement, tolerance: float) -> int | None:
     return None
 
 
-def held_until(agreement: Agreement, tolerance: float) -> float:
-    """When more than a few replicates had left, or the last output before the mean was clearly beyond tolerance."""
-    ends = [np.sort(agreement.departures.time)[int(FEW * agreement.replicates)]]
-    for gaps in agreement.gaps:
-        clearly_beyond = np.abs(gaps.mean) - gaps.sd / np.sqrt(agreement.replicates) > tolerance
-        first = np.flatnonzero(clearly_beyond & gaps.testable)[:1]
-        if len(first) and gaps.yardstick == "passage":
-            ends.append(agreement.compared_until)
-        elif len(first):
-            ends.append(np.append(0, gaps.time)[first[0]])
-    return float(min(ends))
-
-
 def _worst(distances: list[Distance]) -> Distance:
     order = ("within", "straddles", "beyond")
     return max(distances, key=lambda distance: (order.index(distance.side), distance.value))

@@ -6,7 +6,7 @@ from typing import Literal
 from markupsafe import Markup
 
 from analysis.ensemble_summary import EnsembleSummary
-from analysis.intervals import share_interval
+from analysis.intervals import Interval, share_interval
 from analysis.phrases import counted, listed, percent, rounded_time
 from meanfield.dynamics.solution import Solution
 from meanfield.law.timeline import output_times
@@ -15,7 +15,8 @@ from meanfield.stability.attractors import Fate
 from scenarios import Scenario
 
 from .agreement import FEW, Agreement, Way, measure_agreement
-from .lines import Distance, Lines, held_until, judge_lines, replicates_to_decide
+from .held_until import held_until
+from .lines import Distance, Lines, judge_lines, replicates_to_decide
 
 _MOST_NAMED = 3
 _LEAST_SHOWN = 1e-5
@@ -26,6 +27,7 @@ class Answer:
     """Whether the individuals do what the plain ODE says; `reason` is the finding as one sentence.
 
     `until` is the time up to which failing equations did hold on average, and None for any other answer.
+    `until_low` and `until_high` are its 95% interval.
     `replicates_needed` is about how many would settle an undecided one.
     """
 
@@ -34,6 +36,8 @@ class Answer:
     until: float | None
     replicates_needed: int | None
     _agreement: Agreement = field(repr=False)
+    until_low: float | None = None
+    until_high: float | None = None
 
     def __str__(self) -> str:
         return self.reason
@@ -51,11 +55,11 @@ def answer(
         ceiling=ceiling,
     )  # fmt: skip
     lines = judge_lines(agreement, tolerance)
-    setting, until, needed = f"at size {run.size:,.10g}", None, None
+    setting, held, needed = f"at size {run.size:,.10g}", None, None
     if lines.answer == "fail":
-        until = min(held_until(agreement, tolerance), run.until)
+        held = Interval(*(min(time, run.until) for time in held_until(agreement, tolerance)))
         failure = _failure(agreement, lines, run.until, tolerance)
-        sentence = f"The equations fail {setting}: {failure}; {_held(until)}"
+        sentence = f"The equations fail {setting}: {failure}; {_held(held)}"
     elif lines.answer == "undecided":
         needed = replicates_to_decide(agreement, tolerance)
         doubt = _doubt(agreement, lines, tolerance, needed)
@@ -64,7 +68,8 @@ def answer(
         how = "hold" if lines.answer == "hold" else "hold on average"
         success = _success(agreement, lines, tolerance)
         sentence = f"The equations {how} {setting} {_span(agreement, run.until)}: {success}"
-    return Answer(lines.answer, f"{sentence}.", until, needed, agreement)
+    until, low, high = held or (None, None, None)
+    return Answer(lines.answer, f"{sentence}.", until, needed, agreement, low, high)
 
 
 def _span(agreement: Agreement, until: float) -> str:
@@ -161,10 +166,11 @@ def _deed(way: Way, counts: dict[str, int], doomed: list[str]) -> str:
     return f"reached another state, with a species that the ODE washes out ({listed(shown)})"
 
 
-def _held(until: float) -> str:
-    if until == 0:
+def _held(held: Interval) -> str:
+    if held.high == 0:
         return "they are already off at the first output time"
-    return f"they held on average until t = {rounded_time(until)}"
+    estimate, low, high = map(rounded_time, held)
+    return f"they held on average until t = {estimate}" + f" (95% interval {low} to {high})" * (low != high)
 
 
 def _doubt(agreement: Agreement, lines: Lines, tolerance: float, needed: int | None) -> str:

@@ -17,11 +17,14 @@ from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run, Scenario
 from scenarios.runs.run import batches, ceiling_at
 
+_HELD = ("holds_until", "holds_until_low", "holds_until_high")
+
 
 def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
     """A row for each point and observed `state`, with its `share` (95% interval `low` to `high`).
 
-    `equations`, `holds_until` and `reason` are the point's answer, as in `Comparison.equations`. `predicted` is
+    `equations`, `holds_until` (95% interval `holds_until_low` to `holds_until_high`) and `reason` are the point's
+    answer, as in `Comparison.equations`. `predicted` is
     the ODE's attractor, and `as_predicted` the share of the point's replicates that ended with the species that
     it keeps, and nearest to it if these have several states; overflow counts as a blow-up.
 
@@ -38,10 +41,12 @@ def sweep_table(run: Run, *, tolerance: float = 0.05) -> pd.DataFrame:
         scenario, ensemble = run.scenario.at(points[point]), summarise(batch for _, batch in group)
         community = up_to(scenario.community, scenario.run.until).rounded(scenario.run.size)
         fate = where_it_rests(community)
-        equations, until, reason = _answer(
+        equations, held, reason = _answer(
             scenario, ceiling_at(run, point), community, ensemble, fate, tolerance
         )
-        about = {"point": point} | points[point] | {"equations": equations, "holds_until": until}
+        about = (
+            {"point": point} | points[point] | {"equations": equations} | dict(zip(_HELD, held, strict=True))
+        )
         states = end_states(community, ensemble, scenario.run.size)["state"]
         about |= {"predicted": fate.label, "as_predicted": _as_predicted(community, ensemble, fate, states)}
         for state, count in states.value_counts().items():
@@ -58,13 +63,14 @@ def _answer(
     ensemble: EnsembleSummary,
     fate: Fate,
     tolerance: float,
-) -> tuple[str, float, str]:
+) -> tuple[str, list[float], str]:
     try:
         ode = solve(community, until=scenario.run.until, samples=scenario.run.samples)
     except NotApplicableError as obstacle:  # one such point must not cost the others their answers
-        return "undecided", np.nan, f"The ODE cannot be followed to the end: {obstacle}."
+        return "undecided", [np.nan] * 3, f"The ODE cannot be followed to the end: {obstacle}."
     found = answer(scenario, ceiling, ensemble, ode, fate, tolerance)
-    return found.answer, np.nan if found.until is None else found.until, found.reason
+    held = found.until, found.until_low, found.until_high
+    return found.answer, [np.nan if each is None else each for each in held], found.reason
 
 
 def _as_predicted(community: Community, ensemble: EnsembleSummary, fate: Fate, states: pd.Series) -> float:

@@ -13,6 +13,7 @@ from analysis.findings.of_runs.comparison import ComparisonFindings
 from analysis.findings.of_runs.sweep import SweepFindings
 from analysis.findings.of_scenario import relations_sentence
 from analysis.phrases import cell_text
+from meanfield import events
 from meanfield.errors import instance
 from meanfield.law.writing.equations import legend
 from meanfield.law.writing.typesetting import typeset
@@ -23,7 +24,14 @@ from scenarios.runs.run import is_folder_of
 
 from .painters import painted
 from .saving import as_files
-from .sections import Section, diagram_section, ensemble_sections, fit_sections, sweep_sections
+from .sections import (
+    Section,
+    diagram_section,
+    ensemble_sections,
+    events_section,
+    fit_sections,
+    sweep_sections,
+)
 
 if TYPE_CHECKING:
     from analysis.findings.of_runs.fit import FitFindings
@@ -91,7 +99,8 @@ def write_fit(findings: "FitFindings", folder: Path, *, overwrite: bool, request
 
 def _render(scenario: Scenario, styles: str, opening: list[str], sections: list[Section]) -> dict[str, bytes]:
     community = scenario.community
-    diagram = diagram_section(community)
+    diagram, listing = diagram_section(community), events(community)
+    sections = [events_section(listing), *sections]
     pictures = painted({section.name: section.drawing for section in [*sections, diagram] if section.drawing})
     files = {name: content for picture in pictures.values() for name, content in picture.files.items()}
     files |= as_files({section.name: section.table for section in sections if section.table is not None})
@@ -104,6 +113,7 @@ def _render(scenario: Scenario, styles: str, opening: list[str], sections: list[
         scenario=scenario,
         styles=styles,
         opening=opening,
+        notes=listing.notes,
         legend=legend(community.species),
         equations=typeset(community.equations),
         relations=relations_sentence(community, _MOST_RELATIONS),

@@ -3,11 +3,14 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from analysis.comparison import Comparison
 from analysis.findings.findings import figure_of
 from meanfield import Community
+from meanfield.finite_size.event_listing.listing import EventList
+from meanfield.law.relations import web_of
 from meanfield.stability.survey import Survey
 from scenarios import Run
 
@@ -105,12 +108,18 @@ def ensemble_sections(comparison: Comparison) -> list[Section]:
 def diagram_section(community: Community) -> Section:
     widths = (
         "larger coefficients"
-        if community.law.lotka_volterra
+        if community.law.coefficients
         else "stronger effects, as they typically are near the start"
     )
-    return Section(
-        "interactions", "Who affects whom", f"Wider lines are {widths}.", partial(_draw_diagram, community)
+    has_effects = np.count_nonzero(effects := web_of(community).effects) > np.count_nonzero(
+        effects.diagonal()
     )
+    caption = f"Wider lines are {widths}." * bool(has_effects)
+    return Section("interactions", "Who affects whom", caption, partial(_draw_diagram, community))
+
+
+def events_section(listing: EventList) -> Section:
+    return Section("events", "The events", " ".join(listing.explanation), table=listing.to_frame())
 
 
 def sweep_sections(run: Run, table: pd.DataFrame) -> list[Section]:

@@ -119,7 +119,13 @@ def _forecast(
     reachable = np.isfinite(work)
     afforded = steps.where(reachable & (np.cumsum(np.where(reachable, work, 0)) <= share * _RESTART_WORK))
     restarted = restarted_forecast(
-        community, afforded.start, afforded.time, size=size, duration=duration, ceiling=ceiling
+        community,
+        afforded.start,
+        afforded.time,
+        size=size,
+        duration=duration,
+        ceiling=ceiling,
+        some_ran_away=bool(np.isnan(steps.end).any()),
     )
     covered = reachable.mean() * restarted.usable.sum() / max(1, len(restarted.usable))
     if (

@@ -85,3 +85,10 @@ class Coordinates:
         at = self.densities(state), self.start + time * self.span
         falling = self.flow.rates(*at) < -_ROUNDING * self.flow.gross_rates(*at)
         return below[falling[self.members[below]]].tolist()
+
+    def running_out(self, time: float, state: Floats) -> list[int]:
+        """The species that are still falling, and are within rounding of zero."""
+        with np.errstate(invalid="ignore"):
+            falling = self.flow.rates(self.densities(state), self.start + time * self.span)[self.members] < 0
+        spent = ~self.logged & ~self.held[self.members] & (state < _ROUNDING * self.scale)
+        return self.members[falling & spent].tolist()

@@ -4,11 +4,12 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import LSODA, DenseOutput, OdeSolution
+from scipy.integrate import LSODA, DenseOutput, OdeSolution, OdeSolver, Radau
 from scipy.optimize import brentq
 
 from meanfield.errors import InputError
 from meanfield.law.community import Community, Floats
+from meanfield.law.events.flow import Flow
 from meanfield.law.timeline import stretches
 
 from .coordinates import Coordinates
@@ -18,6 +19,8 @@ from .work_space import borrowed_work_space
 MAX_STEPS = 500_000  # about ten seconds
 _FEWEST_STEPS = 16  # so that the steps alone outline the solution
 _TIGHTEST_TOLERANCE = 1e-13  # relative; the solver accepts little less
+_FINER = 1e-20  # of the error that is allowed in a density near zero, once the solver has failed
+_RESOLUTION = 1e-12  # of a species' peak, at the default tolerance
 # Runaway growth: interaction rates this many times any rate at the start, or a density near overflow.
 _RUNAWAY_RATE = 1e10
 # Far below _RUNAWAY_RATE, rounding already forces tiny steps when huge gains and losses nearly cancel.
@@ -43,6 +46,11 @@ def fastest_rate(community: Community) -> float:
     return float(rates[np.isfinite(rates)].max(initial=0.0))
 
 
+def resolution(community: Community, densities: Floats) -> Floats:
+    """The error in each species along a path, shaped (time, species), however low it falls. Logarithms have none."""
+    return np.where(community.law.flow.proportional, 0, _RESOLUTION * densities.max(axis=0))
+
+
 def adaptive_path(
     community: Community,
     until: float,
@@ -63,6 +71,7 @@ def adaptive_path(
             logs = intervened(logs, after, community.species)
         slowest = max(fastest_rate(stretch.community), 1 / (until - start))
         while True:
+            logs = _after_infinite_deaths(stretch.law.flow, logs, now)
             equations = Coordinates(stretch.law.flow, logs, now, end, community.initial)
             if now >= end or not len(equations.members):
                 legs.append(at_rest(logs, now, end)._replace(after=after))
@@ -86,29 +95,49 @@ def adaptive_path(
     return Path.of(legs, "arrived")
 
 
+def _after_infinite_deaths(flow: Flow, logs: Floats, time: float) -> Floats:
+    """As of predators whose capacity is their prey, once that is gone."""
+    while (
+        any(event.is_singular for event in flow.table)
+        and (killed := (flow.rates(exponential(logs), time) == -np.inf) & (logs > -np.inf)).any()
+    ):
+        logs = np.where(killed, -np.inf, logs)
+    return logs
+
+
 def _integrate(
     equations: Coordinates, tolerance: float, max_steps: int, time_scale: float, slowest: float
 ) -> _Followed:
-    with warnings.catch_warnings(), np.errstate(invalid="ignore", over="ignore"):
+    """Stiff rates may hang on a density far below its usual one, which the first try leaves too coarse."""
+    with warnings.catch_warnings(), np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         warnings.filterwarnings("ignore", "lsoda")
         equations.slope(0, equations.first)
         if equations.undefined:
             return _Followed([], [], "undefined")
-        solver = LSODA(
-            equations.slope,
-            0.0,
-            equations.first,
-            1.0,
-            jac=None if equations.flow.table else equations.lotka_volterra_jacobian,
-            rtol=max(tolerance / 10, _TIGHTEST_TOLERANCE),
-            atol=tolerance * equations.scale,
-            max_step=min(1 / _FEWEST_STEPS, time_scale / equations.span),
-        )
-        with borrowed_work_space(solver):
-            return _follow(solver, equations, max_steps, slowest)
+        held, fine = equations.held.copy(), np.where(equations.logged, 1, _FINER)
+        for method, fineness in ((LSODA, 1), (LSODA, fine), (Radau, fine)):
+            solver = method(
+                equations.slope,
+                0.0,
+                equations.first,
+                1.0,
+                jac=None if equations.flow.table else equations.lotka_volterra_jacobian,
+                rtol=max(tolerance / 10, _TIGHTEST_TOLERANCE),
+                atol=tolerance * equations.scale * fineness,
+                max_step=min(1 / _FEWEST_STEPS, time_scale / equations.span),
+            )
+            equations.held = held.copy()
+            with borrowed_work_space(solver):
+                followed = _follow(solver, equations, max_steps, slowest)
+            if solver.status != "failed" or equations.undefined or not equations.flow.table:
+                break
+    if followed.stopped == "undefined" and followed.pieces:  # a rate may be infinite where a species runs out
+        for i in equations.running_out(followed.grid[-1], followed.pieces[-1](followed.grid[-1]))[:1]:
+            return followed._replace(stopped="arrived", emptied=i)
+    return followed
 
 
-def _follow(solver: LSODA, equations: Coordinates, max_steps: int, slowest: float) -> _Followed:
+def _follow(solver: OdeSolver, equations: Coordinates, max_steps: int, slowest: float) -> _Followed:
     grid, strained_steps, members = [0.0], 0, equations.members
     pieces: list[DenseOutput] = []
     # It turns densities into the strongest interaction rate, as a multiple of the rates at the start.

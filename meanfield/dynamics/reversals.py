@@ -17,18 +17,24 @@ class Reversal(NamedTuple):
 
 
 def find_reversals(
-    species: Sequence[str], grid: Floats, values: Floats, noise: Floats, evaluate: Callable[[float], Floats]
+    species: Sequence[str],
+    grid: Floats,
+    values: Floats,
+    noise: Floats,
+    evaluate: Callable[[float], Floats],
+    unresolved: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """Every change of order between two columns of `values`, refined by root finding on `evaluate`.
 
     A lead counts only once it exceeds the two curves' `noise`, so a tie at the start or a shared limit
-    gives no reversal.
+    gives no reversal. A value that is `unresolved` is only an upper bound, and never leads.
     """
     found = []
     for i in range(len(species)):
         for j in range(i):
             gap = values[:, i] - values[:, j]
-            clear = np.flatnonzero(np.abs(gap) > noise[:, i] + noise[:, j])
+            doubtful = unresolved is not None and np.where(gap > 0, unresolved[:, i], unresolved[:, j])
+            clear = np.flatnonzero((np.abs(gap) > noise[:, i] + noise[:, j]) & np.logical_not(doubtful))
             leads = gap[clear] > 0
             for k in np.flatnonzero(leads[1:] != leads[:-1]):
                 before, after = grid[clear[k]], grid[clear[k + 1]]

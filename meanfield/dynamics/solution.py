@@ -13,8 +13,8 @@ from meanfield.law.timeline import output_times, stage_numbers
 from meanfield.long_form import by_time_and_species
 
 from .fixed_steps import rk4_path
-from .integrators import adaptive_path
-from .path import Path
+from .integrators import adaptive_path, resolution
+from .path import Path, logarithm
 from .reversals import find_reversals
 
 _LOG_NOISE = 1e-9  # a thousand times the adaptive method's tolerance
@@ -56,8 +56,10 @@ class Solution:
             return np.maximum(self.path.log_density(times), _LOG_ZERO)
 
         values = logs(grid)
-        noise = _LOG_NOISE * np.maximum(1, np.abs(values))
-        return find_reversals(self.community.species, grid, values, noise, logs)
+        floors = np.maximum(logarithm(resolution(self.community, np.exp(values))), _LOG_ZERO)
+        unresolved, values = values < floors, np.maximum(values, floors)
+        noise = _LOG_NOISE * np.maximum(1, np.abs(values)) + np.exp(floors - values) * (floors > _LOG_ZERO)
+        return find_reversals(self.community.species, grid, values, noise, logs, unresolved)
 
 
 def solve(

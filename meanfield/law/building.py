@@ -9,15 +9,19 @@ import numpy as np
 from meanfield.errors import InputError, instance, unknown
 
 from .community import ASSUMED_DENSITY, Community, checked_names
-from .events.statements import (
+from .parameters import parameter_names, with_parameters
+from .reading.draft import drafted
+from .reading.statements import (
+    ALL_APART,
     Formulas,
     checked_events,
     checked_interventions,
     checked_parameters,
+    checked_reading,
     formula_text,
     names_in,
+    numbers_and_quantities,
 )
-from .parameters import parameter_names, with_parameters
 from .timeline import stages
 
 Table = Mapping[str, Any]
@@ -26,15 +30,17 @@ Table = Mapping[str, Any]
 def from_equations(
     equations: Mapping[str, str | None],
     *,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, float | str] | None = None,
     initial: Sequence[float] | Mapping[str, float] | None = None,
     turnover: Sequence[float] | Mapping[str, float] | None = None,
     events: Mapping[str, Table] | None = None,
     interventions: Sequence[Table] = (),
+    reading: Table | None = None,
 ) -> Community:
     """A community from the right-hand side of each species' equation; None for one that only events change.
 
-    Formulas name species, `parameters` and the time `t`. `events` and `interventions` are as in `with_events`.
+    Formulas name species, `parameters` and the time `t`. A parameter may itself be a formula. `events`,
+    `interventions` and `reading` are as in `with_events`.
 
     Examples:
         >>> import meanfield
@@ -51,7 +57,7 @@ def from_equations(
         turnover=_by_species("turnover", turnover, names, 0.0),
     )
     typed = {name: text for name, text in equations.items() if text is not None}
-    return extended(blank, typed, events, interventions, parameters)
+    return extended(blank, typed, events, interventions, parameters, reading)
 
 
 def with_events(
@@ -59,12 +65,14 @@ def with_events(
     events: Mapping[str, Table] | None = None,
     *,
     interventions: Sequence[Table] = (),
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+    reading: Table | None = None,
 ) -> Community:
     """A copy with further events and interventions, and the new `parameters` that their formulas name.
 
     An event has a `rate` in densities, and a `change` in whole individuals for each species that it changes. An
     intervention has a time `at`, and may `set` densities and parameters, `add` to densities or `multiply` them.
+    `reading` overrides how equations become events, with the keys `link` and `brackets`.
 
     Examples:
         >>> import meanfield
@@ -78,21 +86,37 @@ def with_events(
         >>> meanfield.solve(fished, until=100, samples=3).density.round(3).ravel()
         array([1. , 0.7, 0.9])
     """
-    return extended(instance("community", community, Community), {}, events, interventions, parameters)
+    return extended(
+        instance("community", community, Community), {}, events, interventions, parameters, reading
+    )
 
 
 def extended(
-    community: Community, equations: Table, events: Table | None, interventions: Any, parameters: Table | None
+    community: Community,
+    equations: Table,
+    events: Table | None,
+    interventions: Any,
+    parameters: Table | None,
+    reading: Table | None,
 ) -> Community:
     """Every formula is read and every intervention tried here, so that nothing fails later."""
     species, old = community.species, community.formulas
-    given = instance("parameters", {} if parameters is None else parameters, Mapping)
+    given, quantities = numbers_and_quantities(
+        instance("parameters", {} if parameters is None else parameters, Mapping)
+    )
     typed = (
         community.but(formulas=replace(old, equations={**old.equations, **equations}))
         if equations
         else community
     )
-    known = set(parameter_names(typed)) if given else set()
+    known = set(parameter_names(typed)) if given or quantities else set()
+    for name in quantities.keys() & {*known, *species}:
+        raise InputError(
+            f"{name} is both a species and a parameter; for its start, write {name}.initial"
+            if name in species
+            else f"{name} must be a number, or a formula of numbers alone, not {quantities[name]!r:.60}"
+        )
+    known |= old.quantities.keys()
     named = old.events + checked_events({} if events is None else events, species)
     if len({event.name for event in named}) < len(named):
         raise InputError("the community already has an event of one of these names")
@@ -111,11 +135,15 @@ def extended(
                 old.interventions + checked_interventions(interventions, species), key=lambda each: each.at
             )
         ),
+        {**old.quantities, **quantities},
+        old.reading._replace(**checked_reading({} if reading is None else reading)),
     )
     changes = {name: value for name, value in given.items() if name in known}
     result = with_parameters(community.but(formulas=formulas) if formulas else community, changes)
     for stage in stages(result):
         stage.community.law  # noqa: B018
+        refuse_other_links(result, stage.community, "an intervention")
+    drafted(result.statement)  # named quantities, even where no formula is there to use them
     for name in unused_parameters(result):
         # A paper's list of parameters may hold a spare one; beside coefficients it is a misspelling.
         if not (formulas.equations and name.isidentifier()):
@@ -124,8 +152,35 @@ def extended(
 
 
 def unused_parameters(community: Community) -> list[str]:
-    used = names_in(community.formulas)
-    return [name for name in community.formulas.parameters if name not in used]
+    formulas = community.formulas
+    used = names_in(formulas, community.statement.names)
+    return [name for name in (*formulas.parameters, *formulas.quantities) if name not in used]
+
+
+def is_all_apart(community: Community) -> bool:
+    """Whether its events are those that multiplying everything out would give."""
+    if not community.formulas.has_events:
+        return True
+    try:
+        apart = drafted(community.statement._replace(reading=ALL_APART))
+    except InputError:  # too many terms
+        return False
+    own = drafted(community.statement)
+    first, second = (
+        [(each.change, each.rate, each.sees_all) for each in draft.events] for draft in (own, apart)
+    )
+    return first == second
+
+
+def refuse_other_links(community: Community, changed: Community, cause: str) -> None:
+    """Coefficients are linked by their values, which must not change the reading from one point to the next."""
+    if community.formulas.reading.link and (
+        drafted(community.statement).linked_effects != drafted(changed.statement).linked_effects
+    ):
+        raise InputError(
+            f"link = true joins coefficients that are equal and opposite, and {cause} changes which are; type the "
+            "equations with one symbol for both"
+        )
 
 
 def _by_species(what: str, given: Any, species: Sequence[str], usual: float) -> Any:

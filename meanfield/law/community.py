@@ -14,9 +14,10 @@ from meanfield.errors import InputError, NotApplicableError, positive, unknown
 from meanfield.notebook_html import displayed, table
 
 from .events.law import Law
-from .events.reading import typed_table
-from .events.statements import Formulas, checked_name
 from .papers import Paper
+from .reading.draft import Statement, drafted
+from .reading.statements import Formulas, checked_name
+from .reading.typed_table import typed_table
 from .writing.equations import titled_equations
 from .writing.typesetting import typeset
 
@@ -111,11 +112,11 @@ class Community:
 
     def coefficients(self, purpose: str) -> tuple[Floats, Floats]:
         """The growth rates and effects, for a purpose that needs Lotka-Volterra equations."""
-        if self.law.lotka_volterra is None:
+        if self.law.coefficients is None:
             raise NotApplicableError(
                 f"{purpose} only for Lotka-Volterra equations, and these are of another form"
             )
-        return self.law.lotka_volterra
+        return self.law.coefficients
 
     def as_lotka_volterra(self, purpose: str) -> "Community":
         """A community with the same equations, stated by their coefficients."""
@@ -138,14 +139,35 @@ class Community:
             growth, effects = self.stated("growth"), self.stated("effects")
             values: dict[Any, float] = {}
             typed = None
-            if self.formulas.equations or self.formulas.events:
-                values = (self.paper.values(growth, effects) if self.paper else {}) | dict(
-                    self.formulas.parameters
-                )
-                hints = {f"N{i + 1}": f"write {name} for that density" for i, name in enumerate(self.species)}
-                typed = typed_table(self.species, self.formulas, values, hints if self.paper else {})
+            if self.formulas.has_events:
+                values = self.paper.values(growth, effects) if self.paper else {}
+                values.update(self.formulas.parameters)
+                typed = typed_table(statement := self.statement, values)
+                if linked := drafted(statement).linked_effects:
+                    effects = effects.copy()
+                    effects[tuple(np.transpose(linked))] = 0
             law = _laws[self] = Law(self.species, growth, effects, self.turnover, typed, values)
         return law
+
+    @property
+    def statement(self) -> Statement:
+        """What its reading depends on."""
+        growth, effects, formulas = self.stated("growth"), self.stated("effects"), self.formulas
+        symbols = self.paper.values(growth, effects) if self.paper else {}
+        hints = {f"N{i + 1}": f"write {name} for that density" for i, name in enumerate(self.species)}
+        linkable = (effects == -effects.T) | np.isin(self.species, list(formulas.equations))
+        places = np.argwhere(linkable & (effects != 0)).tolist() if formulas.reading.link else []
+        return Statement(
+            self.species,
+            tuple(formulas.equations.items()),
+            formulas.events,
+            (*symbols, *formulas.parameters),
+            tuple(formulas.quantities.items()),
+            formulas.reading,
+            tuple(hints.items() if self.paper else ()),
+            tuple(np.flatnonzero((growth != 0) | effects.any(axis=1)).tolist()),
+            tuple((i, j, float(effects[i, j])) for i, j in places),
+        )
 
     @property
     def equations(self) -> dict[str, Sequence[str]]:
@@ -200,12 +222,24 @@ class Community:
             largest_size = min(limits.LARGEST_VALUE, limits.POPULATION / float(self.initial.sum()))
             advice = f"no size within the limits helps, so set {self.species[i]}.initial to 0 or raise it"
             if largest_size * self.initial[i] > 0.5:
-                advice = f"use size {math.floor(0.5 / self.initial[i] * (1 + 1e-12)) + 1} or more"
+                least = math.floor(0.5 / self.initial[i] * (1 + 1e-12)) + 1
+                advice = f"use size {least if least > 1 else f'{self.least_size():g}'} or more"
             raise InputError(
                 f"at size {size:g} the starting density {self.initial[i]:g} of {self.species[i]} rounds to no "
                 f"individuals; {advice}"
             )
         return counts
+
+    def least_size(self) -> float:
+        """A round size at which each starting density, and each that an intervention states, is an individual."""
+        stated = [
+            abs(addition)
+            for each in self.formulas.interventions
+            for *_, addition in each.on_species(self.species)
+        ]
+        exact = 1 / min((density for density in (*self.initial.tolist(), *stated) if density), default=1.0)
+        unit = 10.0 ** math.floor(math.log10(exact))
+        return float(f"{math.ceil(exact / unit * (1 - 1e-9)) * unit:.1g}")
 
     def rounded(self, size: float) -> "Community":
         """This community, with the densities that whole individuals give at `size`, in its interventions too."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from .community import Community
-from .presence import brought_in, can_die_out, can_immigrate, involved
+from .presence import brought_in, can_be_emptied, can_die_out, can_immigrate, involved
 from .timeline import in_the_end
 
 Group = tuple[int, ...]  # positions of species
@@ -31,11 +31,11 @@ def possible_losses(community: Community, *, temporary: bool = False) -> Losses:
     returning = [] if temporary else np.flatnonzero(can_immigrate(community)).tolist()
     watched = [i for i in there if i not in returning and (community.initial[i] or not temporary)]
     groups = sorted([(i,) for i in watched] + _lost_together(community, returning))
-    possible = [group for group in groups if mortal >= set(group) and _totals_allow(community, group)]
+    groups = [group for group in groups if _totals_allow(community, group)]
+    possible = [group for group in groups if mortal >= set(group) and can_be_emptied(community, group)]
     grouped = {i for group in possible for i in group}
-    return Losses(
-        possible, [i for i in watched if i not in grouped], [i for i in returning if i not in grouped]
-    )
+    immortal = sorted({*watched, *(i for group in groups for i in group)} - grouped)
+    return Losses(possible, immortal, [i for i in returning if i not in {*grouped, *immortal}])
 
 
 def name_of(community: Community, group: Group) -> str:
@@ -61,7 +61,7 @@ def _lost_together(community: Community, returning: list[int]) -> list[Group]:
 
 def _totals_allow(community: Community, group: Group) -> bool:
     """Whether the totals that no event changes can be kept without the group."""
-    conserved = community.law.conserved
+    conserved = community.law.conserved_exactly
     if not len(conserved) or community.formulas.interventions:
         return True
     bounds = [(0, 0 if i in group else None) for i in range(len(community.species))]

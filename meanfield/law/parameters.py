@@ -10,8 +10,8 @@ import numpy as np
 from meanfield.errors import InputError, finite, non_negative, positive, unknown
 
 from .community import Community
-from .events.statements import checked_parameters, names_in
 from .papers import PAPERS, Paper, Slot
+from .reading.statements import checked_parameters, names_in
 
 
 def model(name: str, /, **changes: float) -> Community:
@@ -150,7 +150,10 @@ def _assign(community: Community, changes: Mapping[str, float]) -> Community:
     formulas = community.formulas
     if community.paper and not paper and formulas.events:  # their rates may be in the paper's symbols
         symbols = community.paper.values(fields["growth"], fields["effects"])
-        own |= {name: symbols[name] for name in sorted(names_in(formulas) & symbols.keys())}
+        own |= {
+            name: symbols[name]
+            for name in sorted(names_in(formulas, community.statement.names) & symbols.keys())
+        }
     if own:
         formulas = replace(formulas, parameters=own)
     return Community(community.species, **fields, capacity=capacity, paper=paper, formulas=formulas)
@@ -168,6 +171,11 @@ def _fits(paper: Paper, fields: dict[str, Any]) -> bool:
 def slot_of(community: Community, name: str) -> Slot:
     if name in community.formulas.parameters:
         return Slot("parameters", name)
+    if name in community.formulas.quantities:
+        raise InputError(
+            f"{name} is defined as {community.formulas.quantities[name]!r:.60}, and has no value of its own; "
+            "change what it is made of"
+        )
     printed = community.paper.slots if community.paper else {}
     if name in printed:
         return printed[name]

@@ -1,23 +1,21 @@
 """Which species can ever be there, can arrive and can die out. Where that is in doubt, they can."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .causes import causes
 from .community import Community
 from .events.law import Law
 from .events.table import Event, EventTable
-from .formulas.bounds import bounds
+from .formulas.bounds import FAR, bounds_while_positive
 from .formulas.evaluation import Evaluator
 from .formulas.tape import Tape, recorded
-from .formulas.tree import TIME, Formula, density, number
+from .formulas.tree import Formula
 from .timeline import stages
 
 Mask = NDArray[np.bool_]
-_FAR = 1e20  # as a density and as a time
 
 
 def involved(community: Community) -> Mask:
@@ -50,33 +48,44 @@ def _can_immigrate(community: Community) -> Mask:
 
 def brought_in(law: Law, i: int, others: Mask) -> bool:
     """Whether some event can add to species i while only the `others` are there."""
-    _, high = rate_ranges(law, others)
     return any(
-        event.is_term or others[list(event.needs)].all()
-        for k, event in enumerate(law.typed)
-        if event.change.get(i, 0) > 0 and i not in event.per_capita and not high[k] <= 0
+        way.get(i, 0) > 0 and all(others[j] for j in event.needs if way[j] < 0)
+        for event, *bounds in zip(law.typed, *rate_ranges(law, others), strict=True)
+        if i not in event.per_capita
+        for way in event.ways(*bounds)
     )
 
 
 def can_die_out(community: Community) -> list[int]:
-    """The species that can be there and whose last member can die."""
-    there = involved(community)
-    mortal = _by_interventions(
-        community, lambda factor, addition: addition < 0 or (factor < 1 and not addition)
-    )
-    for each in {stage.community for stage in stages(community)}:
-        for cause in causes(each):
-            needs_no_kin = cause.partner is None or (cause.partner != cause.species and there[cause.partner])
-            mortal[cause.species] |= not cause.is_birth and needs_no_kin
-        law = each.law
-        for i in np.flatnonzero(there & ~mortal).tolist() if law.typed else ():
-            alone, with_kin = rate_ranges(law, there & (np.arange(len(there)) != i)), rate_ranges(law, there)
-            for k, event in enumerate(law.typed):
-                if event.is_term and i in event.change:
-                    mortal[i] |= not (with_kin if event.actor is None else alone)[0][k] >= 0
-                elif event.change.get(i, 0) < 0:
-                    mortal[i] |= not with_kin[1][k] <= 0
-    return np.flatnonzero(there & mortal).tolist()
+    """The species that can be there and whose last member can die, or become one of another species."""
+    return [i for i in np.flatnonzero(involved(community)).tolist() if can_be_emptied(community, [i])]
+
+
+def can_be_emptied(community: Community, group: Sequence[int]) -> bool:
+    """Whether the last member of these species can go, without becoming another of them."""
+    if _by_interventions(community, lambda factor, added: added < 0 or (factor < 1 and not added))[
+        list(group)
+    ].any():
+        return True
+    outside = involved(community) & ~np.isin(np.arange(len(community.species)), group)
+    return any(_takes_the_last(law, group, outside) for law in _laws(community))
+
+
+def _takes_the_last(law: Law, group: Sequence[int], outside: Mask) -> bool:
+    if any(law.growth[i] < 0 or law.turnover[i] or (law.effects[i, outside] < 0).any() for i in group):
+        return True
+
+    @cache
+    def ranges(*members: int) -> list[np.ndarray]:
+        return rate_ranges(law, outside | np.isin(np.arange(len(outside)), members))
+
+    for k, event in enumerate(law.typed):
+        if members := [i for i in group if i in event.change]:
+            # A rate for each individual sees the others, of whom there are none.
+            low, high = ranges(*members * (event.actor is None or event.is_singular))
+            if any(all(way[i] < 0 for i in members) for way in event.ways(low[k], high[k])):
+                return True
+    return False
 
 
 def barring_counts(community: Community) -> np.ndarray:
@@ -90,7 +99,7 @@ def _barring_counts(community: Community) -> np.ndarray:
     for i in {i for event in law.typed for i in event.needs}:
         low, high = rate_ranges(law, np.arange(len(counts)) != i)
         for k, event in enumerate(law.typed):
-            takes_at_zero = not low[k] >= 0 if event.is_term else not high[k] <= 0
+            takes_at_zero = any(way.get(i, 0) < 0 for way in event.ways(low[k], high[k]))
             if (needed := event.needs.get(i, 0)) > 1 or (needed and takes_at_zero):
                 counts[i] = max(counts[i], needed)
     return counts
@@ -110,7 +119,7 @@ def _by_interventions(community: Community, does: Callable[[float, float], bool]
 
 def rate_ranges(law: Law, there: Mask) -> list[np.ndarray]:
     """The lowest and highest rate of each typed event, per capita if it has an actor, while only these are there."""
-    return np.split(Evaluator(_ranges_tape(law.typed), law.values)(np.where(there, _FAR, 0.0)), 2)
+    return np.split(Evaluator(_ranges_tape(law.typed), law.values)(np.where(there, FAR, 0.0)), 2)
 
 
 @lru_cache(maxsize=64)
@@ -118,6 +127,5 @@ def _ranges_tape(table: EventTable) -> Tape:
     def rate(event: Event) -> Formula:
         return event.rate if event.actor is None else event.per_capita[event.actor]
 
-    leaves = {density(i): (number(0), density(i)) for i in range(len(table.species))}
-    ranges = [bounds(rate(event), leaves | {TIME: (number(0), number(_FAR))}) for event in table]
+    ranges = [bounds_while_positive(rate(event)) for event in table]
     return recorded([each[side] for side in (0, 1) for each in ranges])

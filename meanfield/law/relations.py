@@ -1,11 +1,17 @@
 """Who eats, helps or competes with whom."""
 
+from collections.abc import Iterator
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, permutations
+from typing import NamedTuple
 
 import numpy as np
 
 from .community import Community, Floats
+from .events.flow import Flow
+from .events.table import Event, EventTable
+from .formulas.normal_form import normal_form
+from .formulas.tree import is_negated
 
 # Keyed by the signs of (the partner's effect on the individual, the individual's effect on the partner).
 _KINDS = {
@@ -40,16 +46,57 @@ def relation(effect: float, effect_in_return: float | None) -> str:
 def influences(community: Community) -> Floats:
     """The matrix of effects. Where formulas make an effect vary, it is the typical one near the start."""
     law = community.law
-    return law.lotka_volterra[1] if law.lotka_volterra else _sampled_effects(community)[0]
+    return law.coefficients[1] if law.coefficients else _sampled_effects(community, law.flow)[0]
+
+
+class Web(NamedTuple):
+    """Who affects whom. Each pair holds a source and then a target."""
+
+    transfers: list[tuple[int, int]]
+    origins: list[tuple[int, int]]  # the source gives birth to the target, or sheds it
+    effects: Floats  # as `influences`, without what those two account for
+    mixed: np.ndarray  # the effects that take both signs
+
+
+def web_of(community: Community) -> Web:
+    law = community.law
+    others = tuple(event for event in law.typed if not event.is_transfer)
+    transfers = [
+        (i, j)
+        for event in law.typed
+        if event.is_transfer
+        for i, j in permutations(event.change, 2)
+        if event.change[i] < 0 < event.change[j]
+    ]
+    if law.coefficients and not transfers:
+        return Web([], [], law.coefficients[1], np.zeros(law.effects.shape, dtype=bool))
+    flow = Flow(law.growth, law.effects, EventTable(law.species, others), law.values)
+    effects, mixed = _sampled_effects(community, flow if transfers else law.flow)
+    origins = [pair for event in others for pair in _origins(event)]
+    effects, mixed = effects.copy(), mixed.copy()
+    for source, target in origins:
+        effects[target, source] = mixed[target, source] = 0
+    return Web(list(dict.fromkeys(transfers)), list(dict.fromkeys(origins)), effects, mixed)
+
+
+def _origins(event: Event) -> Iterator[tuple[int, int]]:
+    """A gain in proportion to one other species, and not to the gainer."""
+    if is_negated(event.written or event.rate) or min(event.change.values()) < 0:
+        return
+    for monomial, coefficient in normal_form(event.rate).items():
+        factors = [
+            each.formula.value for each, power in monomial if each.formula.kind == "species" and power > 0
+        ]
+        if coefficient > 0 and len(factors) == 1 and factors[0] not in event.change:
+            yield from ((factors[0], i) for i in event.change)
 
 
 @lru_cache(maxsize=16)
-def _sampled_effects(community: Community) -> tuple[Floats, np.ndarray]:
+def _sampled_effects(community: Community, flow: Flow) -> tuple[Floats, np.ndarray]:
     """The effects at states within a factor of ten of the start, and which of them take both signs there."""
     generator, start = np.random.default_rng(0), community.initial
     usual = np.where(start > 0, start, start.max() or 1)[:, None]
     states = usual * 10 ** generator.uniform(-1, 1, (len(start), _TRIAL_STATES))
-    flow = community.law.flow
     effects = flow.derivatives(states, 10 ** generator.uniform(-1, 3, _TRIAL_STATES))
     effects = (
         np.where(np.isfinite(effects), effects, 0) / np.where(flow.proportional[:, None], 1, states)[:, None]
@@ -67,10 +114,11 @@ def pairs_by_strength(community: Community) -> list[tuple[int, int]]:
 
 
 def relations(community: Community) -> list[str]:
-    """A phrase for each pair that interacts, the strongest first."""
-    phrases, effects, names = [], influences(community), community.species
-    mixed = np.zeros(effects.shape, bool) if community.law.lotka_volterra else _sampled_effects(community)[1]
-    linked = [event for event in community.law.typed if len(event.change) > 1]
+    """A phrase for each pair that interacts: transfers and births first, and then the strongest effects."""
+    (transfers, origins, effects, mixed), names = web_of(community), community.species
+    phrases = [f"{names[i]} becomes {names[j]}" for i, j in transfers]
+    phrases += [f"{names[i]} gives rise to {names[j]}" for i, j in origins]
+    linked = [event for event in community.law.typed if len(event.change) > 1 and not event.is_transfer]
     for first, second in pairs_by_strength(community):
         i, j = (first, second) if effects[first, second] else (second, first)
         if mixed[i, j] or mixed[j, i]:
@@ -79,6 +127,6 @@ def relations(community: Community) -> list[str]:
             kind = relation(effects[i, j], effects[j, i])
             if kind in ("feeding", "predation") or not any({i, j} <= event.change.keys() for event in linked):
                 phrases.append(_SENTENCES[kind].format(names[i], names[j]))
-            else:  # one turns into the other, which is neither help nor harm
+            else:  # one event changes both, which is neither help nor harm
                 phrases.append(f"{names[first]} and {names[second]} change together")
     return phrases

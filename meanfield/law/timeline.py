@@ -57,7 +57,9 @@ def _stages(community: Community) -> list[Stage]:
     for each in community.formulas.interventions:
         changes = {name: value for name, value in each.set.items() if name not in community.species}
         try:
-            for name in changes.keys() - parameter_names(current) if changes else ():
+            for name in (
+                changes.keys() - {*parameter_names(current), *current.formulas.quantities} if changes else ()
+            ):
                 raise unknown("species or parameter", name, [*community.species, *parameter_names(current)])
             current = with_parameters(current, changes)
             if not np.array_equal(current.initial, community.initial):

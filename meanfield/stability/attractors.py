@@ -21,7 +21,7 @@ from .long_run import after_interventions, path_to_last_intervention
 from .proofs.lyapunov_function import volterra_function
 from .proofs.unbounded_growth import must_grow_without_bound
 from .resting import resting_state, saddle_reached
-from .states.linearisation import relative_jacobian
+from .states.linearisation import free_directions, relative_jacobian
 from .states.state import Equilibrium
 
 BLOW_UP, UNSETTLED = "blow-up", "unsettled"
@@ -31,6 +31,7 @@ _FURTHER_HORIZONS = (1e20, 1e60)  # formulas may grow without bound more slowly 
 _FORCED_HORIZONS = (40, 2000)  # in periods of the forcing
 _STILL_GROWING = 1.1  # in the last half of the furthest horizon
 _NUDGE = 1e-4  # of each density, to see where the two sides of a ridge lead
+_TRIED_STARTS, _SCATTER = 6, 0.2  # where a state has no Jacobian
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,9 @@ def _fate(community: Community, name_motion: _Namer) -> Fate:
         if path.stopped != "arrived":
             return _unbounded(community, path) if path.stopped == "runaway" else _unknown(path)
     fate = _forced(final, last, name_motion) if final.law.typed.is_timed else _follow(final, name_motion)
-    if fate.kind == "ridge" and fate.equilibrium:
+    if fate.equilibrium and not fate.equilibrium.has_jacobian:
+        fate = _without_jacobian(fate, fate.equilibrium)
+    elif fate.kind == "ridge" and fate.equilibrium:
         fate = _on_ridge(fate.equilibrium)
     if final is community:
         return fate
@@ -214,6 +217,27 @@ def _settled(state: Equilibrium, *, certified: bool = False) -> Fate:
     return Fate(
         "ridge" if unstable else "equilibrium", state.label, description, state, certified, _excluded(state)
     )
+
+
+def _without_jacobian(fate: Fate, state: Equilibrium) -> Fate:
+    """No eigenvalue says whether it draws its neighbours in, so starts beside the community's own are tried."""
+    community = state.community
+    if not involved(community)[state.absent].any() or community.law.typed.is_timed:
+        return fate
+    shifts = _SCATTER * np.random.default_rng(0).uniform(-1, 1, (_TRIED_STARTS, len(community.species)))
+    basis = free_directions(community, community.initial)
+    present = community.initial > 0
+    shifts[:, present] = shifts[:, present] @ basis @ basis.T
+    ends = [
+        _follow(community.starting_at(community.initial * (1 + shift)), lambda *_: None) for shift in shifts
+    ]
+    same = sum(end.equilibrium is not None and end.equilibrium.present == state.present for end in ends)
+    which = "all" if same == len(ends) else f"{same} of the"
+    description = (
+        f"{fate.description}, which has no Jacobian, and attracts {which} starts that were tried "
+        f"({len(ends)} others, within about {_SCATTER:.0%} of this one)"
+    )
+    return replace(fate, kind="equilibrium" if same else "ridge", description=description)
 
 
 def _on_ridge(saddle: Equilibrium) -> Fate:

@@ -8,6 +8,7 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from meanfield import limits
 from meanfield.errors import InputError, NotApplicableError, unknown
 from meanfield.law.community import Community, Floats
 
@@ -18,7 +19,6 @@ from .states.search import Face
 from .states.state import Equilibria, Equilibrium
 
 MAX_ENUMERATED = 16  # species, whose 65,536 candidates take seconds
-MAX_SEARCHED = 8  # the same with other equations than Lotka-Volterra
 
 
 def equilibria(community: Community) -> list[Equilibrium]:
@@ -35,7 +35,10 @@ def equilibria(community: Community) -> list[Equilibrium]:
     """
     community = after_interventions(community)
     refuse_forcing(community)
-    n, most = len(community.species), MAX_ENUMERATED if community.law.lotka_volterra else MAX_SEARCHED
+    n, most = (
+        len(community.species),
+        MAX_ENUMERATED if community.law.lotka_volterra else limits.SEARCHED_SPECIES,
+    )
     if n > most:
         raise NotApplicableError(
             f"{n} species have 2^{n} candidate states; they are listed for up to {most} species"
@@ -139,6 +142,7 @@ def _on_face(community: Community, present: tuple[int, ...]) -> Equilibria:
             replace(state, letter=letter) for state, letter in zip(states, ascii_lowercase, strict=False)
         ]
     reason = "the equations are not at rest with just these species" if complete else "the search found none"
+    reason += " on the totals of the start" * bool(len(community.law.conserved))
     found = Equilibria(states or [Equilibrium(community, present, None, reason)])
     found.complete = complete and len(roots) < len(ascii_lowercase)
     return found

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from meanfield.dynamics.integrators import adaptive_path
+from meanfield.dynamics.integrators import adaptive_path, resolution
 from meanfield.dynamics.reversals import find_reversals
 from meanfield.errors import InputError, NotApplicableError, positive
 from meanfield.law.community import Floats
@@ -74,7 +74,7 @@ def perturb(
         community.species,
         grid,
         densities - state.density,
-        _SOLVER_NOISE * densities,
+        _SOLVER_NOISE * densities + resolution(community, densities),
         lambda t: path(t) - state.density,
     )
     found = {"linear": linear_reversals(state, start, times[-1]), "nonlinear": full}

@@ -55,7 +55,8 @@ def _of_formulas(community: Community, end: Floats, peaks: Floats) -> Equilibriu
         kept = sorted(living[dropped:])
         point = np.where(np.isin(np.arange(len(end)), kept), end, 0)
         rates = flow.held_rates(point, 0, (point == 0) & ~flow.proportional)
-        motion = np.abs(rates[kept]) / np.maximum(flow.rate_scales(point)[kept], 1e-300)
+        with np.errstate(invalid="ignore"):
+            motion = np.abs(rates[kept]) / np.maximum(flow.rate_scales(point)[kept], 1e-300)
         if not (point[kept].all() and (motion <= _WORTH_A_LOOK).all()):
             continue
         known = states_with(community, tuple(kept))

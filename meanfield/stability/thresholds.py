@@ -1,6 +1,7 @@
 """Which state attracts, over one or two parameters."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -11,16 +12,19 @@ import pandas as pd
 
 from meanfield import limits
 from meanfield.errors import InputError, finite, whole
-from meanfield.law.community import Community
+from meanfield.law.community import Community, Floats
 from meanfield.law.parameters import with_parameters
 
 from .attractors import Fate, where_it_rests
-from .equilibrium_states import states_with
+from .equilibrium_states import relative_distance, with_survivors
 from .long_run import after_interventions
+from .states.linearisation import at_point
+from .states.search import Face
 from .states.state import Equilibrium
 
 _PRECISION = 1e-7  # of each parameter's range
 _SHORTCUTS, _BESIDE = 3, 1e4  # tries of it, and how many precisions to either side it is confirmed
+_SMOOTH = 0.05  # of a density; a state that is further from where it was expected may be another
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ def threshold(
 ) -> ThresholdMap:
     """Map the attractor on a grid, and bisect each change between neighbours to 1e-7 of the range.
 
-    A region that lies wholly between the grid lines is missed.
+    A state that moves smoothly is one attractor, with one label. A region that lies wholly between the grid lines is
+    missed.
 
     Examples:
         >>> import meanfield
@@ -49,31 +54,31 @@ def threshold(
         >>> diagram.boundaries["d1"].round(4).tolist()
         [2.49]
     """
-    axes = _checked_axes(community, vary)
-    fates: dict[tuple[int, ...], Fate] = {}
-    points: list[dict] = []
-    boundaries: list[dict] = []
+    axes, atlas = _checked_axes(community, vary), _Atlas(community)
+    grid: dict[tuple[int, ...], _Place] = {}
+    found: list[_Boundary] = []
     for index in np.ndindex(*map(len, axes.values())):
-        point = {name: axes[name][k] for name, k in zip(axes, index, strict=True)}
-        fate = where_it_rests(with_parameters(community, point))
-        fates[index] = fate
-        survivors = ", ".join(fate.equilibrium.survivors) if fate.equilibrium else None
-        points.append(point | {"attractor": fate.label, "survivors": survivors, "certified": fate.certified})
+        grid[index] = atlas.place({name: axes[name][k] for name, k in zip(axes, index, strict=True)})
         for axis, (name, values) in enumerate(axes.items()):
             if index[axis] > 0:
-                previous = (*index[:axis], index[axis] - 1, *index[axis + 1 :])
-                low, high = _End(values[index[axis] - 1], fates[previous]), _End(point[name], fate)
-                boundaries += _bisect(
-                    community,
-                    point,
-                    name,
-                    low,
-                    high,
-                    _PRECISION * (values[-1] - values[0]),
-                    0 if community.law.lotka_volterra else _SHORTCUTS,
-                )
+                previous = grid[*index[:axis], index[axis] - 1, *index[axis + 1 :]]
+                found += atlas.boundaries(previous, grid[index], name, _PRECISION * (values[-1] - values[0]))
         if progress:
             progress(1)
+    labels = atlas.labels(found)
+    points = [
+        place.point
+        | {
+            "attractor": labels[place],
+            "survivors": ", ".join(place.fate.equilibrium.survivors) if place.fate.equilibrium else None,
+            "certified": place.fate.certified,
+        }
+        for place in grid.values()
+    ]
+    boundaries = [
+        low.point | {name: value, "along": name, "below": labels[low], "above": labels[high]}
+        for name, value, low, high in found
+    ]
     columns = [*axes, "along", "below", "above"]
     return ThresholdMap(community, axes, pd.DataFrame(points), pd.DataFrame(boundaries, columns=columns))
 
@@ -95,63 +100,137 @@ def _checked_axes(community: Community, vary: Mapping[str, Iterable[float]]) -> 
     return axes
 
 
-class _End(NamedTuple):
-    value: float
+@dataclass(frozen=True, eq=False)
+class _Place:
+    point: dict[str, float]
     fate: Fate
 
     @property
-    def label(self) -> str:
-        return self.fate.label
+    def state(self) -> Equilibrium | None:
+        """Its attractor, if that may be one of several with these survivors."""
+        state = self.fate.equilibrium
+        if (
+            state is None
+            or state.community.law.lotka_volterra
+            or state.continuum
+            or self.fate.kind == "ridge"
+        ):
+            return None
+        return state
 
 
-def _bisect(
-    community: Community,
-    point: dict[str, float],
-    name: str,
-    low: _End,
-    high: _End,
-    precision: float,
-    shortcut: int,
-) -> Iterator[dict]:
-    """Each change of attractor between two values of the parameter `name`. `shortcut` is how often it may be tried."""
-    if low.label == high.label:
-        return
-    if shortcut and (value := _loss_of_stability(community, point, name, low, high, precision)) is not None:
-        yield point | {name: value, "along": name, "below": low.label, "above": high.label}
-        return
-    halfway = point | {name: (low.value + high.value) / 2}
-    if high.value - low.value <= precision:
-        yield halfway | {"along": name, "below": low.label, "above": high.label}
-        return
-    middle = _End(halfway[name], where_it_rests(with_parameters(community, halfway)))
-    yield from _bisect(community, point, name, low, middle, precision, max(shortcut - 1, 0))
-    yield from _bisect(community, point, name, middle, high, precision, max(shortcut - 1, 0))
+class _Boundary(NamedTuple):
+    along: str
+    value: float
+    below: _Place
+    above: _Place
 
 
-def _loss_of_stability(
-    community: Community, point: dict[str, float], name: str, low: _End, high: _End, precision: float
-) -> float | None:
-    """Where one end's state stops being stable, if the attractor changes there.
+class _Atlas:
+    """Two places have the same attractor if one state turns into the other smoothly, whatever their labels."""
 
-    Beside such a point the equations settle so slowly that integrating them would be both slow and coarse.
-    """
+    def __init__(self, community: Community) -> None:
+        self._community = community
+        self._alike: dict[_Place, list[_Place]] = {}
 
-    def at(value: float) -> Community:
-        return with_parameters(community, point | {name: value})
+    def place(self, point: dict[str, float]) -> _Place:
+        place = _Place(point, where_it_rests(with_parameters(self._community, point)))
+        self._alike[place] = []
+        return place
 
-    def is_stable(state: Equilibrium, value: float) -> bool:
-        states = states_with(after_interventions(at(value)), state.present)
-        return any(each.label == state.label and each.stability_from_start == "stable" for each in states)
+    def boundaries(
+        self, low: _Place, high: _Place, name: str, precision: float, shortcuts: int = _SHORTCUTS
+    ) -> Iterator[_Boundary]:
+        """Each change of attractor between two values of the parameter `name`."""
+        if self._are_alike(low, high, name, precision):
+            return
+        if shortcuts and (boundary := self._where_one_ends(low, high, name, precision)):
+            yield boundary
+            return
+        halfway = (low.point[name] + high.point[name]) / 2
+        if high.point[name] - low.point[name] <= precision:
+            yield _Boundary(name, halfway, low, high)
+            return
+        middle = self.place(low.point | {name: halfway})
+        for ends in ((low, middle), (middle, high)):
+            yield from self.boundaries(*ends, name, precision, max(shortcuts - 1, 0))
 
-    for own, other in ((low, high), (high, low)):
-        state, inside, outside = own.fate.equilibrium, own.value, other.value
-        if state is None or is_stable(state, outside):
-            continue
-        while abs(inside - outside) > precision:
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if is_stable(state, middle) else (inside, middle)
-        value = (inside + outside) / 2
-        beside = np.clip(value + _BESIDE * precision * np.array([-1, 1]), low.value, high.value).tolist()
-        if [where_it_rests(at(each)).label for each in beside] == [low.label, high.label]:
-            return value
-    return None
+    def labels(self, boundaries: list[_Boundary]) -> dict[_Place, str]:
+        """An attractor keeps one label throughout: that which it has beside a jump, where both states exist."""
+        named: dict[_Place, str] = {}
+        for *_, below, above in boundaries:
+            for own, other in ((below, above), (above, below)):
+                if own.state and other.state and own.state.present == other.state.present:
+                    there = own.state if own.state.letter else other.state
+                    named[own] = with_survivors(there.community, there.present, near=own.state.density).label
+        unnamed = sorted(self._alike, key=lambda place: not (place.state and place.state.letter))
+        waiting = deque(named)
+        for first in unnamed:
+            while waiting:
+                place = waiting.popleft()
+                waiting += (new := [each for each in self._alike[place] if each not in named])
+                named |= dict.fromkeys(new, named[place])
+            if first not in named:
+                named[first] = first.fate.label
+                waiting.append(first)
+        return named
+
+    def _are_alike(self, low: _Place, high: _Place, name: str, precision: float) -> bool:
+        first, second = low.fate.equilibrium, high.fate.equilibrium
+        if not (first and second):
+            alike = low.fate.label == high.fate.label
+        elif first.present != second.present or not (low.state and high.state):
+            alike = first.present == second.present and low.fate.kind == high.fate.kind
+            alike |= low.fate.label == high.fate.label
+        else:
+            value, densities = self._followed(low, name, high.point[name], precision)
+            alike = (
+                abs(value - high.point[name]) <= precision and relative_distance(second, densities) < _SMOOTH
+            )
+        if alike:
+            self._alike[low].append(high)
+            self._alike[high].append(low)
+        return alike
+
+    def _where_one_ends(self, low: _Place, high: _Place, name: str, precision: float) -> _Boundary | None:
+        """Where one side's state stops being stable, if the attractor changes there.
+
+        Beside such a point the equations settle so slowly that integrating them would be both slow and coarse.
+        """
+        ends = low.point[name], high.point[name]
+        for own, target in zip((low, high), ends[::-1], strict=True):
+            if not own.state or (value := self._followed(own, name, target, precision)[0]) == target:
+                continue
+            beside = np.clip(value + _BESIDE * precision * np.array([-1, 1]), *ends).tolist()
+            below, above = (self.place(low.point | {name: each}) for each in beside)
+            if self._are_alike(low, below, name, precision) and self._are_alike(above, high, name, precision):
+                return _Boundary(name, value, below, above)
+        return None
+
+    def _followed(self, place: _Place, name: str, target: float, precision: float) -> tuple[float, Floats]:
+        """How far towards the target its state goes on without becoming unstable, and its densities there."""
+        assert place.state
+        present, value = list(place.state.present), place.point[name]
+        densities, step = place.state.density, target - value
+        slope = np.zeros(len(densities))
+        while value != target and abs(step) > precision / 4:
+            ahead = target if abs(step) >= abs(target - value) else value + step
+            guess = densities + slope * (ahead - value)
+            community = after_interventions(with_parameters(self._community, place.point | {name: ahead}))
+            state = _state_near(Face(community, present), guess[present])
+            if state and state.stability_from_start != "unstable":
+                slope = (state.density - densities) / (ahead - value)
+                value, densities, step = ahead, state.density, 1.5 * step
+            else:
+                step = (ahead - value) / 3
+        return value, densities
+
+
+def _state_near(face: Face, guess: Floats) -> Equilibrium | None:
+    if (guess <= 0).any():
+        return None
+    logs = np.log(guess)[None]
+    roots = face.polished(logs, logs[0]) if len(guess) else logs[face.are_roots(logs)]
+    if not len(roots) or np.abs(roots - logs).max(initial=0) > _SMOOTH:
+        return None
+    return at_point(face.community, face.states(roots)[:, 0])

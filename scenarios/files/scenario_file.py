@@ -12,7 +12,7 @@ from meanfield import Community, InputError, limits, model
 from meanfield.errors import finite, unknown, whole
 from meanfield.law.building import extended, unused_parameters
 from meanfield.law.community import ASSUMED_DENSITY, checked_names
-from meanfield.law.events.statements import flattened
+from meanfield.law.reading.statements import Reading, flattened, run_together
 from scenarios.scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 
 from .text_encoding import with_plain_minus
@@ -21,6 +21,7 @@ _SPACE_KEYS = ("width", "height", "movement")
 _HOMES = (
     dict.fromkeys(RUN_KEYS, "under [run]")
     | dict.fromkeys(_SPACE_KEYS, "under [space]")
+    | dict.fromkeys(Reading._fields, "under [reading]")
     | dict.fromkeys(("description", "model", "table"), "above the first [heading]")
 )
 _Number = Annotated[float, Field(allow_inf_nan=False)]
@@ -47,6 +48,7 @@ class _File(_Strict):
     parameters: dict[str, Any] = {}
     events: Any = {}
     interventions: Any = []
+    reading: Any = {}
     run: dict[str, Any] = {}
     space: dict[str, Any] | None = None
     sweep: dict[str, Any] = {}
@@ -84,7 +86,7 @@ def from_document(
         raise InputError("a table cannot be referred to here")
     entries = file.species or {}
     equations = {name: entry.equation for name, entry in entries.items() if entry.equation is not None}
-    community = extended(base.community, equations, file.events, file.interventions, parameters)
+    community = extended(base.community, equations, file.events, file.interventions, parameters, file.reading)
     changed = {name for event in community.formulas.events for name, _ in event.change}
     for key, entry in entries.items():
         if (
@@ -95,7 +97,11 @@ def from_document(
             raise InputError(
                 f"species.{key}.growth is missing; a species needs that, an equation, or an event that changes it"
             )
-    unused = tuple(f"No formula uses the parameter {key}." for key in unused_parameters(community))
+    remarks = tuple(f"No formula uses the parameter {key}." for key in unused_parameters(community))
+    remarks += tuple(
+        f"{word} is read as {'*'.join(parts)}."
+        for word, parts in run_together(community.formulas, community.statement.names).items()
+    )
     return replace(
         base,
         community=community,
@@ -103,7 +109,7 @@ def from_document(
         space=None if file.space is None else Space(**file.space),
         name=name,
         description=file.description,
-        assumptions=base.assumptions.given(parameters)._replace(remarks=base.assumptions.remarks + unused),
+        assumptions=base.assumptions.given(parameters)._replace(remarks=base.assumptions.remarks + remarks),
     ).change(sweep={key: grid_values(key, values) for key, values in flattened(file.sweep)})
 
 
@@ -153,7 +159,7 @@ def _from_species(entries: dict[str, _Species]) -> Scenario:
 
 
 def _check_keys(file: _File, parameters: dict[str, Any]) -> None:
-    for key in parameters.keys() & _HOMES:
+    for key in parameters.keys() & _HOMES.keys() - set(Reading._fields):
         raise _misplaced(key, "under [parameters]")
     for heading, table, keys in (("[run]", file.run, RUN_KEYS), ("[space]", file.space or {}, _SPACE_KEYS)):
         for key in table:

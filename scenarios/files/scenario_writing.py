@@ -19,6 +19,8 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         document["species"] = {name: _species_entry(community, i) for i, name in enumerate(community.species)}
         if community.formulas.parameters:
             document["parameters"] = dict(community.formulas.parameters)
+    if community.formulas.quantities:
+        document["parameters"] = document.get("parameters", {}) | dict(community.formulas.quantities)
     document |= community.formulas.as_tables()
     document["run"] = {key: value for key, value in asdict(scenario.run).items() if value is not None}
     if scenario.space:

@@ -8,14 +8,14 @@ from abm.engines.engine import Engine
 from abm.engines.job import Job
 from abm.engines.workload import workload
 from abm.max_population import automatic_max_population
-from meanfield import InputError
+from meanfield import Community, InputError
 from meanfield.law.timeline import output_times
 from scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from abm import Individual
 
-_FAR_TOO_MANY = 1_000_000
+_FAR_TOO_MANY, _USUAL_FOUNDERS = 1_000_000, 1000
 _MOST_RECORDED_EVENTS = 1_000_000  # a record takes a few hundred bytes while it is gathered
 
 
@@ -37,17 +37,18 @@ def make_job(
         raise InputError(f"an agent class of your own needs engine {others}, not {engine.name!r}")
     cap = ceiling or population_ceiling(scenario)
     founders = int(community.initial_counts(run.size).sum())
+    most = min(engine.most_founders, run.max_population or engine.ceiling)
     if founders > engine.most_founders:
         raise InputError(
             f"size {run.size:g} starts {founders:,} individuals, above the limit of {engine.most_founders:,} for "
             f"engine {engine.name!r}; use {_names(lambda other: founders <= other.most_founders)}"
-            f"{_smaller(run.size, founders)}"
+            f"{_smaller(scenario.community, founders, most)}"
         )
     if founders > cap:
         raise InputError(
             f"size {run.size:g} starts {founders:,} individuals, above max_population ({cap:,} with engine "
             f"{run.engine!r}); lower the size, raise max_population or use a faster engine"
-            f"{_smaller(run.size, founders)}"
+            f"{_smaller(scenario.community, founders, most)}"
         )
     times = output_times(run.until, run.samples)
     return Job(
@@ -72,9 +73,18 @@ def worth_recording(job: Job) -> bool:
     return load.founders + load.events <= _MOST_RECORDED_EVENTS
 
 
-def _smaller(size: float, founders: int) -> str:
-    """For densities in such units as CFU."""
-    return f". At size {1000 * size / founders:.0e} about a thousand would start" * (founders > _FAR_TOO_MANY)
+def _smaller(community: Community, founders: int, most: int) -> str:
+    """For densities in such units as CFU. The size must leave every species an individual."""
+    if founders <= _FAR_TOO_MANY:
+        return ""
+    total, least = community.initial.sum(), community.least_size()
+    size = max(least, float(f"{_USUAL_FOUNDERS / total:.0e}"))
+    if size * total > most:
+        return (
+            f". No smaller size serves: below {least:g} some species has no individuals, and there "
+            f"{least * total:.2g} would start"
+        )
+    return f". At size {size:g} about {float(f'{size * total:.2g}'):,.0f} would start"
 
 
 def _names(suitable: Callable[[Engine], bool]) -> str:

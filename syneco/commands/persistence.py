@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from syneco import options
-from syneco.console import print_blocks, print_record, print_relations
+from syneco.console import print_blocks, print_reading, print_record, print_relations
 from syneco.options import Json, Out, Overwrite, takes_scenario
 from syneco.output import Output
 from syneco.progress import watch
@@ -55,6 +55,7 @@ def persistence(
         out, overwrite, PersistenceFindings.FILES, scenario, survive, risk, method, temporary, effort
     )
     print_relations(scenario, as_json)
+    print_reading(scenario)
     result = assessed(
         scenario,
         watch,

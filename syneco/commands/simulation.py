@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from syneco import options
-from syneco.console import present, print_blocks, print_record, print_relations
+from syneco.console import present, print_blocks, print_reading, print_record, print_relations
 from syneco.options import Json, Out, Overwrite, naming_flags, takes_scenario
 from syneco.output import Output
 from syneco.progress import progress_bar
@@ -31,12 +31,15 @@ def _simulate(
     from analysis.findings.of_runs.stored_run import StoredRunFindings
     from meanfield.errors import positive
     from scenarios import simulate
+    from scenarios.runs.folders.claiming import as_continued
     from scenarios.runs.own_rules import load_agent
 
     positive("tolerance", tolerance)
     with _painters(workers, wanted=not no_report):
         rules = load_agent(agent) if agent else None
+        scenario = as_continued(scenario, out, overwrite=overwrite)
         print_relations(scenario, as_json)
+        print_reading(scenario)
         with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
             result = simulate(
                 scenario, out=out, overwrite=overwrite, agent=rules, workers=workers, scheduler=scheduler,
@@ -76,7 +79,9 @@ def compare(
     if out is None and not changed:
         out = folder
     with _painters(None, wanted=out is not None):
-        _present_with_report(open_run(folder), out, overwrite, changed, tolerance, as_json)
+        stored = open_run(folder)
+        print_reading(stored.scenario)
+        _present_with_report(stored, out, overwrite, changed, tolerance, as_json)
 
 
 @takes_scenario(engine="exact", size=2000, replicates=400)
@@ -98,6 +103,7 @@ def stability(
     from scenarios.scenario import seeded
 
     print_relations(scenario, as_json)
+    print_reading(scenario)
     scenario = seeded(scenario)
     output = Output(out, overwrite, StabilityFindings.FILES, scenario, invaders)
     existing = [state for state in equilibria(scenario.community) if state.feasible]

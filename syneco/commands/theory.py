@@ -7,13 +7,23 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from syneco import options
-from syneco.console import note, present, print_blocks, print_record, print_relations
+from syneco.console import note, present, print_blocks, print_reading, print_record, print_relations
 from syneco.options import Json, Out, Overwrite, takes_scenario
 from syneco.output import Output
 from syneco.progress import ShareBar, progress_bar
 
 if TYPE_CHECKING:
     from scenarios import Scenario
+
+
+@takes_scenario()
+def events(scenario: "Scenario", as_json: Json = False) -> None:
+    """List the events that the equations have become, with any conserved totals."""
+    import meanfield
+    from analysis.findings.of_theory.events import EventFindings
+
+    print_relations(scenario, as_json)
+    present(EventFindings(meanfield.events(scenario.community)), as_json=as_json)
 
 
 @takes_scenario()
@@ -138,6 +148,7 @@ def bifurcations(
     if "size" in run_flags:
         from analysis.measures.near_branches import VALUES, individuals_along
 
+        print_reading(scenario)
         with progress_bar("replicates", VALUES * scenario.run.replicates) as advance:
             individuals = individuals_along(diagram, scenario, workers=workers, progress=advance)
     present(BifurcationFindings(diagram, individuals), output, as_json=as_json)
@@ -157,6 +168,7 @@ def predict(
 
     output = Output(out, overwrite, PredictionFindings.FILES, scenario, invaders)
     print_relations(scenario, as_json)
+    print_reading(scenario)
     if scenario.space:
         note("These predictions are for a well-mixed population; the grid is not taken into account.")
     run, bar = scenario.run, ShareBar()

@@ -63,7 +63,7 @@ def test_scenarios_with_formulas_are_written_back_as_they_are(tmp_path):
         ("equation =", "equaton =", "Did you mean 'equation'"),
         ("[events.decay]", "[event.decay]", "Did you mean 'events'"),
         ("b = 1.0", "b = 1.0\nprey.growth = 2", "unknown parameter 'prey.growth'"),
-        ("b = 1.0", 'b = "1"', "b must be a number"),
+        ("b = 1.0", "b = [1]", "b must be a number"),
         ("b = 1.0", "b = 1.0\nspace = 1", "cannot be called space"),
     ],
 )

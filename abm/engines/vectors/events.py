@@ -97,7 +97,11 @@ class Rates:
     def steps(self, typed: list[Value]) -> list[list[tuple[int, Value]]]:
         """What each typed event adds to which species. A term goes the way of its sign."""
         vectors = self._vectors
+
+        def of_term(rate: Value, step: int) -> Value:
+            return vectors.sign(rate if step > 0 else vectors.builder.fneg(rate))
+
         return [
-            [(i, vectors.sign(rate) if is_term else vectors.number(step)) for i, step in change]
+            [(i, of_term(rate, step) if is_term else vectors.number(step)) for i, step in change]
             for rate, change, is_term in zip(typed, self._shape.changes, self._shape.are_terms, strict=True)
         ]

@@ -15,6 +15,8 @@ _STABLE: dict[str, Any] = {"lw": 2.2}
 _UNSTABLE: dict[str, Any] = {"lw": 1, "ls": "--", "color": FAINT}
 _NEUTRAL: dict[str, Any] = {"lw": 1.6, "ls": ":"}
 _CYCLE: dict[str, Any] = {"marker": "o", "ls": "", "ms": 3.5, "mfc": "white"}
+_STABLE_CYCLE: dict[str, Any] = {"lw": 0.9}
+_UNSTABLE_CYCLE: dict[str, Any] = {"lw": 0.9, "ls": "-."}
 _INDIVIDUALS: dict[str, Any] = {"marker": ".", "ls": "", "ms": 3, "mew": 0}
 _MARKERS = {"fold": "s", "hopf": "^", "transcritical": "D", "pitchfork": "P"}
 _HEADROOM = 3  # times the highest stable density; a branch may run off to infinity
@@ -51,6 +53,13 @@ def draw_bifurcations(diagram: Bifurcations, individuals: IndividualsAlong | Non
             looks[f"individuals at size {individuals.run.scenario.run.size:g}"] = _INDIVIDUALS | {"ms": 6}
             shown.append(own["density"])
         looks |= _draw_branches(ax, diagram.branches, column, INK if individuals else colour(i))
+        for _, along in diagram.cycle_branches[diagram.cycle_branches["species"] == name].groupby("branch"):
+            for is_stable, look in ((True, _STABLE_CYCLE), (False, _UNSTABLE_CYCLE)):
+                own = along["stable"] == is_stable
+                if own.any():
+                    extremes = along[["lowest", "highest"]].where(own | own.shift(fill_value=False))
+                    ax.plot(along["value"], extremes, **look, color=INK if individuals else colour(i))
+                    looks[f"{'stable' if is_stable else 'unstable'} cycle"] = look
         if len(cycles):
             ax.plot(
                 cycles["value"],
@@ -86,7 +95,7 @@ def draw_bifurcations(diagram: Bifurcations, individuals: IndividualsAlong | Non
         _draw_outcomes(axes[-1], individuals)
     for ax in axes:
         ax.set(xlabel=wrapped(diagram.parameter, 40), xlim=(diagram.low, diagram.high))
-    key(figure, looks or {"no equilibrium": {"ls": ""}}, 6)
+    key(figure, looks or {"no equilibrium": {"ls": ""}}, 5)
     return figure
 
 

@@ -6,9 +6,10 @@ from matplotlib.patches import FancyArrowPatch
 
 from analysis.figures.style import FAINT, INK, MOST_PANELS, colour, key, panels, styled, wrapped
 from meanfield import Community
-from meanfield.law.relations import influences
+from meanfield.law.relations import web_of
 
 _MOST_ARROWS = 30
+_PASSING = "#0072B2"
 
 
 @styled()
@@ -17,7 +18,17 @@ def draw_interactions(community: Community) -> Figure:
     figure, (ax,) = panels(1, width=7, height=3.6 if n <= 4 else 5)
     angles = 3 * np.pi / 4 - 2 * np.pi * np.arange(n) / n
     places = np.column_stack([np.cos(angles), np.sin(angles)])
-    effects = influences(community)
+    web = web_of(community)
+    effects, looks = web.effects, {}
+    for title, pairs, line in (("becomes", web.transfers, "-"), ("gives rise to", web.origins, ":")):
+        for source, target in pairs[:_MOST_ARROWS]:
+            looks[f"{title} (open arrowhead)"] = {"lw": 1.5, "ls": line, "color": _PASSING}
+            ax.add_patch(
+                FancyArrowPatch(
+                    places[source], places[target], arrowstyle="->", mutation_scale=16, linestyle=line,
+                    connectionstyle="arc3,rad=0.28", shrinkA=14, shrinkB=14, color=_PASSING, lw=1.5,
+                )
+            )  # fmt: skip
     strength = np.abs(effects) * ~np.eye(n, dtype=bool)
     for i, j in sorted(np.argwhere(strength).tolist(), key=lambda pair: -strength[*pair])[:_MOST_ARROWS]:
         helps = effects[i, j] > 0
@@ -37,7 +48,9 @@ def draw_interactions(community: Community) -> Figure:
     ax.axis("off")
     if np.count_nonzero(strength) > _MOST_ARROWS:
         ax.set_title(f"The {_MOST_ARROWS} strongest of {np.count_nonzero(strength)} effects")
-    key(figure, {"helps (arrowhead)": {"lw": 2}, "harms (bar)": {"lw": 2, "color": FAINT}})
+    if strength.any() or not looks:
+        looks |= {"helps (arrowhead)": {"lw": 2}, "harms (bar)": {"lw": 2, "color": FAINT}}
+    key(figure, looks)
     return figure
 
 

@@ -37,9 +37,13 @@ def draw_distance(comparison: Comparison) -> Figure:
         ax.axhline(level, **line)
         if comparison.equations.until is not None:
             ax.axvline(comparison.equations.until, **ended)
+            low, high = comparison.equations.until_low or 0, comparison.equations.until_high or 0
+            ax.axvspan(low, high, color=FAINT, alpha=0.12, lw=0)
         top = min(max(ax.get_ylim()[1], 1.5 * level), max(_LARGEST_SHOWN, 1.5 * level))
         ax.set(title=title, xlabel="time", xlim=(0, until), ylim=(0, top))
         ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    marks = {"the line": line} | ({} if comparison.equations.until is None else {"held until": ended})
+    marks = {"the line": line} | (
+        {} if comparison.equations.until is None else {"held until, with its 95% interval": ended}
+    )
     key(figure, species_key(species) | marks, 6)
     return figure

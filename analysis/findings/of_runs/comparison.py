@@ -38,7 +38,7 @@ class ComparisonFindings(Findings):
 
     def record(self) -> dict[str, Any]:
         comparison = self.comparison
-        answer_keys = ("answer", "reason", "until", "replicates_needed")
+        answer_keys = ("answer", "reason", "until", "until_low", "until_high", "replicates_needed")
         keys = ("verdict", "reason", "checks", "species", "outcomes", "extinctions", "good_size")
         return {
             "equations": {key: getattr(comparison.equations, key) for key in answer_keys},
@@ -67,7 +67,7 @@ def _long_run(comparison: Comparison) -> str:
     text = fate.description[0].upper() + fate.description[1:]
     if comparison.ode.ending:
         text += f" ({comparison.ode.ending})"
-    if fate.kind == "equilibrium" and (state := fate.equilibrium):
+    if fate.kind == "equilibrium" and (state := fate.equilibrium) and state.has_jacobian:
         # `fate.certified` covers only the species present at the start, which is not global.
         if is_certified(state, certificate(comparison.community)):
             text += ", which is globally stable"

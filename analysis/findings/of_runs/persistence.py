@@ -10,6 +10,7 @@ from analysis.intervals import Interval
 from analysis.measures.persistence.estimate import LARGE_DEVIATION, MASTER_EQUATION, SIMULATION
 from analysis.measures.persistence.result import Persistence
 from analysis.phrases import from_logarithm, listed, percent
+from meanfield.finite_size.event_listing.notes import reading_notes
 from meanfield.law.losses import name_of
 
 _NOTABLE = 1e-3  # a risk on the way
@@ -60,6 +61,7 @@ class PersistenceFindings(Findings):
             "seed": result.seed,
             "reasons": result.reasons,
             "warnings": self.warnings(),
+            "notes": reading_notes(result.outlook.community),
         }
 
     def files(self) -> dict[str, Any]:

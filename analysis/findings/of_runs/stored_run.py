@@ -8,7 +8,9 @@ from typing import Any
 
 from analysis.findings.findings import Block, Findings
 from analysis.phrases import counted
+from meanfield.finite_size.event_listing.notes import reading_notes
 from scenarios import Run
+from scenarios.runs.folders.manifest import EARLIER_READING
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ class StoredRunFindings(Findings):
 
 
 def provenance(run: Run) -> dict[str, Any]:
-    return {"seed": run.scenario.run.seed, "approximate": run.scenario.run.approximate}
+    scenario = run.scenario
+    notes = [*scenario.notes, *reading_notes(scenario.community)]
+    return {"seed": scenario.run.seed, "approximate": scenario.run.approximate, "notes": notes}
 
 
 def overflow_warnings(count: int) -> list[str]:
@@ -48,5 +52,7 @@ def caveats(run: Run, stored: int) -> Iterator[str]:
     wanted = run.scenario.point_count * settings.replicates
     if stored < wanted:
         yield f"The run is unfinished: {stored:,} of {wanted:,} replicates."
+    if EARLIER_READING in run.scenario.notes:
+        yield EARLIER_READING
     if settings.approximate:
         yield f"These results are approximate: the engine {settings.engine} does not follow every event."

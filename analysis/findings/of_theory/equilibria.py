@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from analysis.findings.findings import Block, Findings, table_or
+from analysis.phrases import listed
 from meanfield import Community
+from meanfield.finite_size.event_listing.totals import conserved_totals
 from meanfield.stability.long_run import after_interventions
 from meanfield.stability.states.state import Equilibrium, format_roots
 from meanfield.stability.survey import is_certified, least_unstable_first, survey
@@ -16,7 +19,7 @@ _MOST_STATES = 32
 _MOST_IN_FULL = 6  # species; with more, a row gives only the survivors and the leading root
 _FIELDS = (
     "label", "feasible", "reason", "continuum", "eigenvalues", "stability", "internal_stability",
-    "invasion_stability", "kind", "invasion_rates",
+    "invasion_stability", "kind", "invasion_rates", "has_jacobian",
 )  # fmt: skip
 
 
@@ -46,8 +49,11 @@ class EquilibriumFindings(Findings):
             return
         if self.community.formulas.interventions:
             yield "These are the states with the parameters that the last intervention leaves."
+        if totals := totals_sentence(after_interventions(self.community)):
+            yield totals
         if_none = "No state is known to be reached." if too_many else "No equilibrium was found."
         yield table_or(pd.DataFrame(map(_row, shown)), if_none, _MOST_STATES)
+        yield from map(_why_singular, [state for state in shown[:_MOST_STATES] if not state.has_jacobian])
         if len(states) <= _MOST_STATES:
             yield from (
                 f"{state.label} does not exist: {state.reason}." for state in states if not state.feasible
@@ -62,7 +68,8 @@ class EquilibriumFindings(Findings):
                 if complete
                 else "These come from a search, which may have missed others."
             )
-            yield f"{proof} A certificate of global stability needs Lotka-Volterra equations."
+            lacking = " that conserve no total" * bool(self.community.law.coefficients)
+            yield f"{proof} A certificate of global stability needs Lotka-Volterra equations{lacking}."
 
     def record(self) -> dict[str, Any]:
         (states, proof, note, complete), names = survey(self.community), self.community.species
@@ -82,6 +89,27 @@ class EquilibriumFindings(Findings):
         return record
 
 
+def totals_sentence(community: Community) -> str | None:
+    totals = [f"{each.total} = {each.start:.6g}" for each in conserved_totals(community)]
+    if not totals:
+        return None
+    return (
+        f"The states are those with {listed(totals)}, as at the start, and stability is judged within that."
+    )
+
+
+def _why_singular(state: Equilibrium) -> str:
+    infinite = [
+        f" The {'death' if rate < 0 else 'birth'} rate of {name} there is infinite."
+        for name, rate in state.invasion_rates.items()
+        if np.isinf(rate)
+    ]
+    return (
+        f"{state.label} has no Jacobian: the rates near it depend on the ratios of the absent species. Each invader "
+        f"is judged as if it came alone, and together they may do otherwise.{''.join(infinite)}"
+    )
+
+
 def _global_stability(community: Community) -> str:
     proof = survey(community).proof
     if proof is None:
@@ -95,11 +123,11 @@ def _global_stability(community: Community) -> str:
 
 
 def _record(state: Equilibrium) -> dict[str, Any]:
-    names = state.community.species
+    names, is_smooth = state.community.species, state.feasible and state.has_jacobian
     return {field: getattr(state, field) for field in _FIELDS} | {
         "state": None if state.state is None else dict(zip(names, state.state.tolist(), strict=True)),
-        "jacobian": state.jacobian if state.feasible else None,
-        "characteristic_polynomial": state.characteristic_polynomial if state.feasible else None,
+        "jacobian": state.jacobian if is_smooth else None,
+        "characteristic_polynomial": state.characteristic_polynomial if is_smooth else None,
     }
 
 
@@ -122,5 +150,5 @@ def _row(state: Equilibrium) -> dict[str, Any]:
         "stability": stability_in_words(state),
         "survivors alone": state.internal_stability,
         "invaded by": ", ".join(invaders),
-        root_title: format_roots(roots),
+        root_title: format_roots(roots) if state.has_jacobian else "",
     }

@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import pandas as pd
 
 from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of
+from analysis.phrases import listed
+from meanfield.finite_size.event_listing.notes import reading_notes
 from meanfield.finite_size.prediction import PARTS, Prediction
+from meanfield.law.presence import can_arrive
+from meanfield.stability.survey import survey
 
 # Each JSON key that may be null, and the name under which a prediction gives the reason.
 _REASON_FOR = {
@@ -64,6 +69,7 @@ class PredictionFindings(Findings):
             "extinction_time": result.extinction.mean_time if result.extinction else None,
             "quasi_cycle_periods": noise.quasi_cycle_periods() if noise else {},
             "warnings": result.warnings,
+            "notes": reading_notes(result.community),
         }
         reasons = {
             key: result.reasons.get(name, "nothing fluctuates where no species survives")
@@ -111,6 +117,10 @@ class PredictionFindings(Findings):
         if len(self.result.establishment):
             yield f"The chance that {self.invaders} of an absent species establish, among many residents at rest:"
             yield Table(self.result.establishment, _MOST_INVASIONS)
+            for state in survey(self.result.community).states:
+                if state.continuum and state.absent:
+                    densities = ", ".join(f"{density:.5g}" for density in state.density)
+                    yield f"{state.label} is a continuum of states, and the table is for just one of them: {densities}."
 
     def _extinction_time(self) -> Iterator[Block]:
         if extinction := self.result.extinction:
@@ -126,7 +136,14 @@ class PredictionFindings(Findings):
             chance = transient.any_extinct[-1]
             shown = f"{chance:.4g}" if chance > _LEAST_CHANCE else f"under {_LEAST_CHANCE:g}"
             yield f"Chance of an extinction by t = {transient.time[-1]:g}: {shown}."
+        if self.result.extinction or transient:
+            yield from self._returning()
         yield from self._reasons("extinction_chance")
+
+    def _returning(self) -> Iterator[str]:
+        community = self.result.community
+        if names := list(compress(community.species, can_arrive(community) & (community.initial > 0))):
+            yield f"An extinction here is any species' first fall to zero, although {listed(names)} can come back."
 
     def _reasons(self, *keys: str) -> Iterator[str]:
         lacking: dict[str, list[str]] = {}

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
+from meanfield.errors import InputError
 from meanfield.law.community import Community
-from meanfield.law.events.reading import typed_table
 from meanfield.law.events.table import Event, EventTable
 from meanfield.law.formulas.tree import ONE, ZERO, Formula, density, parameter, substituted
 from meanfield.law.parameters import slot_of, stated_parameters
+from meanfield.law.reading.draft import drafted
 
 
 def symbolic_table(community: Community) -> EventTable:
@@ -25,9 +26,14 @@ def symbolic_table(community: Community) -> EventTable:
         events += [
             Event("", {i: 1}, density(i) * rate, True, {i: rate}) for rate in rates if rate is not ZERO
         ]
-    if community.formulas.equations or community.formulas.events:
+    if community.formulas.has_events:
+        if drafted(community.statement).linked_effects:
+            raise InputError(
+                "link = true joins coefficients only while they are equal, which a fit would not keep; type the "
+                "equations with one symbol for both"
+            )
         symbols = _paper_symbols(community, numbers)
-        for event in typed_table(community.species, community.formulas, community.law.values, {}):
+        for event in community.law.as_read:
             per_capita = {i: substituted(rate, symbols) for i, rate in event.per_capita.items()}
             events.append(replace(event, rate=substituted(event.rate, symbols), per_capita=per_capita))
     return EventTable(community.species, tuple(events))

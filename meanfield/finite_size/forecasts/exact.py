@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.finite_size.master_equation.boxes import box_around, propagation_cost
-from meanfield.finite_size.master_equation.lattice import Jumps, Lattice, follow, propagator
+from meanfield.finite_size.master_equation.lattice import (
+    Jumps,
+    Lattice,
+    axes_of,
+    counts_at,
+    follow,
+    propagator,
+)
 from meanfield.law.community import Community, Floats
 from meanfield.law.events.forcing import windows
 from meanfield.law.presence import involved
@@ -51,14 +58,16 @@ def exact_forecast(
     `times` are those of the starts. None if the box would take more `work` than that, or reaches the `ceiling` on
     the population.
     """
-    present = np.flatnonzero(involved(community))
-    if np.delete(starts, present, axis=1).any():
+    present = np.flatnonzero(axes_of(community))
+    if (counts_at(community, size, starts[:, present]) != starts).any():  # some are off the lattice
         return None
     highest, forecast = np.maximum(starts.max(axis=0), community.initial_counts(size))[present], None
     repeats = len(np.unique(times)) if community.law.typed.is_timed else 1
     for spreads in _SPREADS:
         top = box_around(highest, spreads * community.law.typed.largest_steps[present] ** 0.5)
-        cost = propagation_cost(community, size, top, duration, repeats=repeats, vectors=3 * len(present) + 1)
+        cost = propagation_cost(
+            community, size, top, duration, repeats=repeats, vectors=3 * involved(community).sum() + 1
+        )
         if cost > work or top.sum() > ceiling:
             break
         forecast = _on_box(Lattice(community, size, top), starts, times, duration)
@@ -72,8 +81,9 @@ def _expectations(
 ) -> Floats:
     law, total = lattice.community.law, len(lattice.counts)
     jumps = Jumps(lattice, law)
+    places, exits = jumps.settles[lattice.index(starts)], ((0, len(lattice.shape) + 1), (0, 0))
     if not jumps.is_timed:
-        return propagator(jumps.generator()[:total, :total], duration)(observables)[lattice.index(starts)]
+        return np.pad(propagator(jumps.generator()[:total, :total], duration)(observables), exits)[places]
     expected = np.empty((len(starts), observables.shape[1]))
     time_scale = min(
         each.time_scale for each in windows(law.typed, law.values, times.min(), times.max() + duration)
@@ -82,12 +92,12 @@ def _expectations(
         values = follow(
             lambda ago, state: jumps.backwards(-ago, state), observables, -time - duration, -time, time_scale
         )
-        expected[times == time] = values[lattice.index(starts[times == time])]
+        expected[times == time] = np.pad(values, exits)[places[times == time]]
     return expected
 
 
 def _on_box(lattice: Lattice, starts: Floats, times: Floats, duration: float) -> Forecast:
-    present, top = lattice.present, lattice.top
+    present = np.flatnonzero(involved(lattice.community))
     counts = lattice.counts[:, present]
     observables = np.column_stack([np.ones(len(counts)), counts, counts**2, counts == 0])
     expected = _expectations(lattice, observables, starts, times, duration)
@@ -95,7 +105,7 @@ def _on_box(lattice: Lattice, starts: Floats, times: Floats, duration: float) ->
     mean, square, loss = np.zeros((3, *starts.shape))
     mean[:, present], square[:, present], loss[:, present] = np.split(expected[:, 1:], 3, axis=1)
     reach = np.zeros(starts.shape[1])
-    reach[present] = top
+    reach[present] = counts.max(axis=0)
     return Forecast(
         theory=MASTER_EQUATION,
         usable=escaped[:, 0] < _LARGEST_ESCAPE,

@@ -26,6 +26,7 @@ _CHUNK_ENTRIES = 30_000  # arrays of this length stay in the processor's cache
 _NOISE_PER_INTERVAL, _NOISE_PER_INTERACTION = 0.5, 0.2
 _LARGEST_ODDS_ERROR = 0.25  # relative; a species with more is not treated as a branching process
 _CEILING_MARGIN = 5  # standard deviations
+_RUNAWAY_MARGIN = 3  # the same, given at the step's start; the expansion cannot see an explosion within reach
 _PROBES, _FEWEST_PROBES, _PROBE_ENTRIES = 48, 4, 200_000  # starts that are also followed to second order
 
 
@@ -52,13 +53,23 @@ def steps_needed(
 
 
 def restarted_forecast(
-    community: Community, starts: Floats, times: Floats, *, size: float, duration: float, ceiling: int
+    community: Community,
+    starts: Floats,
+    times: Floats,
+    *,
+    size: float,
+    duration: float,
+    ceiling: int,
+    some_ran_away: bool = False,
 ) -> Forecast:
     """First order in 1/size from every start. A spread of them is followed to second order, for the errors."""
     time_scale = _time_scale(community, times, duration)
     second, first = (_Restart(community, size, time_scale, second_order=order) for order in (True, False))
     ahead, living = first.in_chunks(starts, times, duration), (starts > 0) | can_immigrate(community)
     usable = (ahead.roughness <= 1) & (ahead.highest_total <= ceiling)
+    if some_ran_away:
+        pushed = starts[usable] + _RUNAWAY_MARGIN * np.sqrt(np.abs(ahead.variance[usable]))
+        usable[usable] = first.stays_below(ceiling, pushed, times[usable], duration)
     mean, variance = np.where(usable[:, None], [ahead.mean, np.maximum(ahead.variance, 0)], 0)
     spread = np.sqrt(variance + community.law.typed.largest_steps**2)
 
@@ -174,6 +185,22 @@ class _Restart:
         return _Advanced(
             mean.T, variance.T, state[1].T, (doubt / deaths + doubt).T, roughness, self.size * highest
         )
+
+    def stays_below(self, ceiling: int, starts: Floats, times: Floats, duration: float) -> NDArray[np.bool_]:
+        """Whether the ODE does from each start. Euler's method is enough to show an explosion."""
+        x, remaining = starts.T / self.size, np.full(len(starts), duration)
+        below = np.ones(len(starts), dtype=bool)
+        with np.errstate(all="ignore"):
+            for _ in range(8 * _MOST_STEPS):
+                if not len(going := np.flatnonzero(below & (remaining > 0))):
+                    break
+                now = times[going] + duration - remaining[going]
+                longest = _longest_step(self.community, x[:, going], now, self.size, self.time_scale)
+                step = np.minimum(remaining[going], longest / 4)
+                x[:, going] = np.maximum(x[:, going] + step * self.equations.drift(x[:, going], now), 0)
+                remaining[going] -= step
+                below[going] = self.size * x[:, going].sum(axis=0) <= ceiling
+        return below & (remaining <= 0)
 
     def _moments(self, state: list[Floats]) -> tuple[Floats, Floats]:
         x, _, m1, c1, *higher = state

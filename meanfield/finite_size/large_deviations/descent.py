@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import LinAlgError, solveh_banded
 
+from meanfield.dynamics.logarithms import with_totals
 from meanfield.law.community import Floats
 
 from .hamiltonian import Hamiltonian, Tilted
@@ -63,25 +64,11 @@ class Trial:
         logs, conserved = logs.copy(), self.hamiltonian.conserved
         logs[0] = self.stay.logs(times[:1] + phase)[0]
         totals = conserved @ np.exp(logs[0])
-        logs[1:-1] = _with_totals(logs[1:-1], conserved, totals)
+        logs[1:-1] = with_totals(logs[1:-1], conserved, totals)
         logs[-1] += self.group * np.log(level / (self.group @ np.exp(logs[-1])))
         if len(conserved):
-            logs[-1:] = _with_totals(logs[-1:], np.vstack([conserved, self.group]), np.append(totals, level))
+            logs[-1:] = with_totals(logs[-1:], np.vstack([conserved, self.group]), np.append(totals, level))
         return replace(self, times=times, logs=logs, guess=guess, phase=phase)
-
-
-def _with_totals(logs: Floats, rows: Floats, totals: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        for _ in range(40 if len(rows) else 0):
-            x = np.exp(logs)
-            matrix = np.einsum("ai,mi,bi->mab", rows, x, rows)
-            if not np.isfinite(matrix).all():
-                break
-            shift = (np.linalg.pinv(matrix) @ (totals - x @ rows.T)[..., None])[..., 0] @ rows
-            logs = logs + shift / np.maximum(np.abs(shift).max(axis=1, keepdims=True), 1)
-            if np.abs(shift).max() < 1e-10:
-                break
-    return logs
 
 
 def descended(trial: Trial, tolerance: float, most_steps: int) -> tuple[Trial, bool]:

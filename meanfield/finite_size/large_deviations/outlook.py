@@ -33,6 +33,10 @@ class Outlook:
         self.why_no_stay = self.fate.description
         if len(community.law.conserved) and any(each.multiply for each in community.formulas.interventions):
             self.why_no_stay = "an intervention leaves each population with its own conserved total"
+        elif community.law.has_wandering_total:
+            self.why_no_stay = (
+                "a total that the equations conserve wanders among individuals, with nothing to draw it back"
+            )
         elif self.groups and self.fate.kind in ("equilibrium", "cycle", "chaos") and not self.doomed:
             try:
                 self.stay = stay_at(community, self.fate)
@@ -114,7 +118,7 @@ class Outlook:
     def rounding_of_totals(self, size: float) -> float:
         """By how many individuals whole counts miss the conserved totals of the equations."""
         exact = size * self.community.initial
-        return float(np.linalg.norm(self.community.law.conserved @ (np.rint(exact) - exact)))
+        return float(np.linalg.norm(self.community.law.conserved_exactly @ (np.rint(exact) - exact)))
 
     def _security(self, group: Group) -> float:
         """A rough action, as if the group stood alone: its trough, over its deaths per rate of return."""

@@ -9,11 +9,11 @@ from meanfield.errors import NotApplicableError
 from meanfield.finite_size.noise.along_trajectory import fluctuations
 from meanfield.law.causes import BIRTH, DEATH, rate_table
 from meanfield.law.community import Community, Floats, Ints
-from meanfield.law.events.in_counts import CountRates
+from meanfield.law.events.in_counts import AT_ONCE, CountRates
 from meanfield.law.presence import involved
 from meanfield.law.timeline import stages
 
-from .lattice import MAX_DENSE, MAX_JUMPS, MAX_STATES, products_needed
+from .lattice import MAX_DENSE, MAX_JUMPS, MAX_STATES, axes_of, counts_at, products_needed
 
 OVERHEAD = 8000  # what one sparse product costs in Python, in matrix entries
 _LOG_TAIL = np.log(1e-9)  # the chance that a count is left to exceed its box
@@ -23,9 +23,9 @@ _TIMED_PRODUCTS, _TIMED_STEPS = 12, 20  # a step under changing rates, for each 
 
 
 def peak_counts(community: Community, size: float, until: float | None = None) -> Floats:
-    """The ODE's peaks, for the species that can be there."""
+    """The ODE's peaks, for the species on the lattice's axes."""
     community = community.rounded(size)
-    present = involved(community)
+    present = axes_of(community)
     if not present.any():
         raise NotApplicableError("the community starts empty")
     path = adaptive_path(
@@ -58,7 +58,7 @@ def likely_box(community: Community, size: float, until: float) -> Ints:
     )
     for i in 2 * crowded:  # a helper's limit, once found, lowers those that it helps
         top[i] = min(top[i], _crowding_limit(community, size, i, top))
-    return np.ceil(top[present]).astype(np.int64)
+    return np.ceil(top[axes_of(community)]).astype(np.int64)
 
 
 def _crowding_limit(community: Community, size: float, i: int, top: Floats) -> float:
@@ -83,14 +83,13 @@ def busiest_rate(community: Community, size: float, top: Ints) -> float:
     """Events per unit time where they are fastest, which is the box's far corner unless formulas say otherwise."""
     if states_in(top) > MAX_STATES:
         return np.inf
-    generator, counts = np.random.default_rng(0), np.zeros((len(community.species), _TRIAL_STATES))
-    counts[involved(community)] = np.rint(
-        top[:, None] * generator.uniform(-0.2, 1.5, (len(top), _TRIAL_STATES)).clip(0, 1)
-    )
-    counts[involved(community), 0], times = top, 10 ** generator.uniform(-2, 2, _TRIAL_STATES)
+    generator = np.random.default_rng(0)
+    trials = np.rint(top[:, None] * generator.uniform(-0.2, 1.5, (len(top), _TRIAL_STATES)).clip(0, 1))
+    trials[:, 0], times = top, 10 ** generator.uniform(-2, 2, _TRIAL_STATES)
+    counts = counts_at(community, size, trials.T).T.clip(0)
     laws = {stage.community.law for stage in stages(community)}
     rates = [CountRates(law.events, law.all_values, size).rates(counts, times) for law in laws]
-    return max(float(np.abs(np.nan_to_num(each, posinf=0, neginf=0)).sum(axis=0).max()) for each in rates)
+    return max(float(np.where(each < AT_ONCE, each, 0).sum(axis=0).max()) for each in map(np.abs, rates))
 
 
 def product_cost(top: Ints, vectors: int = 1) -> float:

@@ -15,7 +15,7 @@ from meanfield.stability.attractors import BLOW_UP, where_it_rests
 from meanfield.stability.survey import survey
 
 from .boxes import box_around, peak_counts
-from .lattice import MAX_STATES, TO_SIMULATION, Lattice, too_large
+from .lattice import MAX_STATES, TO_SIMULATION, Lattice, axes_of, too_large
 from .surviving_chain import SurvivingChain
 
 _MAX_FRONT = 2000  # states in a cut across the box; the factorisation's work goes as its cube
@@ -104,7 +104,7 @@ def converged_chain(
     `centres` are the densities at each attractor, and `peaks` the counts that the box must hold.
     """
     counts = size * np.array(centres)
-    boxes = _growing_boxes(np.maximum(peaks, counts.max(axis=0)[involved(community)]), front)
+    boxes = _growing_boxes(np.maximum(peaks, counts.max(axis=0)[axes_of(community)]), front)
     chain = SurvivingChain(Lattice(community, size, boxes[0]), groups, list(counts))
     changes: list[float] = []
     # About a stable state the time converges abruptly, once the box holds the likeliest way to extinction.

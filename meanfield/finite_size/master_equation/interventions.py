@@ -18,7 +18,7 @@ def intervened(lattice: Lattice, chances: Floats, intervention: Intervention) ->
     total = len(lattice.counts)
     box, exits = chances[:total].reshape(lattice.shape), chances[total:].copy()
     for i, factor, addition in intervention.on_species(lattice.community.species):
-        for axis in np.flatnonzero(lattice.present == i):
+        for axis in np.flatnonzero(lattice.axes == i):
             along = np.moveaxis(box, axis, 0)
             after = _kernel(len(along), factor, round(lattice.size * addition)) @ along.reshape(
                 len(along), -1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,49 +12,78 @@ from scipy.special import gammaln
 
 from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community, Floats, Ints
-from meanfield.law.events.in_counts import CountRates
+from meanfield.law.events.in_counts import AT_ONCE, CountRates
 from meanfield.law.events.law import Law
-from meanfield.law.presence import involved
+from meanfield.law.presence import Mask, involved
 
 MAX_STATES = 500_000  # seconds to factorise, in two dimensions
 MAX_DENSE = 400  # states whose exponential takes a tenth of a second
 MAX_JUMPS = 1e7  # each may lose 1e-16 of the probability to rounding
 _NEGLIGIBLE = 1e-15
+_SOME_TIME = 0.618  # at which no season is likely to have switched a rate off
 TO_SIMULATION = "estimate it by simulation instead, with `syneco persistence`"
 
 
-class Lattice:
-    """Every vector of counts up to `top`, for the species that can be there.
+def axes_of(community: Community) -> Mask:
+    """The species whose counts are listed: those that can be there, less one for each total that gives its count."""
+    axes = involved(community)
+    axes[_whole_totals(community).astype(bool).argmax(axis=1)] = False
+    return axes
 
-    The positions beyond the states are exits: over the top of each species, and then under zero.
+
+def counts_at(community: Community, size: float, on_axes: np.ndarray) -> Floats:
+    """Of all species, which run along the last axis. One is negative where the others exceed their total."""
+    counts, totals = np.zeros((len(on_axes), len(community.species))), _whole_totals(community)
+    counts[:, axes_of(community)] = on_axes
+    counts[:, totals.astype(bool).argmax(axis=1)] = (community.initial_counts(size) - counts) @ totals.T
+    return counts
+
+
+def _whole_totals(community: Community) -> Floats:
+    """Each begins with a species of its own, at the weight 1. One axis is always left."""
+    totals, there = community.law.conserved_exactly, involved(community)
+    usable = (totals == totals.round()).all(axis=1) & there[totals.astype(bool).argmax(axis=1)]
+    return totals[usable][: max(there.sum() - 1, 0) * (not community.formulas.interventions)]
+
+
+class Lattice:
+    """Every vector of counts up to `top`, for the species on its axes.
+
+    The positions beyond the states are exits: over the top of each axis, and then under zero.
     """
 
     def __init__(self, community: Community, size: float, top: Ints) -> None:
-        self.community, self.size, self.present = community, size, np.flatnonzero(involved(community))
+        self.community, self.size, self.axes = community, size, np.flatnonzero(axes_of(community))
         self.shape, self.top = tuple((top + 1).tolist()), top
-        total = math.prod(self.shape)
-        self.counts = np.zeros((total, len(community.species)))
-        self.counts[:, self.present] = np.indices(self.shape).reshape(len(top), total).T
+        self.counts = counts_at(community, size, np.indices(self.shape).reshape(len(top), -1).T)
         self.start = int(self.index(community.initial_counts(size)))
+
+    @cached_property
+    def has_lost_a_founder(self) -> Mask:
+        """The states in which some species of the start is absent."""
+        return np.asarray((self.counts[:, self.community.initial > 0] == 0).any(axis=1))
 
     def index(self, counts: np.ndarray) -> Ints:
         """The position of each vector of counts; species run along the last axis."""
-        steps = counts[..., self.present].astype(np.int64)
+        steps = counts[..., self.axes].astype(np.int64)
         return np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), self.shape)
 
     def targets(self, change: Ints) -> Ints:
         """Where this change of the counts leads from each state."""
-        total, after = len(self.counts), self.counts[:, self.present] + change[self.present]
+        total, after = len(self.counts), self.counts[:, self.axes] + change[self.axes]
         strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
-        over, within = after > self.top, np.arange(total) + change[self.present] @ strides
+        over, within = after > self.top, np.arange(total) + change[self.axes] @ strides
         inside = np.where(over.any(axis=1), total + over.argmax(axis=1), within)
         return np.where((after < 0).any(axis=1), total + len(self.shape), inside)
 
 
 class Jumps:
-    """One law on a lattice. A negative or undefined rate counts as zero, and is an error where it can be reached."""
+    """One law on a lattice. A negative or undefined rate counts as zero, and is an error where it can be reached.
 
-    def __init__(self, lattice: Lattice, law: Law) -> None:
+    Nothing leaves the `absorbing` states. A jump to a state that is left at once goes on to where that `settles`.
+    """
+
+    def __init__(self, lattice: Lattice, law: Law, absorbing: Mask | bool = False) -> None:
         self.lattice, self.is_timed, table = lattice, law.typed.is_timed, law.events
         self._rates, total = CountRates(table, law.all_values, lattice.size), len(lattice.counts)
         both_ways = np.vstack([table.changes, -table.changes[table.are_terms]])
@@ -64,10 +94,23 @@ class Jumps:
         )
         self._counts = np.ascontiguousarray(lattice.counts.T)
         self.faulty, self._fault_time = np.zeros(total, dtype=bool), 0.0
+        self._still = np.asarray((lattice.counts < 0).any(axis=1) | absorbing)
+        self.settles = np.arange(total + len(lattice.shape) + 1)
+        if any(event.is_singular for event in table):
+            self._pass_over_instants()
+
+    def _pass_over_instants(self) -> None:
+        rates = self.rates(_SOME_TIME)
+        instants = np.flatnonzero((rates >= AT_ONCE).any(axis=0))
+        self.settles[instants] = self._targets[rates[:, instants].argmax(axis=0), instants]
+        for _ in range(len(self.settles).bit_length()):
+            self.settles = self.settles[self.settles]
+        self._targets, self._still[instants], self.faulty[:] = self.settles[self._targets], True, False
 
     def rates(self, time: float = 0.0) -> Floats:
         """Shaped as the targets: (jump, state)."""
         signed, are_terms = self._rates.rates(self._counts, time), self._rates.table.are_terms
+        signed[:, self._still] = 0
         faults = ~np.isfinite(signed) | ((signed < 0) & ~are_terms[:, None])
         if faults.any():
             self.faulty, self._fault_time = self.faulty | faults.any(axis=0), time

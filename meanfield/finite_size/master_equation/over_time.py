@@ -13,6 +13,7 @@ from scipy.integrate import BDF
 from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community, Floats, Ints
 from meanfield.law.events.law import Law
+from meanfield.law.presence import can_arrive
 from meanfield.law.timeline import output_times, stage_numbers, stretches, up_to
 from meanfield.long_form import by_time_and_species
 
@@ -48,7 +49,7 @@ class Transient:
     mean_count: Floats
     sd_count: Floats
     extinct: Floats  # by species; for one that can arrive again, the chance of being absent
-    any_extinct: Floats  # among the species present at the start
+    any_extinct: Floats  # some species of the start has fallen to zero by then, even if it came back
     truncation_error: float
 
     def to_frame(self) -> pd.DataFrame:
@@ -81,7 +82,26 @@ def master_equation(
     """
     times = output_times(until, samples, len(community.species))
     community = up_to(community, until)
-    top, allowed = _plan(community, size, times)
+    passes = 1 + bool(can_arrive(community)[community.initial > 0].any())
+    table, lost = _moments(community, size, times, progress and (lambda share: progress(share / passes)))
+    mean, square, extinct = np.split(table[:, :-1], 3, axis=1)
+    if passes == 2:  # an absence need not last, so the chance of one by now is not that of one now
+        table, _ = _moments(
+            community, size, times, progress and (lambda share: progress(0.5 + share / 2)), True
+        )
+    sd = np.sqrt(np.maximum(square - mean**2, 0))
+    return Transient(community, times, mean, sd, extinct.clip(0, 1), table[:, -1].clip(0, 1), lost)
+
+
+def _moments(
+    community: Community,
+    size: float,
+    times: Floats,
+    progress: Callable[[float], None] | None,
+    stops_at_a_loss: bool = False,
+) -> tuple[Floats, float]:
+    """The expectations of the observables at each time, and the probability that left the box."""
+    until, (top, allowed) = times[-1], _plan(community, size, times)
     lattice = Lattice(community, size, top)
     chance: np.ndarray = np.zeros(len(lattice.counts))
     chance[lattice.start] = 1
@@ -92,7 +112,7 @@ def master_equation(
         cost = _cost(community, size, top, remaining)
         if cost > allowed:
             raise _refusal(top, until)
-        for following in _evolve(lattice, chance, times, len(moments), lost):
+        for following in _evolve(lattice, chance, times, len(moments), lost, stops_at_a_loss):
             allowed -= cost / len(remaining)
             inside, escaped = np.split(following, [len(chance)])
             if escaped.sum() > _TOLERANCE * max(len(moments), 0.5) / (len(times) - 1):
@@ -103,12 +123,10 @@ def master_equation(
                 break
             chance, lost = inside, float(escaped.sum())
             moments.append(chance @ observables)
+            moments[-1][-1] += stops_at_a_loss * (1 - chance.sum() - lost)  # those set aside at interventions
             if progress:
                 progress(len(moments) / len(times))
-    table = np.array(moments)
-    mean, square, extinct = np.split(table[:, :-1], 3, axis=1)
-    sd = np.sqrt(np.maximum(square - mean**2, 0))
-    return Transient(community, times, mean, sd, extinct.clip(0, 1), table[:, -1].clip(0, 1), lost)
+    return np.array(moments), lost
 
 
 def _plan(community: Community, size: float, times: Floats) -> tuple[Ints, float]:
@@ -134,8 +152,8 @@ def _grown(top: Ints, leaks: Floats) -> Ints:
 
 
 def _observables(lattice: Lattice) -> Floats:
-    counts, starting = lattice.counts, lattice.community.initial > 0
-    return np.column_stack([counts, counts**2, counts == 0, (counts[:, starting] == 0).any(axis=1)])
+    counts = lattice.counts
+    return np.column_stack([counts, counts**2, counts == 0, lattice.has_lost_a_founder])
 
 
 def _costs(community: Community, size: float, top: Ints, times: Floats) -> tuple[float, float]:
@@ -164,19 +182,25 @@ def _refusal(top: Ints, until: float) -> NotApplicableError:
     return too_large(top) if states > MAX_STATES else _too_long(int(round(states, -2)), until)
 
 
-def _evolve(lattice: Lattice, chance: Floats, times: Floats, done: int, lost: float) -> Iterator[Floats]:
+def _evolve(
+    lattice: Lattice, chance: Floats, times: Floats, done: int, lost: float, stops_at_a_loss: bool
+) -> Iterator[Floats]:
     """At each time after the first `done`, the chance of each state and then of having left through each exit."""
     community, faces = lattice.community, len(lattice.shape)
     chance, now = np.concatenate([chance, np.full(faces, lost / faces), [0]]), times[max(done - 1, 0)]
     acted = int(stage_numbers(community, now)) if done else 0
     jumps: dict[Law, Jumps] = {}
+    absorbing = lattice.has_lost_a_founder & stops_at_a_loss
     for stretch in stretches(community, times):
         if stretch.intervention and (acted := acted - 1) < 0:
-            chance = intervened(lattice, chance, stretch.intervention)
+            chance = intervened(
+                lattice, chance * np.append(~absorbing, np.ones(faces + 1)), stretch.intervention
+            )
         if acted > 0 or stretch.window.end < now:
             continue
         if stretch.law not in jumps:
-            jumps[stretch.law] = Jumps(lattice, stretch.law)
+            jumps[stretch.law] = Jumps(lattice, stretch.law, absorbing)
+        chance = np.bincount(jumps[stretch.law].settles, chance, len(chance)).astype(float)
         outputs = times[max(stretch.outputs.start, done) : stretch.outputs.stop]
         stops = np.clip(
             [stretch.window.start, *outputs, stretch.window.end], max(now, stretch.window.start), None

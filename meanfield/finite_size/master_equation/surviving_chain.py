@@ -27,20 +27,22 @@ class SurvivingChain:
     """
 
     def __init__(self, lattice: Lattice, groups: Sequence[Group], centres: Sequence[Floats]) -> None:
-        jumps, total = Jumps(lattice, lattice.community.law), len(lattice.counts)
         lost = np.column_stack([~lattice.counts[:, list(group)].any(axis=1) for group in groups])
-        alive = ~lost.any(axis=1)
-        matrix = (sparse.diags_array(alive.astype(float)) @ jumps.matrix()[:, :total]).tocsr()
+        alive, total = np.asarray(~lost.any(axis=1)), len(lattice.counts)
+        jumps = Jumps(lattice, lattice.community.law, absorbing=~alive)
+        if not np.append(alive, False)[min(jumps.settles[lattice.start], total)]:
+            raise NotApplicableError("an infinite rate ends a species at the very start")
+        matrix, start = jumps.matrix()[:, :total].tocsr(), jumps.settles[lattice.start]
         matrix.eliminate_zeros()
         reached = np.zeros(total, dtype=bool)
-        reached[breadth_first_order(matrix, lattice.start, return_predecessors=False)] = True
+        reached[breadth_first_order(matrix, start, return_predecessors=False)] = True
         reached &= alive
         jumps.refuse_faults(reached)
         self.counts, matrix = lattice.counts[reached], matrix[reached]
         self._moves = matrix[:, reached]
         self._losses = matrix @ (lost / np.maximum(lost.sum(axis=1, keepdims=True), 1))  # (state, group)
         self._hubs = np.unique([np.argmin(((self.counts - centre) ** 2).sum(axis=1)) for centre in centres])
-        self._start = (np.flatnonzero(reached) == lattice.start).astype(float)
+        self._start = (np.flatnonzero(reached) == start).astype(float)
         self._solver = _TimeSpent(self._moves, self._losses.sum(axis=1), self._hubs)
         with np.errstate(over="ignore", invalid="ignore"):
             self._occupation = self._solver(self._start)

@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from meanfield.errors import NotApplicableError, positive
 from meanfield.law.community import Floats
+from meanfield.law.presence import involved
 from meanfield.long_form import by_time_and_species
 from meanfield.stability.states.linearisation import free_directions, relative_jacobian
 from meanfield.stability.states.state import Equilibrium
@@ -16,6 +17,7 @@ from meanfield.stability.states.state import Equilibrium
 from .moment_equations import moment_equations
 
 _CONSTANT = 1e-20  # of the largest relative variance
+_ROUNDING = 1e-10  # of the noise in a total's species
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,8 @@ def stationary_noise(state: Equilibrium, *, size: float) -> StationaryNoise:
     """
     community, present = state.community, list(state.present)
     x = state.density[present]
+    if not state.has_jacobian and involved(community)[state.absent].any():
+        raise NotApplicableError(f"{state.label} has no Jacobian, which linear noise needs")
     if state.stability_from_start != "stable":
         raise NotApplicableError(
             f"{state.label} is {state.stability_from_start}, so linear noise gives no steady spread about it"
@@ -123,6 +127,11 @@ def stationary_noise(state: Equilibrium, *, size: float) -> StationaryNoise:
     if np.diag(noise)[state.absent].any():
         raise NotApplicableError(
             f"individuals keep arriving at {state.label} and being removed, which linear noise cannot follow"
+        )
+    totals = community.law.conserved
+    if (np.diag(totals @ noise @ totals.T) > _ROUNDING * (totals**2 @ np.diag(noise))).any():
+        raise NotApplicableError(
+            "a total that the equations conserve wanders among individuals, so the spread grows without settling"
         )
     noise = free.T @ (noise[block] / np.outer(x, x)) @ free / size
     if len(drift):

@@ -90,9 +90,10 @@ class EventMoments:
         self._derivatives, tape = _plan(table, _SECOND_ORDER if second_order else _FIRST_ORDER)
         self._evaluate, self._changes = Evaluator(tape, law.all_values), table.changes.astype(float)
         self._rates = Evaluator(table.rates_tape, law.all_values)
-        self._are_terms, self._needs = table.are_terms[:, None], np.zeros((len(table), n))
+        self._are_terms, self._needs = table.are_terms[:, None], np.zeros((2, len(table), n))
         for k, event in enumerate(table):
-            self._needs[k, list(event.needs)] = 1
+            for i in event.needs:  # forwards, and backwards
+                self._needs[int(event.change[i] > 0), k, i] = 1
         self._some_need = bool(self._needs.any())
 
     def drift(self, x: Floats, time: Any = 0.0) -> Floats:
@@ -142,10 +143,10 @@ class EventMoments:
         values = [evaluated[each.events if orders == 1 else each.rows] for each in self._derivatives[:orders]]
         if not absent.any():
             return values
-        possible = np.ones((len(self._needs), x.shape[1]), dtype=bool)
+        possible = np.ones((len(self._changes), x.shape[1]), dtype=bool)
         if self._some_need:
-            forwards = self._are_terms & (self._derivatives[0].summed(np.nan_to_num(values[0])) > 0)
-            possible = forwards | (self._needs @ absent == 0)
+            forwards = ~self._are_terms | (self._derivatives[0].summed(np.nan_to_num(values[0])) > 0)
+            possible = np.where(forwards, *(self._needs @ absent == 0))
         return [
             np.where(
                 possible[each.events]

@@ -1,6 +1,6 @@
 """The events' rates among whole individuals, as every engine and the master equation use them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from meanfield.law.formulas.tree import (
     gate,
     if_positive,
     is_negated,
+    number,
     parameter,
     pulled_out,
     rebuilt,
@@ -31,6 +32,8 @@ from .forcing import Window, forcings, separated
 from .table import Event, EventTable
 
 _SIZE = parameter(("size",))
+AT_ONCE = 1e30  # stands for an infinite rate, at which the clock does not move
+_NEARLY_NOBODY = 1e-7  # as a count, it turns 0/0 into its limit
 _ROUNDING = 1e-14  # of a difference's first term
 
 
@@ -83,15 +86,34 @@ def _as_run(rate: Formula, leaves: list[Formula]) -> Formula:
 def _among_individuals(event: Event) -> Formula:
     i = event.actor
     formula = separated(event.rate if i is None else event.per_capita[i])
-    densities = {density(j): (density(j) - (j == i)) / _SIZE for j in formula.species}
-    if i is not None:
-        return (gate if may_be_undefined(formula) else Formula.__mul__)(
-            density(i), substituted(formula, densities)
+    if event.sees_all or not event.is_term:
+        formula = rewritten(formula, _without_rounding)
+
+    def seeing(count: Callable[[int], Formula]) -> Formula:
+        each = substituted(formula, {density(j): count(j) / _SIZE for j in formula.species})
+        if i is None:
+            return _SIZE * each
+        return (gate if may_be_undefined(formula) else Formula.__mul__)(density(i), each)
+
+    rate = seeing(lambda j: density(j) - (j == i))
+    if event.is_singular:
+        rate = _regular(
+            rate, seeing(density), seeing(lambda j: call("max", density(j), number(_NEARLY_NOBODY)))
         )
-    rate = _SIZE * substituted(formula if event.is_term else rewritten(formula, _without_rounding), densities)
-    for j, count in event.needs.items():
-        rate = if_positive(density(j) - (count - 1), rate, call("max", rate, ZERO) if event.is_term else ZERO)
+    for j, count in event.needs.items() if i is None else ():
+        other_way = call("max" if event.change[j] > 0 else "min", rate, ZERO) if event.is_term else ZERO
+        rate = if_positive(density(j) - (count - 1), rate, other_way)
     return rate
+
+
+def _regular(rate: Formula, seeing_all: Formula, in_the_limit: Formula) -> Formula:
+    """An infinite rate acts at once, and 0/0 is its limit. One that fails for want of others counts the actor too."""
+    most = number(AT_ONCE)
+    whole = if_positive(call("abs", seeing_all) + 1, seeing_all, in_the_limit)
+    capped = call("max", call("min", whole, most), -most)
+    if rate is seeing_all:
+        return capped
+    return if_positive(most - call("max", call("abs", rate), call("abs", whole)), rate, capped)
 
 
 def _without_rounding(formula: Formula, parts: list[Formula]) -> Formula:
@@ -149,7 +171,7 @@ class CountRates:
         event = self.table.events[k]
         advice = "; write max(0, ...) if it should be zero there" if "negative" in problem else ""
         return InputError(
-            f"the rate of the {'term' if event.is_term else 'event'} {event.name} {problem} t = {time:.6g}, "
+            f"the rate of the {'term' if event.is_a_cause else 'event'} {event.name} {problem} t = {time:.6g}, "
             f"with the counts {state}{advice}"
         )
 

@@ -12,6 +12,7 @@ from meanfield.law.formulas.evaluation import Evaluator, Values
 from .flow import Flow
 from .recognition import as_coefficients
 from .table import EventTable, with_coefficients
+from .totals import left_unchanged, of_the_equations, switched_off
 
 _nothing_typed = lru_cache(maxsize=64)(EventTable)
 
@@ -32,22 +33,27 @@ class Law:
     ) -> None:
         self.species, self.growth, self.effects, self.turnover = species, growth, effects, turnover
         self.typed, self.values = typed or _nothing_typed(species), values
+        #: The typed events as they were read, before any moved into the arrays.
+        self.as_read = self.typed
         #: The growth rates and effects of the equations, if these have that form. The law may still be another.
-        self.lotka_volterra: tuple[np.ndarray, np.ndarray] | None = None if typed else (growth, effects)
+        self.coefficients: tuple[np.ndarray, np.ndarray] | None = None if typed else (growth, effects)
         if typed and (found := as_coefficients(typed, values)):
             self._recognise(*found)
 
-    def _recognise(self, gains: np.ndarray, losses: np.ndarray) -> None:
+    def _recognise(self, gains: np.ndarray, losses: np.ndarray, is_the_law: bool) -> None:
         growth, effects = self.growth + (gains - losses)[:, -1], self.effects + (gains - losses)[:, :-1]
         if max(np.abs(growth).max(), np.abs(effects).max()) > limits.LARGEST_VALUE:
             return
         growth.flags.writeable = effects.flags.writeable = False
-        opposed = np.minimum(gains, losses)
-        if self.typed.are_terms.all() and not opposed[:, :-1].any():
+        self.coefficients, opposed = (growth, effects), np.minimum(gains, losses)
+        if is_the_law and not opposed[:, :-1].any():
             self.growth, self.effects, self.turnover = growth, effects, self.turnover + opposed[:, -1]
             self.typed = _nothing_typed(self.species)
-        if not len(self.conserved):
-            self.lotka_volterra = growth, effects
+
+    @cached_property
+    def lotka_volterra(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The `coefficients`, unless a conserved total makes their theorems speak of states that cannot be reached."""
+        return self.coefficients if self.coefficients and not len(self.conserved) else None
 
     @cached_property
     def flow(self) -> Flow:
@@ -58,6 +64,10 @@ class Law:
     def typed_rates(self, x: np.ndarray, time: Any = 0.0) -> np.ndarray:
         """Of the typed events, in densities. Species run along the first axis, and events along that of the result."""
         return Evaluator(self.typed.rates_tape, self.values)(x, time)
+
+    def rates(self, x: np.ndarray, time: Any = 0.0) -> np.ndarray:
+        """Likewise, of all its `events`."""
+        return Evaluator(self.events.rates_tape, self.all_values)(x, time)
 
     def deaths_per_capita(self, x: np.ndarray, time: Any = 0.0) -> np.ndarray:
         """Of each species that is present, as the rate at which events lower its count."""
@@ -91,14 +101,32 @@ class Law:
     def moves(self) -> np.ndarray:
         """Changes of the counts, as rows, of which every event's is a combination."""
         with_causes = (self.growth != 0) | (self.turnover != 0) | self.effects.any(axis=1)
-        return np.vstack([np.eye(len(self.species), dtype=np.int64)[with_causes], self.typed.changes])
+        changes = self.typed.changes[~switched_off(self.typed, self.values)]
+        return np.vstack([np.eye(len(self.species), dtype=np.int64)[with_causes], changes])
 
     @cached_property
     def conserved(self) -> np.ndarray:
-        """Rows that span the weighted totals which typed events leave unchanged, such as susceptible plus infected."""
-        if not self.typed:
-            return np.zeros((0, len(self.species)))
-        return _null_rows(self.moves.tobytes(), len(self.species))
+        """Rows that span the weighted totals which the equations leave unchanged, such as susceptible plus infected."""
+        if self.typed:
+            return of_the_equations(self.events, self.all_values)
+        # Coefficients alone seldom conserve anything. A species that nothing changes is left to their own theory.
+        none, may_share = (
+            np.zeros((0, len(self.species))),
+            (self.growth == 0) & (self.effects.diagonal() == 0),
+        )
+        if may_share.sum() < 2 or len(self.species) > limits.SEARCHED_SPECIES:
+            return none
+        totals = of_the_equations(self.events, self.all_values)
+        return totals if (np.count_nonzero(totals, axis=1) > 1).any() else none
+
+    @cached_property
+    def conserved_exactly(self) -> np.ndarray:
+        """Likewise, those that every single event leaves unchanged. Any others hold only on average."""
+        return left_unchanged(self.moves) if len(self.conserved) else self.conserved
+
+    @property
+    def has_wandering_total(self) -> bool:
+        return len(self.conserved) > len(self.conserved_exactly)
 
     @cached_property
     def _coefficients(self) -> dict[Any, float]:
@@ -107,11 +135,3 @@ class Law:
             found |= {("growth", i, i): self.growth[i], ("turnover", i, i): self.turnover[i]}
             found |= {("effects", i, j): self.effects[i, j] for j in np.flatnonzero(self.effects[i]).tolist()}
         return {place: float(value) for place, value in found.items() if value}
-
-
-@lru_cache(maxsize=64)
-def _null_rows(moves: bytes, species: int) -> np.ndarray:
-    from scipy.linalg import null_space
-
-    rows = null_space(np.unique(np.frombuffer(moves, np.int64).reshape(-1, species), axis=0)).T
-    return np.where(np.abs(rows) < 1e-12, 0, rows)

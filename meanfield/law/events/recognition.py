@@ -9,6 +9,7 @@ from meanfield.errors import InputError
 from meanfield.law.formulas.evaluation import Evaluator, Values
 from meanfield.law.formulas.expansion import Term, multiplied_out
 from meanfield.law.formulas.tape import Tape, recorded
+from meanfield.law.formulas.tree import Formula
 
 from .table import EventTable
 
@@ -18,6 +19,9 @@ class SignedCoefficients(NamedTuple):
 
     gains: np.ndarray
     losses: np.ndarray
+    is_the_law: (
+        bool  # each event is one such term among individuals, so that the coefficients can stand for it
+    )
 
 
 def as_coefficients(table: EventTable, values: Values) -> SignedCoefficients | None:
@@ -25,21 +29,21 @@ def as_coefficients(table: EventTable, values: Values) -> SignedCoefficients | N
     found = _coefficients(table)
     if found is None:
         return None
-    places, tape = found
+    places, tape, is_the_law = found
     numbers = np.array(Evaluator(tape, values).numbers(()))
     if not np.isfinite(numbers).all():
         return None
     n = len(table.species)
     gains, losses = (np.bincount(places, np.maximum(side, 0), n * (n + 1)) for side in (numbers, -numbers))
-    return SignedCoefficients(gains.reshape(n, n + 1), losses.reshape(n, n + 1))
+    return SignedCoefficients(gains.reshape(n, n + 1), losses.reshape(n, n + 1), is_the_law)
 
 
 @lru_cache(maxsize=64)
-def _coefficients(table: EventTable) -> tuple[np.ndarray, Tape] | None:
+def _coefficients(table: EventTable) -> tuple[np.ndarray, Tape, bool] | None:
     n, places, formulas = len(table.species), [], []
     for event in table:
         try:
-            terms = multiplied_out(event.rate)
+            terms = multiplied_out(event.rate, _as_a_coefficient)
         except InputError:  # a rate need not be multiplied out, so it may be too large for that
             return None
         for term in terms:
@@ -56,4 +60,9 @@ def _coefficients(table: EventTable) -> tuple[np.ndarray, Tape] | None:
                 factors.remove(i)
                 places.append(i * (n + 1) + (factors[0] if factors else n))
                 formulas.append(constant * step)
-    return np.array(places, dtype=np.int64), recorded(formulas)
+    is_the_law = len(places) == len(table) and all(event.actor is not None for event in table)
+    return np.array(places, dtype=np.int64), recorded(formulas), is_the_law
+
+
+def _as_a_coefficient(bracket: Formula) -> Term | None:
+    return Term(1.0, ((bracket, 1),)) if bracket.is_constant else None

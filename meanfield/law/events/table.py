@@ -14,7 +14,7 @@ from meanfield.law.formulas.tree import ONE, Formula, density, parameter
 class Event:
     """It happens at the size times `rate`, which is in densities, unless it would make a count negative.
 
-    A term of an equation changes one species: it is a birth while positive, and a death while negative.
+    A term of an equation runs backwards while its rate is negative, so that it is a birth or a death by its sign.
     `per_capita` holds the rate over the density of each changed species for which that stays finite at zero.
     """
 
@@ -23,19 +23,31 @@ class Event:
     rate: Formula
     is_term: bool = False
     per_capita: Mapping[int, Formula] = field(default_factory=dict)
+    written: Formula | None = None  # the rate with the user's named quantities, if it was typed
+    sees_all: bool = False  # a term that has its rate as written, as any other event has
+    is_transfer: bool = False  # those who are lost become those who are gained, and are not their food
+    is_singular: bool = False  # its rate is infinite or 0/0 at some counts
 
     @property
     def actor(self) -> int | None:
         """The species for each of whose individuals this term is a rate, in which it sees the others only."""
-        return next(iter(self.per_capita), None) if self.is_term else None
+        return next(iter(self.per_capita), None) if self.is_term and not self.sees_all else None
+
+    @property
+    def is_a_cause(self) -> bool:
+        """Whether it is a term that is linked to no other, and so one individual's birth or death."""
+        return self.is_term and len(self.change) == 1
 
     @property
     def needs(self) -> dict[int, int]:
-        """The counts below which it is barred, where its rate does not vanish there by itself."""
-        lost = {
-            i: 1 if self.is_term else -step for i, step in self.change.items() if step < 0 or self.is_term
-        }
+        """The counts below which it is barred, one way or the other, where its rate does not vanish by itself."""
+        lost = {i: abs(step) for i, step in self.change.items() if step < 0 or self.is_term}
         return {i: count for i, count in lost.items() if count > 1 or i not in self.per_capita}
+
+    def ways(self, lowest: float, highest: float) -> list[dict[int, int]]:
+        """The changes that it can make while its rate has these bounds. One that is not a number rules out nothing."""
+        possible = [1] * (not highest <= 0) + [-1] * (self.is_term and not lowest >= 0)
+        return [{i: way * step for i, step in self.change.items()} for way in possible]
 
 
 @dataclass(frozen=True, eq=False)

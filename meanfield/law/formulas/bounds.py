@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 
-from .tree import ONE, ZERO, Formula, call, gate, if_positive, in_order, number, rebuilt, total
+from .tree import ONE, TIME, ZERO, Formula, call, density, gate, if_positive, in_order, number, rebuilt, total
 
 Range = tuple[Formula, Formula]  # the lowest and the highest value
+FAR = 1e20  # as a density and as a time
 
 
 def bounds(formula: Formula, leaves: Mapping[Formula, Range]) -> Range:
@@ -20,6 +21,12 @@ def bounds(formula: Formula, leaves: Mapping[Formula, Range]) -> Range:
             else:
                 found[each] = _of_operation(each.kind, ranges)
     return found[formula]
+
+
+def bounds_while_positive(formula: Formula) -> Range:
+    """At any time, while each density lies between zero and that at which the bounds are evaluated."""
+    leaves = {density(i): (ZERO, density(i)) for i in formula.species}
+    return bounds(formula, leaves | {TIME: (ZERO, number(FAR))})
 
 
 def _of_operation(kind: str, ranges: list[Range]) -> Range:

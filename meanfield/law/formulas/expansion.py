@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 from meanfield import limits
@@ -9,12 +10,18 @@ from meanfield.errors import InputError
 
 from .tree import ONE, Formula, density, gate, in_order, less_one, number, product, rebuilt, total
 
+_MOST_SHARES = 8  # that a term remembers
+
 
 class Term(NamedTuple):
-    """A number times whole powers of factors; a denominator is one factor with a negative power."""
+    """A number times whole powers of factors; a denominator is one factor with a negative power.
+
+    `shares` are the numbers of the like terms that were merged into it, if it was made so.
+    """
 
     coefficient: float
     powers: tuple[tuple[Formula, int], ...]
+    shares: tuple[float, ...] = ()
 
     @property
     def formula(self) -> Formula:
@@ -24,30 +31,41 @@ class Term(NamedTuple):
         return above / product(base**-power for base, power in self.powers if power < 0)
 
 
-def multiplied_out(formula: Formula) -> list[Term]:
-    """Denominators and functions stay whole. Like terms are merged only if they have the same sign."""
+#: Given a bracket or a whole power of one, the term that it stays as; or None, to open it.
+Keeping = Callable[[Formula], Term | None]
+
+
+def multiplied_out(formula: Formula, kept: Keeping = lambda _: None) -> list[Term]:
+    """Denominators, functions and named quantities stay whole. Like terms are merged only if they have one sign."""
+
+    def of_factor(factor: Formula) -> list[Term]:
+        whole = kept(factor) if factor.kind == "+" else None
+        return [whole] if whole else multiplied_out(factor, kept)
+
     match formula.kind:
         case "number":
             return [Term(formula.value, ())] if formula.value else []
         case "+":
             terms: list[Term] = []
             for part in formula.parts:
-                terms += multiplied_out(part)
+                terms += multiplied_out(part, kept)
                 _check_count(len(terms))
-            return _merged(terms)
+            return merged(terms)
         case "*":
             terms = [Term(1.0, ())]
             for part in formula.parts:
-                terms = _times(terms, multiplied_out(part))
+                terms = _times(terms, of_factor(part))
             return terms
         case "/":
-            return _times(multiplied_out(formula.parts[0]), [Term(1.0, ((formula.parts[1], -1),))])
-        case "^" if _is_whole_power(formula):
-            return _raised(multiplied_out(formula.parts[0]), int(formula.parts[1].value))
+            return _times(of_factor(formula.parts[0]), [Term(1.0, ((formula.parts[1], -1),))])
+        case "^" if is_whole_power(formula):
+            if formula.parts[0].kind == "+" and (whole := kept(formula)):
+                return [whole]
+            return _raised(of_factor(formula.parts[0]), int(formula.parts[1].value))
     return [Term(1.0, ((formula, 1),))]
 
 
-def _is_whole_power(formula: Formula) -> bool:
+def is_whole_power(formula: Formula) -> bool:
     exponent = formula.parts[1]
     return exponent.kind == "number" and exponent.value > 0 and exponent.value.is_integer()
 
@@ -72,20 +90,31 @@ def _times(first: list[Term], second: list[Term]) -> list[Term]:
                 powers[base, power > 0] += power
             if len(powers) > limits.FORMULA_FACTORS:
                 raise InputError(f"a term has more factors than the limit of {limits.FORMULA_FACTORS}")
-            coefficient = left.coefficient * right.coefficient
-            terms.append(Term(coefficient, tuple((base, power) for (base, _), power in powers.items())))
-    return _merged(terms)
+            factors = tuple((base, power) for (base, _), power in powers.items())
+            shares = [a * b for a in _shares(left) for b in _shares(right)]
+            terms.append(Term(left.coefficient * right.coefficient, factors, _if_few(shares)))
+    return merged(terms)
 
 
-def _merged(terms: list[Term]) -> list[Term]:
-    merged: dict[tuple[frozenset, bool], Term] = {}
+def merged(terms: list[Term]) -> list[Term]:
+    found: dict[tuple[frozenset, bool], Term] = {}
     for term in terms:
         key = (frozenset(term.powers), term.coefficient > 0)
-        earlier = merged.get(key, term._replace(coefficient=0.0))
-        merged[key] = earlier._replace(coefficient=earlier.coefficient + term.coefficient)
-        if not math.isfinite(merged[key].coefficient):
+        if earlier := found.get(key):
+            shares = _if_few([*_shares(earlier), *_shares(term)])
+            term = Term(earlier.coefficient + term.coefficient, earlier.powers, shares)
+        if not math.isfinite(term.coefficient):
             raise InputError("multiplied out, it has a number that is too large")
-    return list(merged.values())
+        found[key] = term
+    return list(found.values())
+
+
+def _shares(term: Term) -> tuple[float, ...]:
+    return term.shares or (term.coefficient,)
+
+
+def _if_few(shares: list[float]) -> tuple[float, ...]:
+    return tuple(shares) if 1 < len(shares) <= _MOST_SHARES else ()
 
 
 def _check_count(terms: int) -> None:
@@ -132,6 +161,6 @@ def may_be_undefined(formula: Formula) -> bool:
     return any(
         (each.kind == "/" and each.parts[1].species)
         or (each.kind in ("log", "sqrt") and each.species)
-        or (each.kind == "^" and each.species and not _is_whole_power(each))
+        or (each.kind == "^" and each.species and not is_whole_power(each))
         for each in in_order([formula])
     )

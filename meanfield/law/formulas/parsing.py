@@ -16,7 +16,7 @@ from functools import reduce
 from meanfield import limits
 from meanfield.errors import InputError, unknown
 
-from .tokens import Token, mistake, tokens
+from .tokens import Token, mistake, taken_apart, tokens, ways_to_read
 from .tree import FUNCTIONS, TIME, Formula, call, negated, number, product, total
 
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
@@ -33,7 +33,7 @@ def parse(text: str, names: Mapping[str, Formula], hints: Mapping[str, str] | No
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, Formula], hints: Mapping[str, str]) -> None:
         self._text, self._names, self._hints = text, names, hints
-        self._tokens, self._place, self._depth = tokens(text), 0, 0
+        self._tokens, self._place, self._depth = taken_apart(tokens(text), [*names, *hints]), 0, 0
 
     def whole(self) -> Formula:
         formula = self._sum()
@@ -107,7 +107,7 @@ class _Parser:
         with self._deeper():
             exponent = self._signed()
         last = self._tokens[self._place - 1]
-        if last.kind == "number" and self._next.kind == "name" and self._next.start == last.stop:
+        if last.kind in ("number", "name") and self._next.kind == "name" and self._next.start == last.stop:
             raise self._mistake("it is unclear whether this belongs to the power; write a^(2*b) or a^2*b")
         return base**exponent
 
@@ -183,9 +183,8 @@ class _Parser:
             return f"{name} needs brackets right after it, as in {name}(x)^2"
         if name == "e":
             return "e is not a parameter; write exp(...) for a power of Euler's number, or give it a value"
-        for first in self._names:
-            if name.startswith(first) and name[len(first) :] in (*self._names, "t"):
-                return f"unknown name {name!r}. Did you mean {first}*{name[len(first) :]}?"
+        if ways := ways_to_read(name, self._names):
+            return f"unknown name {name!r}. Did you mean {' or '.join('*'.join(way) for way in ways)}?"
         if self._sees(*_BRACKETS):
             return str(unknown("function or name", name, [*FUNCTIONS, *self._names]))
         return f"{unknown('name', name, [*self._names, 't'])} A parameter needs a value."

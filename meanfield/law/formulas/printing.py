@@ -32,7 +32,7 @@ def as_text(formula: Formula, species: Sequence[str]) -> str:
                 return repr(each.value).removesuffix(".0"), _ATOM
             case "species":
                 return as_typed(species[each.value]), _ATOM
-            case "parameter":
+            case "parameter" | "named":
                 return as_typed(each.value), _ATOM
             case "time":
                 return "t", _ATOM

@@ -2,9 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from typing import NamedTuple
 
+from meanfield import limits
 from meanfield.errors import InputError
+
+from .tree import FUNCTIONS
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
@@ -31,6 +35,7 @@ _HINTS = {
     ">": "there are no comparisons; use min, max or an intervention",
     ".": "put a name that holds a dot in backticks",
 }
+_CALLED, _GIVEN = (*FUNCTIONS, "ln"), ("t", "pi", "π")
 _SHOWN = 50  # characters on either side of a mistake
 
 
@@ -61,6 +66,43 @@ def tokens(text: str) -> list[Token]:
             found.append(Token(kind, "^" if (kind, word) == ("sign", "**") else word, place, match.end()))
         place = match.end()
     return [*found, Token("end", "", len(text), len(text))]
+
+
+def taken_apart(found: list[Token], names: Collection[str]) -> list[Token]:
+    """With each unknown name that is known names run together, as `βSI` is, in its parts; if in one way only."""
+    known, apart = set(names), []
+    for token, following in zip(found, [*found[1:], None], strict=True):
+        is_called = following is not None and following.kind == "sign" and following.text in "([{"
+        ways = ways_to_read(token.text, known, is_called=is_called) if token.kind == "name" else []
+        if len(ways) != 1:
+            apart.append(token)
+            continue
+        place = token.start
+        for part in ways[0]:
+            apart.append(Token("name", part, place, place + len(part)))
+            place += len(part)
+    return apart
+
+
+def ways_to_read(word: str, names: Collection[str], *, is_called: bool = False) -> list[list[str]]:
+    """As a product of names, which may end in a function if a bracket follows. Two ways at most are given."""
+
+    def is_known(part: str) -> bool:
+        forms = (part, *(unicodedata.normalize(form, part) for form in ("NFKC", "NFD")))
+        return any(form in names or form in _GIVEN for form in forms)
+
+    if is_known(word) or word in _CALLED or len(word) > limits.NAME_LENGTH:
+        return []
+    ways: dict[int, list[list[str]]] = {len(word): [[]]}  # by where they start
+    for start in reversed(range(len(word))):
+        ways[start] = [
+            [word[start:stop], *rest]
+            for stop in range(start + 1, len(word) + 1)
+            if ways[stop]
+            and (is_known(word[start:stop]) or (is_called and word[start:] == word[start:stop] in _CALLED))
+            for rest in ways[stop]
+        ][:2]
+    return ways[0]
 
 
 def mistake(text: str, place: int, message: str) -> InputError:

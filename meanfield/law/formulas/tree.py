@@ -11,8 +11,9 @@ FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max")
 class Formula:
     """`kind` is a leaf ("number", "species", "parameter" or "time"), one of + * / ^, or one of FUNCTIONS.
 
-    Two more kinds are never typed. "gate" is a product that is 0 where its first part is, even if the second is
-    undefined there. "if" is its second part where its first is positive, and otherwise its third.
+    Three more kinds are never typed. "gate" is a product that is 0 where its first part is, even if the second is
+    undefined there. "if" is its second part where its first is positive, and otherwise its third. "named" is a named
+    quantity, whose one part is its definition; it lasts only until the equations have been read.
     """
 
     __slots__ = ("__weakref__", "kind", "parts", "species", "timed", "value")
@@ -81,6 +82,10 @@ def density(species: int) -> Formula:
 def parameter(key: Hashable) -> Formula:
     """A user's parameter has its name as the key. Ours have keys that are not text, so that none can clash."""
     return _made("parameter", value=key)
+
+
+def named(name: str, definition: Formula) -> Formula:
+    return _made("named", (definition,), name)
 
 
 def forcing(of_time: Formula) -> Formula:
@@ -168,6 +173,8 @@ def rebuilt(formula: Formula, parts: list[Formula]) -> Formula:
             return parts[0] ** parts[1]
         case "gate":
             return gate(*parts)
+        case "named":
+            return named(formula.value, *parts)
     return call(formula.kind, *parts) if parts else formula
 
 
@@ -181,6 +188,13 @@ def rewritten(formula: Formula, rule: Callable[[Formula, list[Formula]], Formula
 
 def substituted(formula: Formula, replacements: Mapping[Formula, Formula]) -> Formula:
     return rewritten(formula, lambda each, parts: replacements.get(each) or rebuilt(each, parts))
+
+
+def unnamed(formula: Formula) -> Formula:
+    """With each named quantity written out."""
+    if all(each.kind != "named" for each in in_order([formula])):
+        return formula
+    return rewritten(formula, lambda each, parts: parts[0] if each.kind == "named" else rebuilt(each, parts))
 
 
 def pulled_out(

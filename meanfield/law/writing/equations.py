@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from meanfield.law.events.interventions import Intervention
-from meanfield.law.events.statements import Formulas, NamedEvent
 from meanfield.law.formulas.printing import as_typed
 from meanfield.law.papers import Paper
+from meanfield.law.reading.statements import Formulas, NamedEvent
 
 
 def legend(species: Sequence[str]) -> str:
@@ -30,6 +30,9 @@ def titled_equations(
             f"d{as_typed(name)}/dt = {_one_line(text)}" for name, text in formulas.equations.items()
         ],
         "Events, each of which adds its change times its rate:": list(map(_event, formulas.events)),
+        "Named quantities:": [
+            f"{as_typed(name)} = {_one_line(text)}" for name, text in formulas.quantities.items()
+        ],
         "Parameters:": [", ".join(f"{name} = {value:.6g}" for name, value in formulas.parameters.items())],
         "Interventions:": list(map(_intervention, formulas.interventions)),
     }

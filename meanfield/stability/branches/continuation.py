@@ -19,6 +19,7 @@ _DENSITY_UNIT = 5  # a step changes a density by at most this many times as much
 _LARGEST_TURN = 0.25  # radians in one step
 _DEEPEST_FALL = 0.8  # of a density, in one step
 _VANISHED, _ESCAPED = 1e-5, 1e4  # of a species' usual density
+_NEARLY_VANISHED = 1e-3  # likewise; a branch that is lost there has met the one without that species
 _MOST_CORRECTIONS, _CONVERGED = 10, 1e-9
 _DIFFERENCE = 1e-7  # of the parameter's unit
 
@@ -30,6 +31,9 @@ class Branch:
         self.family, self.present, self._usual = family, list(present), usual
         self._highest = seed[:-1].copy()
         self._states: dict[bytes, Equilibrium] = {}
+        #: The values at which it was lost, and those near which a special point could not be located.
+        self.lost: list[float] = []
+        self.unresolved: list[float] = []
         onwards, closed = self._followed(seed, 1)
         self.points = np.array([*([] if closed else self._followed(seed, -1)[0][:0:-1]), *onwards])
 
@@ -87,7 +91,11 @@ class Branch:
                 there[-1] in (self.family.low, self.family.high)
                 or (vanished | (there[:-1] > _ESCAPED * self._usual)).any()
             ):
-                break
+                return points, False
+        last, unit = points[-1], self.family.unit(points[-1][-1])
+        at_the_end = min(last[-1] - self.family.low, self.family.high - last[-1]) < _VANISHED * unit
+        if not (at_the_end or (last[:-1] < _NEARLY_VANISHED * np.minimum(self._usual, self._highest)).any()):
+            self.lost.append(float(last[-1]))
         return points, False
 
     def _safe_step(self, here: Floats, there: Floats, step: float) -> float:
@@ -163,6 +171,8 @@ class Branch:
         if by_parameter:
             step = _DIFFERENCE * units[-1] * (1 if value < (self.family.low + self.family.high) / 2 else -1)
             beside = self.face(value + step).linearised(logs)
+            if beside.residuals.shape[1] != len(residuals):  # just at this value another total is conserved
+                return None
             slope = (beside.residuals[0] * beside.gross[0] / scales - residuals) / step
         matrix = np.column_stack([derivatives / point[:-1], slope]) * units
         if not (np.isfinite(matrix).all() and np.isfinite(residuals).all()):

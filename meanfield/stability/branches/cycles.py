@@ -1,17 +1,22 @@
 """How far the densities swing where the equations do not come to rest, found by following them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from meanfield.dynamics.integrators import adaptive_path, fastest_rate
+from meanfield.dynamics.logarithms import with_totals
+from meanfield.dynamics.path import Path
 from meanfield.law.community import Community, Floats
+from meanfield.stability.endless_motion.limit_cycle import near_returns
 from meanfield.stability.states.state import Equilibrium
 
+from .cycle_branches import CycleBranch, from_hopf_points, through
 from .family import Family
+from .special_points import SpecialPoint
 
-_VALUES = 32
+VALUES = 32
 _FIRST_ROUND, _ROUNDS, _STEPS = (
     80,
     7,
@@ -19,7 +24,9 @@ _FIRST_ROUND, _ROUNDS, _STEPS = (
 )  # in the fastest rate's time; each round is twice as long as the last
 _SAME_SWING, _NOT_SHRINKING = 0.03, 0.003  # of the swing, between two rounds
 _AT_REST = 1e-3  # of a density
-_BESIDE = 1.1  # times the densities of an unstable focus
+_BESIDE = 0.1  # of the densities of an unstable focus
+_MOST_SOUGHT = 3  # branches of cycles that begin at no Hopf point in the range
+_RETURNS = 0.02  # of the swing
 _FEWEST_PEAKS = 2
 
 
@@ -27,24 +34,62 @@ class Extremes(NamedTuple):
     lowest: Floats
     highest: Floats
     end: Floats
+    period: float = np.nan  # roughly, if it seems to repeat
 
 
 def swings(
-    family: Family, states_at: Callable[[float], list[Equilibrium]]
-) -> Iterator[tuple[float, Extremes]]:
-    """One attractor at each value: the neighbouring value's, or that beside an unstable focus, or the start's."""
-    values = family.spread(_VALUES)
+    family: Family, states_at: Callable[[float], list[Equilibrium]], hopf_points: list[SpecialPoint]
+) -> tuple[dict[float, Extremes], list[CycleBranch]]:
+    """One attractor at each value that has any, and the branches of cycles.
+
+    It is a stable cycle of a known branch, or else it is sought: from the neighbouring value's, from beside an unstable
+    focus, or from the start. A cycle that is found so is followed too.
+    """
+    values, branches = family.spread(VALUES), list(from_hopf_points(family, hopf_points))
     found: list[Extremes | None] = []
+
+    def on_a_branch(value: float) -> Extremes | None:
+        cycle = next(filter(None, (branch.stable_at(value) for branch in branches)), None)
+        if cycle is None:
+            return None
+        return Extremes(*cycle.extremes, cycle.field.densities(cycle.logs(np.zeros(1)))[:, 0], cycle.period)
+
+    def sought(value: float, starts: list[Floats]) -> Extremes | None:
+        community = family.at(value)
+        tried = (_extremes(_on_its_totals(community, start), states_at(value)) for start in starts)
+        seen = next(filter(None, tried), None)
+        is_new = not any(
+            branch.spans(value) for branch in branches
+        )  # or else it has come of a period doubling
+        if seen and np.isfinite(seen.period) and is_new and len(branches) < len(hopf_points) + _MOST_SOUGHT:
+            branches.extend(filter(None, [through(family, value, seen.end, seen.period, hopf_points)]))
+        return seen and (on_a_branch(value) or seen._replace(period=np.nan))
+
     for value in values:
-        community, states = family.at(value), states_at(value)
-        foci = [state for state in states if state.invasion_stability != "unstable" and _spirals_out(state)]
-        starts = [each.end for each in found[-1:] if each] + [_BESIDE * state.density for state in foci[:1]]
-        tried = (_extremes(community.starting_at(start), states) for start in starts or [community.initial])
-        found.append(next(filter(None, tried), None))
+        foci = [
+            state
+            for state in states_at(value)
+            if state.invasion_stability != "unstable" and _spirals_out(state)
+        ]
+        starts = [each.end for each in found[-1:] if each] + [_beside(state) for state in foci[:1]]
+        found.append(on_a_branch(value) or sought(value, starts or [family.at(value).initial]))
     for k in reversed(range(len(values) - 1)):  # a cycle can outlast the state that gave birth to it
         if found[k] is None and (later := found[k + 1]):
-            found[k] = _extremes(family.at(values[k]).starting_at(later.end), states_at(values[k]))
-    return ((value, each) for value, each in zip(values, found, strict=True) if each)
+            found[k] = on_a_branch(values[k]) or sought(values[k], [later.end])
+    return {value: each for value, each in zip(values, found, strict=True) if each}, branches
+
+
+def _beside(state: Equilibrium) -> Floats:
+    """Unevenly, since equal pushes would keep the species of a symmetric model equal for ever."""
+    return state.density * (1 + _BESIDE * np.cos(np.arange(len(state.density)) ** 2 + 0.5))
+
+
+def _on_its_totals(community: Community, start: Floats) -> Community:
+    totals, start, present = community.law.conserved, start.copy(), start > 0
+    start[present] = np.exp(
+        with_totals(np.log(start[None, present]), totals[:, present], totals @ community.initial)[0]
+    )
+    return community.starting_at(start)
 
 
 def _spirals_out(state: Equilibrium) -> bool:
@@ -77,8 +122,18 @@ def _extremes(community: Community, states: list[Equilibrium]) -> Extremes | Non
             growth = swing[lasting] / np.maximum((earlier.highest - earlier.lowest)[lasting], 1e-300) - 1
             least = -_NOT_SHRINKING if may_settle else -_SAME_SWING
             if lasting.any() and (np.abs(growth) < _SAME_SWING).all() and growth.max() > least:
-                return now
+                return now._replace(period=_period(path, late, lasting))
         if (steps := steps - len(path.grid)) < _STEPS / 10:
             return None
         community, earlier, duration = community.starting_at(now.end), now, 2 * duration
     return None
+
+
+def _period(path: Path, late: Floats, lasting: np.ndarray) -> float:
+    """That after which the last two laps each came back to where they began; NaN if there is none."""
+    logs = path.log_density(late)[:, lasting]
+    if not np.isfinite(logs).all():
+        return np.nan
+    near = _RETURNS * float(np.linalg.norm(np.ptp(logs, axis=0)))
+    first, *others = [*near_returns(late, logs, near), np.nan]
+    return first if len(others) < 2 or abs(others[0] / first - 2) < _RETURNS else np.nan

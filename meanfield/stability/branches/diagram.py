@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from meanfield import limits
 from meanfield.errors import InputError, NotApplicableError, instance
 from meanfield.law.community import Community, Floats
-from meanfield.notebook_html import displayed, table
-from meanfield.stability.equilibrium_states import MAX_SEARCHED, with_survivors
+from meanfield.notebook_html import displayed, paragraph, table
+from meanfield.stability.equilibrium_states import with_survivors
 from meanfield.stability.states.search import Face
 from meanfield.stability.states.state import Equilibrium
 
 from .continuation import Branch
-from .cycles import swings
+from .cycles import VALUES, swings
 from .family import Family
 from .special_points import SpecialPoint, special_points
 
@@ -24,7 +25,8 @@ _MOST_SPECIES = 12  # with Lotka-Volterra equations
 _SEED_VALUES, _MOST_SEEDS, _MOST_BRANCHES = 7, 25, 50  # the last two for each set of survivors
 _BESIDE = 1e-3  # of the parameter's unit, where the branch that crosses at a special point is looked for
 _SAME = 1e-7  # of the same unit
-_POINT_COLUMNS = ["kind", "value", "label", "changes_stability", "invaders", "period"]
+_POINT_COLUMNS = ["kind", "value", "label", "changes_stability", "invaders", "period", "criticality"]
+_CYCLE_COLUMNS = ["value", "species", "lowest", "highest", "period"]
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,11 @@ class Bifurcations:
     """Densities are in the columns `N[name]`.
 
     `points` has each special point's `kind` and `value`, the `label` of its survivors, whether it
-    `changes_stability`, the `invaders` of a transcritical point and the `period` at a Hopf point. `branches` has the
-    `value` and `stability` along each numbered `branch`. `cycles` has the `lowest` and `highest` density of each
-    `species` at the values where the equations were seen to keep swinging.
+    `changes_stability`, the `invaders` of a transcritical point, and the `period` and `criticality` at a Hopf point.
+    `branches` has the `value` and `stability` along each numbered `branch`. `cycles` has the `lowest` and `highest`
+    density of each `species` at the values where the equations were seen to keep swinging, and any `period`.
+    `cycle_branches` has the same along each `branch` of cycles, `stable` or not, and `cycle_points` has the `kind` of
+    each one's two ends and of its changes between them. `unfollowed` says in sentences what was left out.
     """
 
     community: Community = field(repr=False)
@@ -44,9 +48,13 @@ class Bifurcations:
     points: pd.DataFrame
     branches: pd.DataFrame = field(repr=False)
     cycles: pd.DataFrame = field(repr=False)
+    cycle_branches: pd.DataFrame = field(repr=False)
+    cycle_points: pd.DataFrame = field(repr=False)
+    unfollowed: list[str]
 
     def _repr_html_(self) -> str:
-        return displayed(table(self.points))
+        tables = [self.points, *[self.cycle_points] * bool(len(self.cycle_points))]
+        return displayed(*map(table, tables), *map(paragraph, self.unfollowed))
 
 
 def bifurcations(
@@ -74,7 +82,7 @@ def bifurcations(
     if len(values) < 2:
         raise InputError(f"{name} needs a range, as its lowest and its highest value")
     family, n = Family(community, name, min(values), max(values)), len(community.species)
-    most = _MOST_SPECIES if family.at(family.high).law.lotka_volterra else MAX_SEARCHED
+    most = _MOST_SPECIES if family.at(family.high).law.lotka_volterra else limits.SEARCHED_SPECIES
     if n > most:
         raise NotApplicableError(
             f"{n} species have 2^{n} sets of survivors; branches are followed for up to {most}"
@@ -87,14 +95,37 @@ def bifurcations(
         tracer.trace(present)
         if progress:
             progress(done / len(faces) / 2)
+    hopf_points = [each for each in tracer.specials() if each.kind == "hopf"]
+    swinging, of_cycles = swings(family, tracer.states_at, hopf_points) if n > 1 else ({}, [])
+    open_ended = [
+        value
+        for value in family.spread(VALUES)
+        if value not in swinging and all(state.stability == "unstable" for state in tracer.states_at(value))
+    ]
+    if open_ended and not tracer.unfollowed:
+        span = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (open_ended[0], open_ended[-1])))
+        tracer.unfollowed.append(
+            f"At {len(open_ended)} of the values that were tried ({name} = {span}), no state is stable and no steady "
+            "swing was found; `solve` says where the equations lead there."
+        )
     cycles = [
-        (value, species, extremes.lowest[i], extremes.highest[i])
-        for value, extremes in (swings(family, tracer.states_at) if n > 1 else ())
+        (value, species, extremes.lowest[i], extremes.highest[i], extremes.period)
+        for value, extremes in swinging.items()
         for i, species in enumerate(community.species)
     ]
+    along = [
+        (number, cycle.value, species, *(side[i] for side in cycle.extremes), cycle.period, cycle.is_stable)
+        for number, branch in enumerate(of_cycles)
+        for cycle in branch.cycles
+        for i, species in enumerate(community.species)
+    ]
+    landmarks = [(number, *each) for number, branch in enumerate(of_cycles) for each in branch.landmarks]
     return Bifurcations(
         community, name, family.low, family.high, tracer.point_table(), tracer.branch_table(),
-        pd.DataFrame(cycles, columns=["value", "species", "lowest", "highest"]),
+        pd.DataFrame(cycles, columns=_CYCLE_COLUMNS),
+        pd.DataFrame(along, columns=["branch", *_CYCLE_COLUMNS, "stable"]),
+        pd.DataFrame(landmarks, columns=["branch", "kind", "value", "period"]),
+        list(dict.fromkeys(tracer.unfollowed)),
     )  # fmt: skip
 
 
@@ -103,6 +134,7 @@ class _Tracer:
         self._family = family
         self._traced: list[tuple[Branch, list[Equilibrium], list[SpecialPoint]]] = []
         self._crossings: list[SpecialPoint] = []
+        self.unfollowed: list[str] = []
         self._columns = [f"N[{name}]" for name in family.community.species]
 
     def trace(self, present: tuple[int, ...]) -> None:
@@ -120,10 +152,16 @@ class _Tracer:
             if any(branch.passes_through(seed) for branch in branches):
                 continue
             branch = Branch(family, present, seed, np.maximum(usual, seed[:-1]))
-            if len(branch.points) > 1:
+            if len(branch.points) == 1:
+                self._note(present, "could not be followed from", [seed[-1]])
+            else:
                 states = list(map(branch.state, branch.points))
                 specials = _merged(list(special_points(branch, states)), family)
                 branches.append(branch)
+                self._note(present, "was lost at", branch.lost)
+                self._note(
+                    present, "may have a special point that could not be located, near", branch.unresolved
+                )
                 self._traced.append((branch, states, specials))
                 self._crossings += [each for each in specials if each.invaders]
                 within = (
@@ -132,6 +170,11 @@ class _Tracer:
                     if each.kind in ("transcritical", "pitchfork") and not each.invaders
                 )
                 seeds += [seed for value in self._beside(within) for seed in self._seeds(present, value)]
+        if len(branches) == _MOST_BRANCHES:
+            self._note(present, "has too many others beside it, and some were not followed from", [seed[-1]])
+
+    def specials(self) -> list[SpecialPoint]:
+        return _merged([each for *_, specials in self._traced for each in specials], self._family)
 
     def states_at(self, value: float) -> list[Equilibrium]:
         """Roughly: each branch's nearest point, wherever it passes the value."""
@@ -145,14 +188,14 @@ class _Tracer:
         return found
 
     def point_table(self) -> pd.DataFrame:
-        specials = _merged([each for *_, specials in self._traced for each in specials], self._family)
         species = self._family.community.species
         rows = [
             (
                 each.kind, each.point[-1], each.state.label, each.changes_stability,
-                ", ".join(species[i] for i in each.invaders), each.period or np.nan, *each.state.density,
+                ", ".join(species[i] for i in each.invaders), each.period or np.nan, each.criticality,
+                *each.state.density,
             )
-            for each in specials
+            for each in self.specials()
         ]  # fmt: skip
         table = pd.DataFrame(rows, columns=_POINT_COLUMNS + self._columns)
         return table.sort_values("value", kind="stable", ignore_index=True)
@@ -170,6 +213,10 @@ class _Tracer:
                 rows.append((number, state.label, value, stability, *state.density))
         return pd.DataFrame(rows, columns=["branch", "label", "value", "stability", *self._columns])
 
+    def _note(self, present: tuple[int, ...], trouble: str, values: list[float]) -> None:
+        label, name = self._family.community.state_label(present), self._family.name
+        self.unfollowed += [f"A branch of {label} {trouble} {name} = {value:.6g}." for value in values]
+
     def _beside(self, specials: Iterable[SpecialPoint]) -> list[float]:
         family = self._family
         values = [
@@ -183,19 +230,17 @@ class _Tracer:
         community = self._family.at(value)
         if community.law.lotka_volterra:
             state = with_survivors(community, present)
-            return (
-                [np.append(state.density[list(present)], value)]
-                if state.feasible and not state.continuum
-                else []
+            found = [(state.density[list(present)], state.continuum)] if state.feasible else []
+        elif present:
+            face = Face(community, present)
+            found = [(np.exp(root), face.is_singular(root)) for root in face.searched()[:_MOST_SEEDS]]
+        else:
+            found = [(np.empty(0), False)] * int(Face(community, present).are_roots(np.empty((1, 0)))[0])
+        if any(is_continuum for _, is_continuum in found):
+            self.unfollowed.append(
+                f"The states {community.state_label(present)} form a continuum, which was not followed."
             )
-        face = Face(community, present)
-        if not present:
-            return [np.array([value])] if face.are_roots(np.empty((1, 0)))[0] else []
-        return [
-            np.append(np.exp(root), value)
-            for root in face.searched()[:_MOST_SEEDS]
-            if not face.is_singular(root)
-        ]
+        return [np.append(densities, value) for densities, is_continuum in found if not is_continuum]
 
 
 def _merged(specials: list[SpecialPoint], family: Family) -> list[SpecialPoint]:

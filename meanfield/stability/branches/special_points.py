@@ -11,6 +11,7 @@ from meanfield.law.community import Floats
 from meanfield.stability.states.state import Equilibrium
 
 from .continuation import Branch
+from .hopf import Criticality, criticality
 
 _ZERO_ROOT, _PAIR_SUM = 0, 1  # the first two tests; the others are the absent species' invasion rates
 _CROSSES = 1e-4  # of a test's size at the neighbouring points; one that jumps across zero stays larger
@@ -25,6 +26,7 @@ class SpecialPoint(NamedTuple):
     changes_stability: bool
     invaders: tuple[int, ...] = ()  # the absent species that can invade on one side of it
     period: float | None = None  # of the cycles that are born at a Hopf point
+    criticality: Criticality | None = None
 
 
 class _LostError(Exception):
@@ -36,7 +38,11 @@ def special_points(branch: Branch, states: list[Equilibrium]) -> Iterator[Specia
     tests = np.array([_tests(state) for state in states])
     for test, values in enumerate(tests.T):
         for before, after in pairwise(np.flatnonzero(np.isfinite(values) & (values != 0)).tolist()):
-            if values[before] * values[after] < 0 and (found := _located(branch, test, before, after)):
+            if values[before] * values[after] >= 0:
+                continue
+            if not (found := _located(branch, test, before, after)):
+                branch.unresolved.append(float(branch.points[before, -1]))
+            else:
                 point, state, share = found
                 if abs(_tests(state)[test]) > _CROSSES * np.abs(values[[before, after]]).max():
                     continue
@@ -92,7 +98,9 @@ def _classified(special: SpecialPoint, branch: Branch, test: int, ends: Floats) 
         roots = state.roots[: len(state.present)]
         # Two real roots of opposite signs have a zero sum too, but nothing happens there.
         for root in roots[(roots.imag > 0) & (np.abs(roots.real) < 1e-6 * roots.imag)][:1]:
-            yield special._replace(kind="hopf", period=float(2 * np.pi / root.imag))
+            yield special._replace(
+                kind="hopf", period=float(2 * np.pi / root.imag), criticality=criticality(state, root.imag)
+            )
     else:
         yield special._replace(kind="transcritical", invaders=(state.absent[test - 2],))
 

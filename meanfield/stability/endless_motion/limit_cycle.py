@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import DOP853
 
-from meanfield.dynamics.logarithms import InLogarithms
+from meanfield.dynamics.logarithms import InLogarithms, with_totals
 from meanfield.dynamics.path import Path
 from meanfield.law.community import Community, Floats
 from meanfield.law.presence import involved
@@ -43,7 +43,7 @@ def closed_orbit(community: Community, path: Path, lasting: list[int]) -> Orbit 
     if not (lasting and np.isfinite(logs).all()):
         return None
     swing = float(np.linalg.norm(np.ptp(logs, axis=0)))
-    for guess in _near_returns(times, logs, _NEAR * swing)[:_MOST_RETURNS]:
+    for guess in near_returns(times, logs, _NEAR * swing)[:_MOST_RETURNS]:
         # Chaos returns closely too, but not lap after lap.
         earlier = path.log_density(np.maximum(times[-1] - guess * np.arange(_LAPS + 1), 0))[:, lasting]
         if np.linalg.norm(np.diff(earlier, axis=0), axis=1).max() > _REPEATED * swing:
@@ -85,7 +85,7 @@ def _is_invaded(community: Community, path: Path, lasting: list[int], period: fl
     return bool((flow.rates(densities, times)[others].mean(axis=1) >= 0).any())
 
 
-def _near_returns(times: Floats, logs: Floats, distance: float) -> list[float]:
+def near_returns(times: Floats, logs: Floats, distance: float) -> list[float]:
     """How long ago the path crossed the plane through its end, in the same direction and close by."""
     height = (logs - logs[-1]) @ (logs[-1] - logs[-2])
     before = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))[::-1]
@@ -101,6 +101,8 @@ def _shoot(
     """Newton's method on one lap. A forced orbit keeps its period, and a free one must not slide along itself."""
     equations, is_free = InLogarithms(community.law.flow, lasting), not community.law.typed.is_timed
     totals = community.law.conserved[:, lasting]
+    wanted = community.law.conserved @ community.initial
+    end = with_totals(end[None], totals, wanted)[0]  # from which a long path drifts by its errors
     start, identity, moved = end, np.eye(len(end)), 0.0
     for _ in range(_MOST_CORRECTIONS):
         lap = _lap(equations, start, time, period)
@@ -120,8 +122,11 @@ def _shoot(
             )
         flow = is_free * period * equations.slope(lap.finish, time)
         system = np.block([[lap.monodromy - identity, flow[:, None]], [flow, 0]])
-        correction = np.linalg.lstsq(system, np.append(start - lap.finish, 0), rcond=1e-8)[0]
-        start, period = start + correction[:-1], float(period * (1 + correction[-1]))
+        shares = totals * np.exp(start) / np.maximum(np.abs(totals) @ np.exp(start), 1e-300)[:, None]
+        system = np.vstack([system, np.pad(shares, ((0, 0), (0, 1)))])
+        correction = np.linalg.lstsq(system, np.pad(start - lap.finish, (0, 1 + len(totals))), rcond=1e-8)[0]
+        start = with_totals((start + correction[:-1])[None], totals, wanted)[0]
+        period = float(period * (1 + correction[-1]))
         moved = float(np.linalg.norm(start - end))
         if moved > _NEAR * swing or abs(correction[-1]) > 0.5:
             break

@@ -13,7 +13,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import sympy
 from sympy import QQ, ZZ, Poly
 from sympy.polys.fields import field
 
@@ -74,13 +73,10 @@ def _polynomials(face: Face) -> list[Poly]:
             sides[-1] = _manageable(sides[-1] + event.change.get(i, 0) * exact[event.rate])
             if sides[-1] is None:
                 raise _UnprovedError
-    for weights in sympy.Matrix(np.unique(law.moves, axis=0)).nullspace() if len(law.conserved) else ():
-        start = face.community.initial
+    start = face.community.initial
+    for weights in law.conserved:
         sides.append(
-            sum(
-                QQ(w.p, w.q) * (densities.get(i, ratios.zero) - _exact(start[i]))
-                for i, w in enumerate(weights)
-            )
+            sum(_ratio(w) * (densities.get(i, ratios.zero) - _exact(start[i])) for i, w in enumerate(weights))
         )
     return [
         Poly.from_dict(dict(side.numer), *ratios.symbols, domain=QQ).clear_denoms(convert=True)[1]
@@ -119,6 +115,14 @@ def _as_ratio(
 def _exact(value: float) -> Any:
     """The decimal that was typed, so that 0.1 + 0.2 is 0.3."""
     return QQ(*Fraction(repr(float(value))).as_integer_ratio())
+
+
+def _ratio(weight: float) -> Any:
+    """The fraction that a total's weight has been rounded from, as 1/0.3 is."""
+    simple = Fraction(weight).limit_denominator(10**6)
+    if not math.isclose(simple, weight, rel_tol=1e-14):
+        raise _UnprovedError
+    return QQ(*simple.as_integer_ratio())
 
 
 def _manageable(ratio: Any) -> Any:

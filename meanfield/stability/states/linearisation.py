@@ -9,23 +9,29 @@ from scipy.linalg import null_space
 from scipy.sparse.csgraph import connected_components
 
 from meanfield.law.community import Community, Floats
+from meanfield.law.formulas.expansion import may_be_undefined
 
 from .state import Equilibrium
 
 ZERO = 1e-11  # of the terms that were summed
 _SPLIT = 1e-6  # rounding splits a double root by about the square root of the machine's precision
 _STEEPEST = 1e100
+_RARE, _UNLIKE = 1e-30, 1e-2  # of the usual densities; and of the rates per capita, between two directions
 
 
 def at_point(community: Community, state: Floats, *, continuum: bool = False) -> Equilibrium:
     present, flow = np.flatnonzero(state), community.law.flow
-    if flow.table:
+    has_jacobian = True
+    if not community.law.lotka_volterra:
         jacobian = flow.jacobian(state)
         free = free_directions(community, state)
         block = free.T @ relative_jacobian(jacobian, state) @ free
         gross = flow.gross_rates(state)[present] / np.where(flow.proportional, 1, state)[present]
         scale = max(np.abs(block).max(initial=0.0), gross.min() if len(gross) else 0.0)
         of_the_absent, invasion = _of_the_absent(community, state, jacobian, len(present) - len(block))
+        if (infinite := _without_jacobian(community, state)) is not None:
+            has_jacobian, invasion = False, np.where(np.isnan(infinite), invasion, infinite)
+            of_the_absent = np.where(np.isnan(infinite), of_the_absent, infinite)
     else:
         # A·diag(N) has the eigenvalues of the Jacobian diag(N)·A, and no unit of density.
         block = flow.effects[np.ix_(present, present)] * state[present]
@@ -36,7 +42,9 @@ def at_point(community: Community, state: Floats, *, continuum: bool = False) ->
     roots.real[np.abs(roots.real) <= (_SPLIT if continuum else ZERO) * scale] = 0
     roots.imag[np.abs(roots.imag) <= _SPLIT * np.where(roots.real == 0, scale, np.abs(roots))] = 0
     every = np.concatenate([np.sort(roots)[::-1], np.full(len(present) - len(roots), -np.inf), of_the_absent])
-    return Equilibrium(community, tuple(present.tolist()), state, None, continuum, every, invasion)
+    return Equilibrium(
+        community, tuple(present.tolist()), state, None, continuum, every, invasion, has_jacobian=has_jacobian
+    )
 
 
 def relative_jacobian(jacobian: Floats, state: Floats) -> Floats:
@@ -79,3 +87,32 @@ def _of_the_absent(
     for k in np.flatnonzero(roots == 0)[::-1][: len(community.law.conserved) - totals_used]:
         roots[k], invasion[k] = -np.inf, invasion[k] or -np.inf
     return roots, invasion
+
+
+def _without_jacobian(community: Community, state: Floats) -> Floats | None:
+    """None, unless the rates near the state depend on the ratios of the absent species, as x*y/(x + y) does.
+
+    Then it gives the infinite growth rates of those that arrive alone, and NaN for the others.
+    """
+    flow, absent = community.law.flow, np.flatnonzero(state == 0)
+    if len(absent) < 2 or not any(may_be_undefined(event.rate) for event in flow.table):
+        return None
+    usual = np.where(community.initial > 0, community.initial, community.initial.max() or 1)
+    steps = _RARE * (usual[:, None] * np.eye(len(state)))[:, absent]
+
+    def slopes(step: Floats) -> Floats:
+        """Of the absent species, less any that they have at the state itself."""
+        x = np.column_stack([state[:, None] + step, state])
+        rates = np.where(flow.proportional[:, None], np.where(x > 0, x * flow.rates(x), 0), flow.rates(x))
+        return (rates[:, :-1] - np.nan_to_num(rates[:, -1:]))[absent]
+
+    with np.errstate(all="ignore"):
+        alone, together = slopes(steps), slopes(steps.sum(axis=1, keepdims=True))[:, 0]
+        rounding = ZERO * flow.gross_rates(state)[absent] * ~flow.proportional[absent]
+        bend = np.abs(together - alone.sum(axis=1))
+        scale = np.maximum(
+            np.abs(alone).sum(axis=1), 1e-9 * steps.sum(axis=1)[absent] * flow.pace(usual).max()
+        )
+        if np.isfinite(alone).all() and not (bend > _UNLIKE * scale + rounding).any():
+            return None
+    return np.where(np.isinf(alone.diagonal()), alone.diagonal(), np.nan)

@@ -21,7 +21,8 @@ class Equilibrium:
     """The candidate state in which exactly the species at the positions `present` survive.
 
     If it does not exist, `reason` says why and there is no stability to speak of. On a `continuum` of
-    states, `state` is one point of it.
+    states, `state` is one point of it. Where `has_jacobian` is false, the rates nearby depend on the ratios of the
+    absent species. Each one's root is then its growth if it arrives alone, which cannot show that the state is stable.
     """
 
     community: Community = field(repr=False)
@@ -36,10 +37,12 @@ class Equilibrium:
         default_factory=lambda: np.empty(0)
     )  # the growth of each absent species while rare
     letter: str = ""  # tells apart states with the same survivors
+    has_jacobian: bool = True
 
     @property
     def eigenvalues(self) -> NDArray[np.complex128]:
-        return self.roots[np.isfinite(self.roots)]
+        roots = self.roots if self.has_jacobian else self.roots[: len(self.present)]
+        return roots[np.isfinite(roots)]
 
     @property
     def leading_rate(self) -> float:
@@ -88,7 +91,7 @@ class Equilibrium:
 
     @property
     def stability(self) -> Stability | None:
-        return self._judge(self.roots)
+        return self._against_invaders(self.roots)
 
     @property
     def internal_stability(self) -> Stability | None:
@@ -98,18 +101,21 @@ class Equilibrium:
     @property
     def invasion_stability(self) -> Stability | None:
         """Against the arrival of an absent species."""
-        return self._judge(self.roots[len(self.present) :])
+        return self._against_invaders(self.roots[len(self.present) :])
 
     @property
     def stability_from_start(self) -> Stability | None:
         """As `stability`, leaving out invasion by species that the community starts without and never gains."""
         relevant = [True] * len(self.present) + involved(self.community)[self.absent].tolist()
-        return self._judge(self.roots[relevant]) if self.feasible else None
+        judge = self._against_invaders if sum(relevant) > len(self.present) + 1 else self._judge
+        return judge(self.roots[relevant]) if self.feasible else None
 
     @property
     def kind(self) -> str | None:
         if not self.feasible:
             return None
+        if not self.has_jacobian:
+            return "singular"
         real, spirals = self.roots.real, self.roots.imag != 0
         if real[real > -np.inf].min(initial=0) < 0 < real.max():
             return "saddle-focus" if spirals.any() else "saddle"
@@ -121,6 +127,10 @@ class Equilibrium:
         if not self.feasible:
             return displayed(paragraph(f"{self.label} does not exist: {self.reason}."))
         return Equilibria([self])._repr_html_()
+
+    def _against_invaders(self, roots: NDArray[np.complex128]) -> Stability | None:
+        judged = self._judge(roots)
+        return "marginal" if judged == "stable" and not self.has_jacobian else judged
 
     def _judge(self, eigenvalues: NDArray[np.complex128]) -> Stability | None:
         if not self.feasible:

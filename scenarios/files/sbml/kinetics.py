@@ -19,6 +19,7 @@ from meanfield.law.formulas.tree import (
     substituted,
     total,
 )
+from meanfield.law.reading.brackets import as_meant
 
 from .reactions import NAMED, SELF_EXCLUDED
 from .symbols import Symbols
@@ -98,7 +99,7 @@ def as_own_term(symbols: Symbols, reaction: Any, rate: Formula, change: Mapping[
         return None
     rest = in_order([substituted(each, {kin: ONE})])
     term = substituted(each, {kin: density(i)}) * density(i) * step
-    return None if density(i) in rest or excluded in rest or len(multiplied_out(term)) > 1 else term
+    return None if density(i) in rest or excluded in rest or len(multiplied_out(term, as_meant)) > 1 else term
 
 
 def directions(symbols: Symbols, reaction: Any, rate: Formula) -> tuple[Formula, Formula]:

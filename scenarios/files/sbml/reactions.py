@@ -124,10 +124,11 @@ def _of_event(
             law = f"piecewise({law}, {' && '.join(conditions)}, 0 item)"
         key = (
             f"{ids[next(iter(change))]}_{'birth' if way > 0 else 'death'}_term{k + 1}"
-            if event.is_term
-            else f"{NAMED}{k + 1}"
+            if event.is_a_cause
+            else f"{NAMED}{k + 1}{'_reversed' * (way < 0)}"
         )
-        yield Reaction(key, event.name, change, law, event.rate.species)
+        name = f"{event.name} reversed" if key.endswith("_reversed") else event.name
+        yield Reaction(key, name, change, law, event.rate.species)
 
 
 def _is_undefined_without_some(event: Event, community: Community, size: float) -> bool:

@@ -155,6 +155,9 @@ class _ModelReader:
                 each for each in timed if any(each.get(verb) for verb in ("set", "add", "multiply"))
             ],
             "run": {"size": 1},
+            "reading": {"link": False}
+            if symbols.is_ours and self._terms
+            else {},  # linked ones are events already
         }
 
     def _is_kept(self, i: int, key: str) -> bool:

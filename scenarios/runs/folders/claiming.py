@@ -10,10 +10,19 @@ from typing import NamedTuple
 from filelock import FileLock, Timeout
 
 from meanfield import InputError
+from meanfield.law.building import is_all_apart
 from scenarios.files.result_files import check_writable
 from scenarios.scenario import Scenario, seeded
 
-from .manifest import Manifest, fingerprint, identity, read_manifest, write_manifest
+from .manifest import (
+    EARLIER_READING,
+    Manifest,
+    fingerprint,
+    identity,
+    read_manifest,
+    with_earlier_reading,
+    write_manifest,
+)
 from .replacement import draft_folder, finish_replacing, is_half_replaced, replace_by_draft, report_files
 from .stores import FolderStore
 
@@ -35,6 +44,7 @@ class Destination(NamedTuple):
 def choose_destination(folder: Path, wanted: Manifest, *, overwrite: bool) -> Destination:
     """A run that is continued keeps its seed and its max_population. Nothing of a stored run is changed."""
     check_writable(folder)
+    wanted = wanted._replace(scenario=as_continued(wanted.scenario, folder, overwrite=overwrite))
     if is_half_replaced(folder):
         with _locked(folder):
             finish_replacing(folder)
@@ -53,6 +63,19 @@ def choose_destination(folder: Path, wanted: Manifest, *, overwrite: bool) -> De
     if stored:
         return Destination(folder, replaces, _continuing(stored, wanted))
     return Destination(folder, replaces, wanted._replace(scenario=seeded(wanted.scenario)))
+
+
+def as_continued(scenario: Scenario, folder: Path, *, overwrite: bool) -> Scenario:
+    """With the reading of release 0.2, if the folder holds this run from then and the scenario states no other."""
+    if overwrite or scenario.community.formulas.reading.stated or is_all_apart(scenario.community):
+        return scenario
+    stored = read_manifest(folder) if (folder / "manifest.json").is_file() else None
+    if not (stored and EARLIER_READING in stored.scenario.notes):
+        return scenario
+    earlier = with_earlier_reading(scenario)
+    if not _difference(stored, stored._replace(scenario=earlier)):
+        _log.warning(EARLIER_READING)
+    return earlier
 
 
 @contextmanager

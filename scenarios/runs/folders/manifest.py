@@ -10,14 +10,22 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, PositiveInt, ValidationError
 
-from meanfield import InputError
+from meanfield import Community, InputError
+from meanfield.law.building import is_all_apart
+from meanfield.law.reading.statements import ALL_APART, Reading, run_together
 from scenarios.files.result_files import write_atomically
 from scenarios.files.scenario_file import from_document
 from scenarios.files.scenario_writing import to_document
 from scenarios.files.text_encoding import decode, read_bytes
 from scenarios.scenario import Assumptions, Scenario
 
-FORMAT = 2  # which adds formulas and interventions; a run without them is stored in format 1
+# Format 2 adds formulas and interventions, and 3 the reading and named quantities. A run has the lowest that serves.
+FORMAT = 3
+EARLIER_READING = (
+    "This run keeps the reading of release 0.2 that it began with, in which every term is multiplied out and is an "
+    'event of its own (link = false and brackets = "open" under [reading]). Its equations are now read otherwise; '
+    "a new folder gives that."
+)
 _LIBRARIES = ("syneco", "mesa", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 
@@ -31,7 +39,7 @@ class Manifest(NamedTuple):
 class _Stored(BaseModel):
     """The keys that are read back."""
 
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     name: str
     rules: str | None
     scenario: dict[str, Any]
@@ -50,7 +58,7 @@ def write_manifest(folder: Path, described: Manifest) -> None:
     versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     events = [event.name for event in scenario.community.formulas.events]
     manifest = {
-        "format": FORMAT if scenario.community.formulas else 1,
+        "format": _format_of(scenario.community),
         "name": scenario.name,
         "seed": scenario.run.seed,
         "approximate": scenario.run.approximate,
@@ -65,6 +73,23 @@ def write_manifest(folder: Path, described: Manifest) -> None:
         "earlier_versions": [each for each in _recorded_versions(path) if each != versions],
     }
     write_atomically({path: json.dumps(manifest, indent=2).encode()})
+
+
+def _format_of(community: Community) -> int:
+    formulas = community.formulas
+    is_new = (
+        formulas.quantities or formulas.reading.stated or run_together(formulas, community.statement.names)
+    )
+    return FORMAT if is_new or not is_all_apart(community) else 2 if formulas else 1
+
+
+def with_earlier_reading(scenario: Scenario) -> Scenario:
+    community, remarks = scenario.community, scenario.assumptions.remarks
+    return replace(
+        scenario,
+        community=community.but(formulas=replace(community.formulas, reading=ALL_APART)),
+        assumptions=scenario.assumptions._replace(remarks=(*remarks, EARLIER_READING)),
+    )
 
 
 def _recorded_versions(path: Path) -> list[Any]:
@@ -103,6 +128,8 @@ def _described(stored: _Stored) -> Manifest:
     scenario = replace(
         from_document(stored.scenario, stored.name), assumptions=Assumptions(tuple(stored.notes))
     )
+    if stored.format < 3 and not is_all_apart(scenario.community):
+        scenario = with_earlier_reading(scenario)
     ceilings = [stored.max_population] if isinstance(stored.max_population, int) else stored.max_population
     if ceilings is not None and len(ceilings) != scenario.point_count:
         raise ValueError("max_population needs one number for each point")
@@ -124,12 +151,17 @@ def identity(manifest: Manifest) -> dict[str, Any]:
     others = {"space": document.get("space"), "sweep": list(scenario.sweep.items()), "rules": rules}
     if scenario.sweep:  # a swept growth rate moves the self-limitation only where a capacity is stated
         others["capacity"] = [stated is not None for stated in community.capacity]
-    if formulas := community.formulas:
+    formulas = community.formulas
+    if replace(formulas, reading=Reading()) or formulas.reading.link:
         others |= {"equations": dict(formulas.equations), "interventions": document.get("interventions")}
         others |= {
             "parameters": dict(formulas.parameters),
             "events": [[name, rate, dict(change)] for name, rate, change in formulas.events],
         }
+        if formulas.quantities:
+            others["quantities"] = dict(formulas.quantities)
+        if not is_all_apart(community):  # which is what the runs of formats 1 and 2 have, without saying so
+            others["reading"] = formulas.reading.stated
     return {"species": community.species} | described | others | document["run"]
 
 

@@ -69,7 +69,7 @@ def test_other_equations_are_searched_and_the_list_is_not_claimed_whole():
         ([np.pi], "stable"),
         ([2 * np.pi], "unstable"),
     ]
-    line = from_equations({"x": "y - x", "y": "x - y"})
+    line = from_equations({"x": "y - x", "y": "(x - y)(1 + x)"})
     assert equilibrium(line, "S1+2").continuum
     assert [equilibria(each).complete for each in (PP2, waves, line)] == [False] * 3
 

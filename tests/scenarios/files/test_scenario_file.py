@@ -36,7 +36,7 @@ FULL = scenarios.load(
         (MODEL + "[sweep]\nsise = [1, 2]", "s.toml.*'sise'.*'size'"),
         (MODEL + "[sweep]\na12 = [1, -2]", "s.toml.*a12 must not be negative"),
         (MODEL + "[sweep]\na12 = \"__import__('os').abort()\"", "LO:HI:COUNT"),
-        (MODEL + '[parameters]\na12 = "1 + 1"', "a12 must be a number"),
+        (MODEL + '[parameters]\na12 = "1 + a21"', "a12 must be a number"),
         (MODEL + "[parameters]\nK1 = 1\na11 = 1", "K1 and a11"),
         ("[species.a]\ngrowth = nan", "species.a.growth"),
         ("[species.a]\ngrowht = 1", "'growht'.*'growth'"),

@@ -10,8 +10,8 @@ from analysis.measures.persistence.workbench import Workbench
 from meanfield import Community, NotApplicableError
 from meanfield.finite_size.master_equation.boxes import peak_counts
 from meanfield.finite_size.master_equation.extinction_time import converged_chain
+from meanfield.finite_size.master_equation.lattice import axes_of
 from meanfield.finite_size.master_equation.surviving_chain import LONGEST_TIME
-from meanfield.law.presence import involved
 from meanfield.law.timeline import is_unchanging
 
 # States in a cut across the box, for up to two species and for more. Either is solved in a few seconds.
@@ -31,7 +31,7 @@ def by_master_equation(
         raise NotApplicableError("no box of counts holds a population that can grow without bound")
     if size * (outlook.exponent or 0) > math.log(LONGEST_TIME):
         raise NotApplicableError(f"the master equation cannot give a time beyond {LONGEST_TIME:g}")
-    there, peaks = involved(community), peak_counts(community, size)
+    there, peaks = axes_of(community), peak_counts(community, size)
     for route in outlook.direct_routes[:1]:
         peaks = np.maximum(peaks, size * route.densities.max(axis=0)[there])
     end = outlook.stay.community if outlook.stay else community

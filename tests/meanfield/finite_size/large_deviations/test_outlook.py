@@ -27,8 +27,8 @@ def momentum_with_litters(x):
         (ALLEE, quad(lambda x: log(1.2 * x / (0.2 + x**2)), 0.2, 1)[0]),
         (FISHERY, quad(lambda x: log(x / (x**2 + 0.21)), 0.3, 0.7)[0]),
         (LITTERS, -quad(momentum_with_litters, 0, 1 - 1e-6)[0]),
-        # Quick seasons average out, to births and deaths at 0.2/π each.
-        (from_equations({"x": "x(1 + 0.2 sin(30 t)) - x^2"}, turnover=[1 - 0.2 / np.pi]), 1 - log(2)),
+        # Quick seasons average out.
+        (from_equations({"x": "x(1 + 0.2 sin(30 t)) - x^2"}, turnover=[1]), 1 - log(2)),
     ],
 )
 def test_the_least_action_has_its_closed_form(community, action):

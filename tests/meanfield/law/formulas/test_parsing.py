@@ -47,7 +47,7 @@ def test_an_accent_may_be_stored_with_its_letter_or_apart(named, typed):
 @pytest.mark.parametrize(
     ("text", "place", "hint"),
     [
-        ("x*(1 - x/k)", 10, "Did you mean 'K'"), ("a*xy", 3, r"x\*y"), ("1/2x", 4, "multiplies or divides"),
+        ("x*(1 - x/k)", 10, "Did you mean 'K'"), ("a/xy", 4, "or divides"), ("1/2x", 4, "multiplies or divides"),
         ("x/a(1 + y)", 4, "multiplies or divides"), ("K^2x", 4, "belongs to the power"), ("e^x", 1, "exp"),
         ("sin x", 1, "needs brackets"), ("x(t - 1)", 2, "no delays"), ("K(t)", 2, "not a function"),
         ("(x + 1", 1, "not closed"), ("x + 1)", 6, "closes nothing"), ("x +", 4, "ends"), ("", 1, "ends"),

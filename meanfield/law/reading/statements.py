@@ -1,17 +1,20 @@
 """What a user has typed of a community, checked once but not yet read as formulas."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from numbers import Real
 from typing import Any, NamedTuple
 
 from meanfield import limits
 from meanfield.errors import InputError, finite, non_negative, unknown, whole
-from meanfield.law.formulas.tokens import tokens
-
-from .interventions import Intervention
+from meanfield.law.events.interventions import Intervention
+from meanfield.law.formulas.evaluation import value_of
+from meanfield.law.formulas.parsing import parse
+from meanfield.law.formulas.tokens import Token, taken_apart, tokens
+from meanfield.law.formulas.tree import TIME, in_order, parameter
 
 
 class NamedEvent(NamedTuple):
@@ -20,15 +23,38 @@ class NamedEvent(NamedTuple):
     change: tuple[tuple[str, int], ...]
 
 
+class Reading(NamedTuple):
+    """The `[reading]` table. None leaves a choice to our rules."""
+
+    link: bool | None = None
+    brackets: str | None = None  # "whole" or "open"
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if value is not None}
+
+
+ALL_APART = Reading(link=False, brackets="open")  # as release 0.2 read all equations
+
+
 @dataclass(frozen=True)
 class Formulas:
     equations: Mapping[str, str] = field(default_factory=dict)  # by species
     events: tuple[NamedEvent, ...] = ()
     parameters: Mapping[str, float] = field(default_factory=dict)
     interventions: tuple[Intervention, ...] = ()  # in the order of their times
+    quantities: Mapping[str, str] = field(default_factory=dict)  # the named ones, as formulas
+    reading: Reading = field(default_factory=Reading)
 
     def __bool__(self) -> bool:
-        return bool(self.equations or self.events or self.parameters or self.interventions)
+        return bool(
+            self.has_events or self.parameters or self.interventions or self.quantities or self.reading.stated
+        )
+
+    @property
+    def has_events(self) -> bool:
+        """Whether they may give a community other events than those of its coefficients."""
+        return bool(self.equations or self.events or self.reading.link)
 
     @property
     def last_change(self) -> float:
@@ -36,23 +62,40 @@ class Formulas:
         return max((each.at for each in self.interventions), default=0.0)
 
     def as_tables(self) -> dict[str, Any]:
-        """The events and interventions as a scenario file holds them."""
+        """The events, interventions and reading as a scenario file holds them."""
         events = {event.name: {"rate": event.rate, "change": dict(event.change)} for event in self.events}
         interventions = [{"at": each.at} | each.actions for each in self.interventions]
-        return {key: table for key, table in (("events", events), ("interventions", interventions)) if table}
+        tables = {"events": events, "interventions": interventions, "reading": self.reading.stated}
+        return {key: table for key, table in tables.items() if table}
 
 
-def names_in(formulas: Formulas) -> set[str]:
-    """Every name that its equations and rates mention."""
-    names = set()
-    for text in [*formulas.equations.values(), *(event.rate for event in formulas.events)]:
-        with suppress(InputError):  # it is reported with its place once the formula is read
-            names |= {
-                token.text
-                for token in tokens(text[: limits.FORMULA_LENGTH])
-                if token.kind in ("name", "quoted")
-            }
+def names_in(formulas: Formulas, known: Collection[str]) -> set[str]:
+    """Every name that its formulas mention. Some of those `known` may have been run together."""
+    names = {
+        token.text
+        for found in _tokens_of(formulas)
+        for token in taken_apart(found, known)
+        if token.kind in ("name", "quoted")
+    }
     return names | {unicodedata.normalize("NFKC", name) for name in names}
+
+
+def run_together(formulas: Formulas, known: Collection[str]) -> dict[str, list[str]]:
+    """Each word that is read as a product, with its names."""
+    return {
+        token.text: [part.text for part in parts]
+        for found in _tokens_of(formulas)
+        for token, following in pairwise(found)
+        if len(parts := [each for each in taken_apart([token, following], known) if each.start < token.stop])
+        > 1
+    }
+
+
+def _tokens_of(formulas: Formulas) -> Iterator[list[Token]]:
+    rates = (event.rate for event in formulas.events)
+    for text in [*formulas.equations.values(), *rates, *formulas.quantities.values()]:
+        with suppress(InputError):  # it is reported with its place once the formula is read
+            yield tokens(text[: limits.FORMULA_LENGTH])
 
 
 def checked_name(what: str, name: object) -> str:
@@ -83,6 +126,34 @@ def checked_parameters(given: object, species: Sequence[str]) -> dict[str, float
     for name in parameters.keys() & set(species):
         raise InputError(f"{name} is both a species and a parameter; for its start, write {name}.initial")
     return parameters
+
+
+def numbers_and_quantities(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """Text that names nothing, such as "1/7", is a number like any other."""
+    numbers, quantities = {}, {}
+    for name, value in given.items():
+        if not isinstance(value, str):
+            numbers[name] = value
+            continue
+        try:
+            formula = parse(value, {key: parameter(key) for key in given.keys() & {"pi", "π"}})
+        except InputError:  # a mistake is reported once all the names are known
+            formula = TIME
+        if formula.timed or any(part.kind == "parameter" for part in in_order([formula])):
+            quantities[checked_name("parameter", name)] = value
+        else:
+            numbers[name] = value_of(formula, {})
+    return numbers, quantities
+
+
+def checked_reading(given: object) -> dict[str, Any]:
+    table = _table("reading", given)
+    _check_keys("[reading]", table, required=(), optional=Reading._fields)
+    if not isinstance(table.get("link", True), bool):
+        raise InputError(f"reading.link must be true or false, without quotes, not {table['link']!r:.60}")
+    if table.get("brackets", "open") not in ("whole", "open"):
+        raise InputError(f'reading.brackets must be "whole" or "open", not {table["brackets"]!r:.60}')
+    return dict(table)
 
 
 def checked_events(given: object, species: Sequence[str]) -> tuple[NamedEvent, ...]:

@@ -1,0 +1,1 @@
+"""What equations have become among individuals, as a user is shown it."""

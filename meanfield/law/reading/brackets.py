@@ -1,0 +1,127 @@
+"""The terms of an equation: which brackets are opened, and which terms are gathered into one."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from meanfield.law.formulas.expansion import Term, divided, is_whole_power, multiplied_out
+from meanfield.law.formulas.normal_form import normal_form
+from meanfield.law.formulas.tree import Formula, in_order, negated, total, unnamed
+from meanfield.law.formulas.trials import at_trials, signs_of_sum
+
+_MOST_GATHERED = 40  # terms among which those that cancel are sought
+_MOST_ABSENT = 5  # species, whose every pattern of absence is tried
+
+
+def terms_of(equation: Formula, species: int, brackets: str | None) -> list[Term]:
+    """`brackets` is the key of the reading."""
+    if brackets == "open":
+        return multiplied_out(equation)
+    return _gathered(multiplied_out(equation, as_one if brackets == "whole" else as_meant), species)
+
+
+def as_one(bracket: Formula) -> Term:
+    return Term(1.0, ((bracket, 1),))
+
+
+@lru_cache(maxsize=4096)
+def as_meant(bracket: Formula) -> Term | None:
+    """Coefficients such as 1 - m stay whole, and so do responses such as 1 - exp(-b x)."""
+    base = bracket if bracket.kind == "+" else bracket.parts[0]
+    if base is not bracket:  # a square has one sign, although its terms have both
+        is_square = base.species and not bracket.parts[1].value % 2
+        return as_one(bracket) if is_square and has_both_signs(multiplied_out(base, as_meant)) else None
+    if bracket.timed and not bracket.species:
+        return as_one(bracket)
+    terms = multiplied_out(bracket, as_meant)
+    if not has_both_signs(terms):
+        return None
+    if not bracket.species:
+        return as_one(bracket) if _takes_from_a_number(terms) else None
+    return _if_of_one_sign(list(bracket.parts), signs_of_sum(at_trials([term.formula for term in terms])))
+
+
+def has_both_signs(terms: list[Term]) -> bool:
+    return len({term.coefficient > 0 for term in terms}) == 2
+
+
+def _if_of_one_sign(parts: list[Formula], signs: set[int]) -> Term | None:
+    if len(signs) != 1:
+        return None
+    return as_one(total(parts)) if 1 in signs else Term(-1.0, ((total(map(negated, parts[::-1])), 1),))
+
+
+def _takes_from_a_number(terms: list[Term]) -> bool:
+    """Whether the symbols of some positive term are a factor of every term."""
+    symbols = [_symbols(term) for term in terms]
+    return any(
+        term.coefficient > 0
+        and all(other.get(base, 0) / power >= 1 for base, power in own.items() for other in symbols)
+        for term, own in zip(terms, symbols, strict=True)
+    )
+
+
+def _symbols(term: Term) -> dict[Formula, int]:
+    return {
+        base: power
+        for base, power in term.powers
+        if any(part.kind in ("parameter", "named") for part in in_order([base]))
+    }
+
+
+def _gathered(terms: list[Term], species: int) -> list[Term]:
+    """Terms that cancel while some species is absent are one response that was written without its bracket."""
+    for absent in _absences(terms, species):
+        formulas = [term.formula for term in terms]
+        open_to_it = [
+            k for k, formula in enumerate(formulas) if not any(divided(unnamed(formula), i) for i in absent)
+        ]
+        if not (has_both_signs([terms[k] for k in open_to_it]) and len(open_to_it) <= _MOST_GATHERED):
+            continue
+        trials = at_trials([formulas[k] for k in open_to_it], absent)
+        replaced: dict[int, Term | None] = {}
+        for rows in _cancelling(trials):
+            places = [open_to_it[row] for row in rows]
+            parts = [formulas[k] for k in places]
+            whole = _if_of_one_sign(parts, signs_of_sum(at_trials(parts)))
+            if species in absent:  # apart, they would bring it in from nothing
+                whole = whole or as_one(total(parts))
+            elif all(map(_is_polynomial, parts)):  # as births mu*N and deaths mu*S are
+                continue
+            if whole:
+                replaced |= dict.fromkeys(places) | {places[0]: whole if normal_form(whole.formula) else None}
+        terms = [term for k, each in enumerate(terms) if (term := replaced.get(k, each))]
+    return terms
+
+
+def _absences(terms: list[Term], species: int) -> Iterator[tuple[int, ...]]:
+    """The species itself, and then those within functions and denominators."""
+    yield (species,)
+    within = {
+        i for term in terms for base, power in term.powers if power < 0 or base.parts for i in base.species
+    }
+    others = sorted(within - {species})
+    for count in range(1, len(others) + 1 if len(others) <= _MOST_ABSENT else 2):
+        for absent in combinations(others, count):
+            yield (species, *absent)
+            yield absent
+
+
+def _cancelling(trials: np.ndarray) -> Iterator[list[int]]:
+    """Sets of rows that are not zero and sum to it: pairs, then threes, then all that are left."""
+    left = [k for k, row in enumerate(trials) if np.isfinite(row).mean() > 0.5 and np.nan_to_num(row).any()]
+    for count in (2, 3, None):
+        for rows in combinations(list(left), count or len(left)) if count != 3 or len(left) < 12 else ():
+            if rows and set(rows) <= set(left) and not signs_of_sum(trials[list(rows)]):
+                left = [k for k in left if k not in rows]
+                yield list(rows)
+
+
+def _is_polynomial(formula: Formula) -> bool:
+    return all(
+        part.kind in ("+", "*", "species") or not part.species
+        or (part.kind == "/" and not part.parts[1].species) or (part.kind == "^" and is_whole_power(part))
+        for part in in_order([unnamed(formula)])
+    )  # fmt: skip
