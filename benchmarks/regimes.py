@@ -41,6 +41,16 @@ FLOCKS = from_equations(
     initial=[0],
     events={"flock": {"rate": "arrival", "change": {"bird": 5}}},
 )
+EPIDEMIC = from_equations(
+    {"S": "-beta*S*I/100 + gamma*I", "I": "beta*S*I/100 - gamma*I"},
+    parameters={"beta": 1.5, "gamma": 1},
+    initial=[90, 10],
+)
+PATCHES = from_equations(
+    {"x1": "r*x1*(1 - x1/K) + D*(x2 - x1)", "x2": "r*x2*(1 - x2/K) + D*(x1 - x2)"},
+    parameters={"r": 1, "K": 1, "D": 5},
+)
+HAWKS = from_equations({"x": "x*(1 - x)*(V - C*x)/2"}, parameters={"V": 1, "C": 2}, initial=[0.2])
 
 REGIMES = {
     name: load(source, engine="exact", replicates=400, **settings)
@@ -64,5 +74,8 @@ REGIMES = {
         "seasons": ("seasonal-pair", {}),
         "a linked kill and a cull": (CULLED, {"size": 300, "until": 20}),
         "immigration in groups": (FLOCKS, {"size": 100}),
+        "an epidemic": (EPIDEMIC, {"size": 1, "until": 100}),
+        "two patches": (PATCHES, {"size": 100, "until": 10}),
+        "a runaway replicator": (HAWKS, {"size": 20, "until": 100}),
     }.items()
 }

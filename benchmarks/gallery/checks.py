@@ -114,7 +114,7 @@ def read(model):
         contextlib.redirect_stderr(sys.stdout),
     ):
         scenario = scenarios.load(
-            community, engine="exact", size=model.size, until=30, replicates=200, seed=1
+            community, engine="exact", size=min(model.size, 40), until=30, replicates=200, seed=1
         )
         Path("model.toml").write_text(scenarios.to_toml(scenario), encoding="utf-8")
         for command, *flags in [

@@ -13,6 +13,7 @@ from .path import LARGEST_LOG, exponential, logarithm
 
 _SMALL = 1e-3  # of a species' usual density: below it, the error is bounded in absolute terms
 _FORBIDDING = 1e60  # as a slope, it makes the solver retreat from where the equations are undefined
+_SPENT = 1e-6  # of that small density
 _ROUNDING = 1e-12  # of the gross rate
 
 
@@ -87,8 +88,8 @@ class Coordinates:
         return below[falling[self.members[below]]].tolist()
 
     def running_out(self, time: float, state: Floats) -> list[int]:
-        """The species that are still falling, and are within rounding of zero."""
+        """The species that are still falling, and are all but zero."""
         with np.errstate(invalid="ignore"):
             falling = self.flow.rates(self.densities(state), self.start + time * self.span)[self.members] < 0
-        spent = ~self.logged & ~self.held[self.members] & (state < _ROUNDING * self.scale)
+        spent = ~self.logged & ~self.held[self.members] & (state < _SPENT * self.scale)
         return self.members[falling & spent].tolist()

@@ -129,7 +129,7 @@ def _at_attractor(fate: Fate, size: float) -> StationaryNoise:
 def _warnings(stationary: StationaryNoise | None, trajectory: Fluctuations | None) -> list[str]:
     if not stationary:
         caveat = (
-            "Without a stable state, the predicted mean and spread hold only while the spread stays small."
+            "With no steady spread, the predicted mean and spread hold only while the spread stays small."
         )
         return [caveat] if trajectory else []
     state, found = stationary.equilibrium, []

@@ -75,7 +75,12 @@ def web_of(community: Community) -> Web:
     origins = [pair for event in others for pair in _origins(event)]
     effects, mixed = effects.copy(), mixed.copy()
     for source, target in origins:
-        effects[target, source] = mixed[target, source] = 0
+        is_eaten = effects[source, target] > 0 and (target, source) not in origins
+        harms = mixed[target, source] or effects[target, source] < 0
+        effects[target, source], mixed[target, source] = (
+            -effects[source, target] * (is_eaten and harms),
+            False,
+        )
     return Web(list(dict.fromkeys(transfers)), list(dict.fromkeys(origins)), effects, mixed)
 
 

@@ -20,6 +20,7 @@ from .equilibrium_states import with_survivors
 from .long_run import after_interventions, path_to_last_intervention
 from .proofs.lyapunov_function import volterra_function
 from .proofs.unbounded_growth import must_grow_without_bound
+from .proofs.weight_search import dissipation, find_weights
 from .resting import resting_state, saddle_reached
 from .states.linearisation import free_directions, relative_jacobian
 from .states.state import Equilibrium
@@ -65,7 +66,9 @@ def attractor(community: Community) -> Fate:
         >>> meanfield.attractor(meanfield.model("dependent-prey", d1=3)).description
         'the equations settle at E4 (predator, host)'
     """
-    return _fate(community, _named_motion)
+    fate = _fate(community, _named_motion)
+    is_singular = fate.equilibrium is not None and not fate.equilibrium.has_jacobian
+    return _with_other_starts(fate) if is_singular else fate
 
 
 def where_it_rests(community: Community) -> Fate:
@@ -81,7 +84,7 @@ def _fate(community: Community, name_motion: _Namer) -> Fate:
             return _unbounded(community, path) if path.stopped == "runaway" else _unknown(path)
     fate = _forced(final, last, name_motion) if final.law.typed.is_timed else _follow(final, name_motion)
     if fate.equilibrium and not fate.equilibrium.has_jacobian:
-        fate = _without_jacobian(fate, fate.equilibrium)
+        fate = replace(fate, kind="equilibrium")
     elif fate.kind == "ridge" and fate.equilibrium:
         fate = _on_ridge(fate.equilibrium)
     if final is community:
@@ -134,7 +137,7 @@ def _follow(community: Community, name_motion: _Namer) -> Fate:
 
 
 def _follow_formulas(community: Community, name_motion: _Namer) -> Fate:
-    rate = fastest_rate(community) or 1.0
+    rate, circled = fastest_rate(community) or 1.0, _undamped_centre(community)
     for horizon in _HORIZONS + _FURTHER_HORIZONS:
         path = adaptive_path(community, horizon / rate, tolerance=1e-8, max_steps=_STEPS)
         if state := saddle_reached(community, path) or (
@@ -145,10 +148,25 @@ def _follow_formulas(community: Community, name_motion: _Namer) -> Fate:
             return _unbounded(community, path)
         if path.stopped == "undefined":
             return _unknown(path)
+        if circled:
+            return _circling(circled, path)
         if path.stopped != "arrived":
             return _still_moving(community, path, name_motion)
     halfway, at_end = path(path.grid[-1] * np.array([0.5, 1])).sum(axis=1)
     return _unbounded(community, path) if at_end > _STILL_GROWING * halfway else _unknown(path)
+
+
+def _undamped_centre(community: Community) -> Equilibrium | None:
+    """Lotka-Volterra equations that conserve a total may conserve Volterra's function too, as zero-sum games do."""
+    present = np.flatnonzero(community.initial).tolist()
+    if not (community.law.coefficients and present):
+        return None
+    effects = community.effects[np.ix_(present, present)]
+    weights = find_weights(effects)
+    if weights is None or (falling := dissipation(effects, weights)) is None or len(falling):
+        return None
+    centre = with_survivors(community, present)
+    return centre if centre.feasible and _is_centre(centre) else None
 
 
 def _forced(community: Community, start: float, name_motion: _Namer) -> Fate:
@@ -219,10 +237,12 @@ def _settled(state: Equilibrium, *, certified: bool = False) -> Fate:
     )
 
 
-def _without_jacobian(fate: Fate, state: Equilibrium) -> Fate:
-    """No eigenvalue says whether it draws its neighbours in, so starts beside the community's own are tried."""
+def _with_other_starts(fate: Fate) -> Fate:
+    """No eigenvalue says whether a state without a Jacobian draws its neighbours in, so other starts are tried."""
+    state = fate.equilibrium
+    assert state
     community = state.community
-    if not involved(community)[state.absent].any() or community.law.typed.is_timed:
+    if not involved(community)[state.absent].any():
         return fate
     shifts = _SCATTER * np.random.default_rng(0).uniform(-1, 1, (_TRIED_STARTS, len(community.species)))
     basis = free_directions(community, community.initial)

@@ -116,7 +116,7 @@ class _Place:
             or self.fate.kind == "ridge"
         ):
             return None
-        return state
+        return state if state.has_jacobian else None
 
 
 class _Boundary(NamedTuple):
@@ -182,6 +182,8 @@ class _Atlas:
         elif first.present != second.present or not (low.state and high.state):
             alike = first.present == second.present and low.fate.kind == high.fate.kind
             alike |= low.fate.label == high.fate.label
+        elif relative_distance(second, first.density) < _SMOOTH / 10:
+            alike = True
         else:
             value, densities = self._followed(low, name, high.point[name], precision)
             alike = (
@@ -208,7 +210,7 @@ class _Atlas:
         return None
 
     def _followed(self, place: _Place, name: str, target: float, precision: float) -> tuple[float, Floats]:
-        """How far towards the target its state goes on without becoming unstable, and its densities there."""
+        """How far towards the target its state goes on without losing stability, and its densities there."""
         assert place.state
         present, value = list(place.state.present), place.point[name]
         densities, step = place.state.density, target - value
@@ -218,7 +220,7 @@ class _Atlas:
             guess = densities + slope * (ahead - value)
             community = after_interventions(with_parameters(self._community, place.point | {name: ahead}))
             state = _state_near(Face(community, present), guess[present])
-            if state and state.stability_from_start != "unstable":
+            if state and state.stability_from_start in ("stable", place.state.stability_from_start):
                 slope = (state.density - densities) / (ahead - value)
                 value, densities, step = ahead, state.density, 1.5 * step
             else:

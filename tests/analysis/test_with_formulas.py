@@ -9,7 +9,7 @@ from scipy import stats
 
 import analysis
 import meanfield
-from scenarios import load, to_toml
+from scenarios import load, simulate, to_toml
 
 
 @pytest.mark.parametrize(
@@ -119,3 +119,14 @@ def test_typed_text_stays_text_in_the_report(tmp_path):
     )
     assert [tag for tag in ("<script>", "<b>x", "<i>K", "<img src=x") if tag in page] == []
     assert "&lt;img src=x&gt;: " in page
+
+
+def test_a_replicator_that_runs_away_is_no_false_alarm_and_a_wrong_rate_is_still_caught():
+    """A false alarm has a chance of about 2%."""
+    hawks = meanfield.from_equations({"x": "x(1 - x)(V - C x)/2"}, parameters={"V": 1, "C": 2}, initial=[0.2])
+    run = simulate(load(hawks, engine="exact", size=20, until=100, replicates=400, seed=1))
+    assert (run.replicates["status"] == "overflow").mean() == pytest.approx(0.873, abs=0.065)
+    assert [analysis.compare(run, changes=each).verdict for each in ({}, {"V": 1.25})] == [
+        "agrees",
+        "differs",
+    ]

@@ -56,6 +56,16 @@ CASES = {
             (N * np.exp(-t * M / SIZE), (-1, 1)),
         ],
     ),
+    "a transfer that runs either way": Case(
+        from_equations({"x": "1 - x - F", "y": "F - y/2"}, parameters={"b": 1, "F": "3b(x - 2b y)"}),
+        lambda t, b: [
+            (SIZE + 0 * N, (1, 0)),
+            (N, (-1, 0)),
+            (M / 2, (0, -1)),
+            (3 * b * np.maximum(N - 2 * b * M, 0), (-1, 1)),
+            (3 * b * np.maximum(2 * b * M - N, 0), (1, -1)),
+        ],
+    ),
     "a cull": Case(
         _pair("x(b - x/2 - y/2)", "y(x/2 - 0.5)", interventions=[{"at": 1.2, "multiply": {"x": 0.4}}]),
         lambda t, b: [

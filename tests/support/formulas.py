@@ -35,6 +35,12 @@ STAGES = from_equations(
     },
     initial=[0, 0.1],
 )
+SIS = from_equations(
+    {"S": "-beta*S*I/N + gamma*I", "I": "beta*S*I/N - gamma*I"},
+    parameters={"beta": 1.5, "gamma": 1, "N": 100},
+    initial=[90, 10],
+)
+LESLIE_GOWER = from_equations({"x": "x(1 - 0.1x - 0.5y)", "y": "y(0.5 - y/x)"}, initial=[2, 1])
 SEASONAL = from_equations({"x": "x(1 + 0.8 sin(2 t)) - x^2 - x y", "y": "x y - 0.5 y"})
 RESTOCKED = from_equations(
     {"x": "a - 0.1 x"},

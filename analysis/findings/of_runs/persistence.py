@@ -145,7 +145,7 @@ class PersistenceFindings(Findings):
             )
         if returning := outlook.losses.returning:
             yield (
-                f"Events bring {names(returning)} back after any absence, so that is not counted as a loss; "
+                f"Events can bring {names(returning)} back after an absence, so that is not counted as a loss; "
                 "--temporary counts it."
             )
         if not estimate:
@@ -167,5 +167,7 @@ class PersistenceFindings(Findings):
             cause = (
                 f"The equations lose {doomed} too" if outlook.doomed else "No attractor is known to hold it"
             )
+            if community.law.has_wandering_total and not outlook.doomed:
+                cause = "A total that the equations conserve wanders among individuals"
             source = "the replicates" if estimate.method == SIMULATION else "the master equation"
             yield f"{cause}, so no exponential law is assumed. The chance comes from {source}, not from the mean."

@@ -11,11 +11,9 @@ import pandas as pd
 from meanfield.errors import instance
 from meanfield.law.community import Community
 from meanfield.law.events.table import Event
-from meanfield.law.formulas.bounds import FAR, bounds_while_positive
-from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.formulas.printing import as_text
-from meanfield.law.formulas.tape import recorded
 from meanfield.law.formulas.tree import Formula, density, is_negated, negated, number, parameter
+from meanfield.law.formulas.trials import at_trials
 from meanfield.law.reading.draft import drafted
 from meanfield.notebook_html import displayed, paragraph, table
 
@@ -82,12 +80,9 @@ def events(community: Community) -> EventList:
         >>> [(event.name, event.rate) for event in meanfield.events(sis).events]
         [('S to I', 'b*S*I'), ('I to S', 'g*I')]
     """
-    law, n = instance("community", community, Community).law, len(community.species)
-    ranges = recorded([side for event in law.as_read for side in bounds_while_positive(event.rate)])
-    bounds = np.reshape(Evaluator(ranges, law.values).numbers([FAR] * n), (-1, 2))
-    typed = (
-        _of_typed(community, event, *own) for event, own in zip(law.as_read, bounds.tolist(), strict=True)
-    )
+    law = instance("community", community, Community).law
+    trials = at_trials([event.rate for event in law.as_read], values=law.values)
+    typed = (_of_typed(community, event, rates) for event, rates in zip(law.as_read, trials, strict=True))
     listed, seen = [], Counter[str]()
     for event in (*_of_coefficients(community), *typed):
         seen[event.name] += 1
@@ -97,8 +92,9 @@ def events(community: Community) -> EventList:
     return EventList(listed, conserved_totals(community), list(reading_notes(community)))
 
 
-def _of_typed(community: Community, event: Event, lowest: float, highest: float) -> ListedEvent:
-    names, ways, rate = community.species, event.ways(lowest, highest), event.written or event.rate
+def _of_typed(community: Community, event: Event, trials: np.ndarray) -> ListedEvent:
+    names, rate = community.species, event.written or event.rate
+    ways = event.ways(np.fmin.reduce(trials, initial=0), np.fmax.reduce(trials, initial=0))
     as_written = {
         i: -step if event.is_term and is_negated(rate) else step for i, step in event.change.items()
     }

@@ -53,6 +53,10 @@ def likely_box(community: Community, size: float, until: float) -> Ints:
         # The far tail of a gamma distribution with these moments.
         top = (mean + 6 * np.sqrt(variance) + 12 * variance / np.maximum(mean, 1) + 4).max(axis=0)
     top = np.where(present, np.minimum(top, _FAR_TOO_MANY), 0)
+    for weights in community.law.conserved_exactly if not community.formulas.interventions else ():
+        if weights.min() >= 0:
+            total = weights @ community.initial_counts(size)
+            top[weights > 0] = np.minimum(top[weights > 0], np.maximum(total / weights[weights > 0], 1))
     crowded = (
         [] if community.law.typed or community.formulas.interventions else np.flatnonzero(present).tolist()
     )

@@ -202,6 +202,6 @@ def products_needed(jumps: float) -> int:
 
 def too_large(top: Ints) -> NotApplicableError:
     return NotApplicableError(
-        f"the master equation would need about 10^{np.log10(top).sum():.0f} states for {len(top)} species, "
+        f"the master equation would need about 10^{np.log10(top).sum():.0f} states, "
         f"too many to solve; {TO_SIMULATION}"
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from meanfield.law.formulas.expansion import Term, divided, is_whole_power, multiplied_out
 from meanfield.law.formulas.normal_form import normal_form
-from meanfield.law.formulas.tree import Formula, in_order, negated, total, unnamed
+from meanfield.law.formulas.tree import Formula, in_order, is_negated, negated, total, unnamed
 from meanfield.law.formulas.trials import at_trials, signs_of_sum
 
 _MOST_GATHERED = 40  # terms among which those that cancel are sought
@@ -50,7 +50,11 @@ def has_both_signs(terms: list[Term]) -> bool:
 def _if_of_one_sign(parts: list[Formula], signs: set[int]) -> Term | None:
     if len(signs) != 1:
         return None
-    return as_one(total(parts)) if 1 in signs else Term(-1.0, ((total(map(negated, parts[::-1])), 1),))
+    return (
+        as_one(total(parts))
+        if 1 in signs
+        else Term(-1.0, ((total(sorted(map(negated, parts), key=is_negated)), 1),))
+    )
 
 
 def _takes_from_a_number(terms: list[Term]) -> bool:
@@ -84,16 +88,24 @@ def _gathered(terms: list[Term], species: int) -> list[Term]:
         replaced: dict[int, Term | None] = {}
         for rows in _cancelling(trials):
             places = [open_to_it[row] for row in rows]
-            parts = [formulas[k] for k in places]
-            whole = _if_of_one_sign(parts, signs_of_sum(at_trials(parts)))
-            if species in absent:  # apart, they would bring it in from nothing
-                whole = whole or as_one(total(parts))
-            elif all(map(_is_polynomial, parts)):  # as births mu*N and deaths mu*S are
-                continue
-            if whole:
+            # With the species itself absent they would bring it in. Births mu*N and deaths mu*S are two things.
+            if species in absent or not all(_is_polynomial(formulas[k]) for k in places):
+                whole = _bracketed([terms[k] for k in places])
                 replaced |= dict.fromkeys(places) | {places[0]: whole if normal_form(whole.formula) else None}
         terms = [term for k, each in enumerate(terms) if (term := replaced.get(k, each))]
     return terms
+
+
+def _bracketed(terms: list[Term]) -> Term:
+    """As their author would write their sum, with what they have in common in front."""
+    common = tuple(pair for pair in terms[0].powers if all(pair in term.powers for term in terms))
+    scale = abs(terms[0].coefficient)
+    parts = [
+        Term(term.coefficient / scale, tuple(pair for pair in term.powers if pair not in common)).formula
+        for term in terms
+    ]
+    inner = _if_of_one_sign(parts, signs_of_sum(at_trials(parts))) or as_one(total(parts))
+    return Term(scale * inner.coefficient, (*common, *inner.powers))
 
 
 def _absences(terms: list[Term], species: int) -> Iterator[tuple[int, ...]]:

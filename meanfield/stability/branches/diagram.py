@@ -98,9 +98,7 @@ def bifurcations(
     hopf_points = [each for each in tracer.specials() if each.kind == "hopf"]
     swinging, of_cycles = swings(family, tracer.states_at, hopf_points) if n > 1 else ({}, [])
     open_ended = [
-        value
-        for value in family.spread(VALUES)
-        if value not in swinging and all(state.stability == "unstable" for state in tracer.states_at(value))
+        value for value in family.spread(VALUES) if not (value in swinging or tracer.may_rest(value))
     ]
     if open_ended and not tracer.unfollowed:
         span = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (open_ended[0], open_ended[-1])))
@@ -181,11 +179,16 @@ class _Tracer:
         found = []
         for branch, states, _ in self._traced:
             gaps = branch.points[:, -1] - value
-            found += [
-                states[k + (abs(gaps[k + 1]) < abs(gaps[k]))]
-                for k in np.flatnonzero(gaps[:-1] * gaps[1:] <= 0)
-            ]
+            found += [states[k + (abs(gaps[k + 1]) < abs(gaps[k]))] for k in _steps_across(branch, value)]
         return found
+
+    def may_rest(self, value: float) -> bool:
+        """Whether some branch is other than unstable, at either end of a step across the value."""
+        return any(
+            {states[k].stability, states[k + 1].stability} != {"unstable"}
+            for branch, states, _ in self._traced
+            for k in _steps_across(branch, value)
+        )
 
     def point_table(self) -> pd.DataFrame:
         species = self._family.community.species
@@ -241,6 +244,11 @@ class _Tracer:
                 f"The states {community.state_label(present)} form a continuum, which was not followed."
             )
         return [np.append(densities, value) for densities, is_continuum in found if not is_continuum]
+
+
+def _steps_across(branch: Branch, value: float) -> list[int]:
+    gaps = branch.points[:, -1] - value
+    return np.flatnonzero(gaps[:-1] * gaps[1:] <= 0).tolist()
 
 
 def _merged(specials: list[SpecialPoint], family: Family) -> list[SpecialPoint]:

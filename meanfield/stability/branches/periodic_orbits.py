@@ -20,7 +20,7 @@ _TOLERANCE, _FEWEST_NODES, _MOST_NODES = (
     80,
     3000,
 )  # of the residuals; the period is far better than that
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.03, 0.5, 1e-3, 120
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.03, 0.5, 3e-4, 120
 _PARAMETER_WEIGHT = 8  # its whole range counts as this change of a log density
 _DIFFERENCE = 1e-7  # of the parameter's unit
 _CLEARLY = 1e-3  # the distance of a multiplier from 1 that its error cannot cause
@@ -139,10 +139,9 @@ class Orbits:
         """Those that follow two cycles, up to the range's end, until one `has_ended`, or until they are lost."""
         cycles, step = [before, here], 2 * _FIRST_STEP
         for _ in range(_MOST_STEPS):
-            *_, before, here = cycles
             chord = self._place(here, here.value) - self._place(before, here.value)
             length = float(np.linalg.norm(chord))
-            step = min(step, 2.5 * length, max(here.swing / 3, _FIRST_STEP / 2))
+            step = min(step, max(here.swing / 3, _FIRST_STEP / 2))
             guess = self.between(before, here, 1 + step / length)
             inside = float(np.clip(guess.value, self.family.low, self.family.high))
             if inside != guess.value:
@@ -153,8 +152,10 @@ class Orbits:
             if there is None or there.swing < np.ptp(guess.logs, axis=1).max() / 4:
                 if (step := step / 3) < _SHORTEST_STEP:
                     break
+                before = self.across(before, here, 0.8) or before  # a shorter chord is nearer the tangent
                 continue
             cycles.append(there)
+            before, here = here, there
             step = min(1.5 * step, _LONGEST_STEP)
             if there.value in (self.family.low, self.family.high) or has_ended(cycles):
                 break

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import DOP853
+from scipy.linalg import null_space
 
 from meanfield.dynamics.logarithms import InLogarithms, with_totals
 from meanfield.dynamics.path import Path
@@ -19,6 +20,7 @@ _NEAR = 0.01  # of the swing, for a return and for the distance from the path to
 _LAPS, _REPEATED = 6, 0.03  # so many laps must each end this near the last
 _CLOSED = 1e-8  # of the swing
 _MOST_RETURNS, _MOST_CORRECTIONS = 4, 8
+_ALONG = 0.99  # of a lap's gap, that lies along the orbit
 _CONTRACTING = 1 - 1e-5  # a neutral orbit's multipliers are 1 to far better than this
 _CLOSED_AS_IT_IS = 1e-6  # of the swing: a neutral orbit needs no correction
 _MOST_FORCED_LAPS = 16  # periods of the forcing in one of the cycle
@@ -48,7 +50,9 @@ def closed_orbit(community: Community, path: Path, lasting: list[int]) -> Orbit 
         earlier = path.log_density(np.maximum(times[-1] - guess * np.arange(_LAPS + 1), 0))[:, lasting]
         if np.linalg.norm(np.diff(earlier, axis=0), axis=1).max() > _REPEATED * swing:
             continue
-        if orbit := _shoot(community, lasting, logs[-1], times[-1], guess, swing):
+        # The last lap's own swing, or the centre of a dying spiral would pass for a cycle close by.
+        last_swing = float(np.linalg.norm(np.ptp(logs[times >= times[-1] - guess], axis=0)))
+        if orbit := _shoot(community, lasting, logs[-1], times[-1], guess, last_swing):
             return None if _is_invaded(community, path, lasting, orbit.period) else orbit
     return None
 
@@ -108,11 +112,13 @@ def _shoot(
         lap = _lap(equations, start, time, period)
         if lap is None:
             break
+        flow = is_free * period * equations.slope(lap.finish, time)
+        shares = totals * np.exp(start) / np.maximum(np.abs(totals) @ np.exp(start), 1e-300)[:, None]
         if np.linalg.norm(lap.finish - start) < _CLOSED * swing:
-            multipliers = np.linalg.eigvals(lap.monodromy)
-            # One runs along the orbit, and one across each conserved total.
-            trivial = is_free + (np.linalg.matrix_rank(totals) if totals.size else 0)
-            largest = np.abs(multipliers[np.argsort(np.abs(multipliers - 1))[trivial:]]).max(initial=0)
+            across = null_space(
+                np.vstack([flow / (np.linalg.norm(flow) or 1), shares])
+            )  # and within the totals
+            largest = np.abs(np.linalg.eigvals(across.T @ lap.monodromy @ across)).max(initial=0)
             neutral = largest < 1 / _CONTRACTING and moved < _CLOSED_AS_IT_IS * swing
             attracts = bool(largest < _CONTRACTING)
             return (
@@ -120,9 +126,13 @@ def _shoot(
                 if attracts or (neutral and not community.law.lotka_volterra)
                 else None
             )
-        flow = is_free * period * equations.slope(lap.finish, time)
+        overshoot = flow @ (lap.finish - start) / (flow @ flow or 1)
+        if _ALONG * np.linalg.norm(lap.finish - start) < abs(overshoot) * np.linalg.norm(flow):
+            period *= (
+                1 - overshoot
+            )  # alone, or a neutral orbit would be moved to the neighbour that has this period
+            continue
         system = np.block([[lap.monodromy - identity, flow[:, None]], [flow, 0]])
-        shares = totals * np.exp(start) / np.maximum(np.abs(totals) @ np.exp(start), 1e-300)[:, None]
         system = np.vstack([system, np.pad(shares, ((0, 0), (0, 1)))])
         correction = np.linalg.lstsq(system, np.pad(start - lap.finish, (0, 1 + len(totals))), rcond=1e-8)[0]
         start = with_totals((start + correction[:-1])[None], totals, wanted)[0]

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from by_hand import CASES, SIZE, UNTIL, chances_at_the_end, p_value
-from formulas import RESTOCKED, ROSENZWEIG, SEASONAL, STAGES, event
+from formulas import LESLIE_GOWER, RESTOCKED, ROSENZWEIG, SEASONAL, STAGES, event
 from sampling import run
 from scipy import stats
 
@@ -52,6 +52,26 @@ def test_an_intervention_can_remove_a_species_or_pass_the_ceiling(engine):
     assert after(add={"x": -3}).extinction_time.tolist() == [[1], [1]]
     assert after(multiply={"x": 2}).counts[0].ravel().tolist() == [10, 20, 20]
     assert after(multiply={"x": 3}).end_time.tolist() == [1, 1]
+
+
+def test_an_infinite_death_rate_kills_at_once_and_ends_no_ensemble(engine):
+    batch = run(LESLIE_GOWER, 200, size=1, until=6, samples=2, **engine)
+    prey, predators = batch.extinction_time.T
+    assert np.array_equal(prey, predators, equal_nan=True)  # who have no other way to die out
+    chance = meanfield.master_equation(LESLIE_GOWER, size=1, until=6, samples=2).extinct[-1]
+    assert chance[0] == pytest.approx(chance[1])
+    assert abs(np.isfinite(prey).mean() - chance[0]) < Z * np.sqrt(chance[0] * (1 - chance[0]) / 200)
+
+
+def test_an_infinite_birth_rate_overflows_and_zero_over_zero_is_its_limit(engine):
+    released = from_equations({"x": "-x", "y": "y/x - y"})
+    batch = run(released, 3, size=1, until=30, samples=2, max_population=300, **engine)
+    assert batch.overflow.all()
+    assert batch.end_time == pytest.approx(batch.extinction_time[:, 0])
+    # Without x, each y dies at the rate 2, to which this response tends.
+    bared = from_equations({"x": "-x", "y": "-y(1 - exp(-2x))/x"}, initial=[0, 1])
+    left = run(bared, 4, size=500, until=0.5, samples=2, **engine).counts[:, -1, 1].sum()
+    assert abs(left - 2000 / np.e) < Z * np.sqrt(2000 / np.e * (1 - 1 / np.e))
 
 
 def test_a_faulty_rate_is_an_error_with_its_event_time_and_counts(engine):

@@ -4,11 +4,11 @@ import pickle
 import numpy as np
 import pytest
 from by_hand import CASES
-from formulas import EPIDEMIC, LINKED, ROSENZWEIG, SEASONAL, event
+from formulas import EPIDEMIC, LESLIE_GOWER, LINKED, ROSENZWEIG, SEASONAL, SIS, event
 from scipy import stats
 
 from abm import CommunityModel, Individual, Space
-from meanfield import from_equations, with_events
+from meanfield import InputError, from_equations, with_events
 
 
 def lives(community, until=2, **settings):
@@ -110,3 +110,38 @@ def test_a_copy_goes_on_as_its_original_does_through_an_intervention(space):
     assert [each.individuals().equals(model.individuals()) for each in copies] == [True, True]
     assert (model.individuals()["birth_cause"] == "intervention").sum() == 6
     assert set(model.individuals().query("death_cause == 'intervention'")["death_time"]) == {0.5}
+
+
+class Patient(Individual):
+    def __init__(self, model, species, parent=None):
+        super().__init__(model, species, parent)
+        self.person = self.unique_id if parent is None else parent.person
+
+    def take_over(self, predecessor):
+        self.birth_time, self.stayed = predecessor.birth_time, self.cell is predecessor._last_cell
+
+
+@pytest.mark.parametrize("space", [None, Space(width=3, height=2, movement=1)])
+def test_the_newcomer_of_a_transfer_has_the_place_of_the_one_who_left_and_may_keep_its_age(space):
+    table = lives(SIS, size=1, agent=Patient, space=space)
+    living, newcomers = table[table["death_time"].isna()], table.query("birth_cause != 'founder'")
+    assert sorted(living["person"]) == list(range(1, 101))
+    assert (living["age"] == 2).all()
+    assert set(newcomers["birth_cause"]) == {"S to I", "I to S"}
+    assert newcomers["stayed"].all()
+    assert set(table.query("death_cause == 'S to I'")["killer_species"]) == {"I"}
+
+
+def test_a_linked_kill_gives_birth_to_the_predators_own_child():
+    table = lives(with_events(ROSENZWEIG, reading={"link": True}))
+    born = table.query("birth_cause == 'predator eats prey'")
+    assert set(table.loc[born["parent_id"], "species"]) == {"predator"}
+
+
+def test_no_rule_can_hold_up_an_infinite_rate():
+    class Immortal(Individual):
+        def die(self, cause):
+            pass
+
+    with pytest.raises(InputError, match=r"infinite at t = .*a rule declines it"):
+        lives(LESLIE_GOWER.starting_at([0, 1]), agent=Immortal)

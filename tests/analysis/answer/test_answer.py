@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from communities import CLASSIC_CYCLE, DECLINING, LOGISTIC, PAIR, PRIORITY_PAIR, dense
 from ensembles import ensemble
+from scipy import signal
 
 import analysis
 import meanfield
 from abm import Individual, Space
+from analysis.answer.agreement import Agreement, Departures, Gaps
+from analysis.answer.held_until import held_until
 from meanfield import Community
 from scenarios import load, simulate
 
@@ -120,3 +123,37 @@ def test_at_the_good_size_a_replicate_is_about_as_far_off_as_the_tolerance(commu
 
 def test_no_good_size_is_given_where_no_species_is_kept():
     assert analysis.compare(ensemble(DECLINING, size=1, until=55)).good_size is None
+
+
+def test_noise_does_not_pull_the_time_early_and_its_interval_covers():
+    """The mean lies just within the tolerance until t = 60, and far beyond it from then on.
+
+    At a true coverage of 95%, more than 14 misses in 100 have a chance of 1e-4. The plain first crossing is early in
+    nearly all.
+    """
+    generator, times, found, plain = np.random.default_rng(0), np.arange(1.0, 101), [], []
+    for _ in range(100):
+        noise = signal.lfilter([np.sqrt(1 - 0.8**2)], [1, -0.8], generator.normal(size=(100, 100)))
+        gaps = np.where(times > 60, 0.3, 0.04) + 0.3 * noise
+        mean, everywhere = gaps.mean(axis=0), np.ones(100, dtype=bool)
+        own = Gaps(
+            "x", "density", times, mean, gaps.std(axis=0, ddof=1), 0 * mean, 0.3, everywhere, gaps - mean
+        )
+        found.append(
+            held_until(Agreement(100, ["x"], [], Departures(np.full(100, np.inf), {}), [own], 100), 0.05)
+        )
+        plain.append(np.argmax(np.abs(mean) > 0.05))
+    estimates, lows, highs = np.transpose(found)
+    assert np.median(plain) < 15 < 45 < np.median(estimates) <= 60
+    assert ((lows <= 60) & (highs >= 60)).sum() >= 86
+    assert ((lows <= estimates) & (estimates <= highs)).all()
+
+
+def test_the_time_of_a_few_departures_has_its_interval_too():
+    """Departures at the rate 1 pass 5% at -ln 0.95. At 95%, fewer than 176 of 200 has a chance under 1e-4."""
+    generator, truth = np.random.default_rng(0), -np.log(0.95)
+    found = [
+        held_until(Agreement(400, ["x"], [], Departures(generator.exponential(size=400), {}), [], 1), 0.05)
+        for _ in range(200)
+    ]
+    assert sum(0 < low <= truth <= high < 2 * truth for _, low, high in found) >= 176
