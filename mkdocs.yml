@@ -34,6 +34,7 @@ nav:
   - Tutorial: tutorial.md
   - own-community.md
   - formulas.md
+  - reading.md
   - fitting.md
   - persistence.md
   - engines.md

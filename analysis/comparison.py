@@ -17,9 +17,9 @@ from analysis.verdict.judgement import reach_verdict, verdict_sentence
 from meanfield import Community, NotApplicableError, attractor, fluctuations, solve, with_parameters
 from meanfield.dynamics.solution import Solution
 from meanfield.errors import positive
-from meanfield.finite_size.event_listing.notes import reading_notes
 from meanfield.finite_size.noise.along_trajectory import Fluctuations
 from meanfield.finite_size.noise.good_size import good_size
+from meanfield.finite_size.reading_notes.notes import reading_notes
 from meanfield.law.presence import can_arrive
 from meanfield.law.timeline import output_times, up_to
 from meanfield.long_form import by_time_and_species

@@ -8,12 +8,12 @@ if TYPE_CHECKING:
     from .dynamics.solution import solve
     from .errors import InputError, NotApplicableError
     from .finite_size.establishment import establishment
-    from .finite_size.event_listing.listing import events
     from .finite_size.master_equation.extinction_time import first_extinction
     from .finite_size.master_equation.over_time import master_equation
     from .finite_size.noise.along_trajectory import fluctuations
     from .finite_size.noise.at_equilibrium import stationary_noise
     from .finite_size.prediction import predict
+    from .finite_size.reading_notes.notes import events
     from .law.building import from_equations, with_events
     from .law.causes import Cause
     from .law.community import Community
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = lazy_exports(
         __name__, solve="dynamics.solution", InputError="errors", NotApplicableError="errors",
-        establishment="finite_size.establishment", events="finite_size.event_listing.listing",
+        establishment="finite_size.establishment", events="finite_size.reading_notes.notes",
         first_extinction="finite_size.master_equation.extinction_time",
         master_equation="finite_size.master_equation.over_time",
         fluctuations="finite_size.noise.along_trajectory",

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from markupsafe import Markup
 
-import meanfield
 from abm import Space
 from abm.engines.catalogue import ENGINES
 from meanfield import Community, InputError, limits, with_parameters
@@ -145,17 +144,16 @@ class Scenario:
             raise AttributeError(f"a Scenario has no attribute {name!r}{hint}")
 
     def _repr_html_(self) -> str:
+        from meanfield.finite_size.reading_notes.notes import reading_notes  # a scenario loads without SciPy
+
         settings = {key: value for key, value in asdict(self.run).items() if value is not None}
         settings |= asdict(self.space) if self.space else {}
         settings |= {
             f"sweep of {name}": ", ".join(f"{x:g}" for x in values) for name, values in self.sweep.items()
         }
         opening = " ".join([f"Scenario {self.name}.", self.description, *self.notes])
-        shown: list[Any] = [
-            self.community,
-            *([meanfield.events(self.community)] if self.community.formulas.has_events else []),
-        ]
-        return displayed(paragraph(opening), *(Markup(each._repr_html_()) for each in shown), row(settings))
+        notes = map(paragraph, reading_notes(self.community))
+        return displayed(paragraph(opening), Markup(self.community._repr_html_()), *notes, row(settings))
 
     @property
     def notes(self) -> tuple[str, ...]:

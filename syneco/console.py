@@ -38,7 +38,7 @@ def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
 
 def print_reading(scenario: "Scenario") -> None:
     """Before any work on individuals, on standard error."""
-    from meanfield.finite_size.event_listing.notes import reading_notes
+    from meanfield.finite_size.reading_notes.notes import reading_notes
 
     for line in reading_notes(scenario.community):
         note(line)

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 ORDER = {
     "": "meanfield abm scenarios analysis syneco",
     "meanfield": "limits errors lazy_exports long_form notebook_html law dynamics stability finite_size",
-    "meanfield.finite_size": "noise master_equation large_deviations forecasts establishment event_listing "
+    "meanfield.finite_size": "noise master_equation large_deviations forecasts establishment reading_notes "
     "prediction",
     "abm": "space max_population user_code bookkeeping encounter individual_rules offers schedule model engines",
     "scenarios": "scenario published files loading runs",

@@ -9,8 +9,8 @@ import pandas as pd
 from analysis.comparison import Comparison
 from analysis.findings.findings import figure_of
 from meanfield import Community
-from meanfield.finite_size.event_listing.listing import EventList
 from meanfield.law.relations import web_of
+from meanfield.law.writing.event_list import EventList
 from meanfield.stability.survey import Survey
 from scenarios import Run
 

@@ -7,6 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from markupsafe import Markup
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield import limits
@@ -19,6 +20,8 @@ from .reading.draft import Statement, drafted
 from .reading.statements import Formulas, checked_name
 from .reading.typed_table import typed_table
 from .writing.equations import titled_equations
+from .writing.event_list import EventList, listed_events
+from .writing.totals import conserved_totals
 from .writing.typesetting import typeset
 
 Floats = NDArray[np.float64]
@@ -176,6 +179,11 @@ class Community:
             self.species, self.stated("growth"), self.stated("effects"), self.paper, self.formulas
         )
 
+    @property
+    def event_list(self) -> EventList:
+        """Without the notes, which need its theory; `meanfield.events` adds them."""
+        return EventList(listed_events(self.law, self.paper), conserved_totals(self.law, self.initial), [])
+
     def _repr_html_(self) -> str:
         symbols = [f"N{i + 1}" for i in range(len(self.species))]
         by_species = {
@@ -184,7 +192,8 @@ class Community:
             "initial": self.initial,
             "turnover": self.turnover,
         }
-        return displayed(typeset(self.equations), table(by_species))
+        events = Markup(self.event_list._repr_html_() if self.formulas.has_events else "")
+        return displayed(typeset(self.equations), table(by_species), events)
 
     def index(self, name: str) -> int:
         if name not in self.species:

@@ -10,7 +10,7 @@ from analysis.intervals import Interval
 from analysis.measures.persistence.estimate import LARGE_DEVIATION, MASTER_EQUATION, SIMULATION
 from analysis.measures.persistence.result import Persistence
 from analysis.phrases import from_logarithm, listed, percent
-from meanfield.finite_size.event_listing.notes import reading_notes
+from meanfield.finite_size.reading_notes.notes import reading_notes
 from meanfield.law.losses import name_of
 
 _NOTABLE = 1e-3  # a risk on the way

@@ -8,7 +8,7 @@ from typing import Any
 
 from analysis.findings.findings import Block, Findings
 from analysis.phrases import counted
-from meanfield.finite_size.event_listing.notes import reading_notes
+from meanfield.finite_size.reading_notes.notes import reading_notes
 from scenarios import Run
 from scenarios.runs.folders.manifest import EARLIER_READING
 

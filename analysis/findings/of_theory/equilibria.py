@@ -10,7 +10,7 @@ import pandas as pd
 from analysis.findings.findings import Block, Findings, table_or
 from analysis.phrases import listed
 from meanfield import Community
-from meanfield.finite_size.event_listing.totals import conserved_totals
+from meanfield.law.writing.totals import conserved_totals
 from meanfield.stability.long_run import after_interventions
 from meanfield.stability.states.state import Equilibrium, format_roots
 from meanfield.stability.survey import is_certified, least_unstable_first, survey
@@ -90,7 +90,9 @@ class EquilibriumFindings(Findings):
 
 
 def totals_sentence(community: Community) -> str | None:
-    totals = [f"{each.total} = {each.start:.6g}" for each in conserved_totals(community)]
+    totals = [
+        f"{each.total} = {each.start:.6g}" for each in conserved_totals(community.law, community.initial)
+    ]
     if not totals:
         return None
     return (

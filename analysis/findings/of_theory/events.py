@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from analysis.findings.findings import Block, Findings, table_or
-from meanfield.finite_size.event_listing.listing import EventList
+from meanfield.law.writing.event_list import EventList
 
 _MOST_EVENTS = 200
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of
 from analysis.phrases import listed
-from meanfield.finite_size.event_listing.notes import reading_notes
 from meanfield.finite_size.prediction import PARTS, Prediction
+from meanfield.finite_size.reading_notes.notes import reading_notes
 from meanfield.law.presence import can_arrive
 from meanfield.stability.survey import survey
 

@@ -33,8 +33,8 @@ class Law:
     ) -> None:
         self.species, self.growth, self.effects, self.turnover = species, growth, effects, turnover
         self.typed, self.values = typed or _nothing_typed(species), values
-        #: The typed events as they were read, before any moved into the arrays.
-        self.as_read = self.typed
+        #: The typed events and the arrays as they were read, before any of the events moved into the arrays.
+        self.as_read, self.stated = self.typed, (growth, effects, turnover)
         #: The growth rates and effects of the equations, if these have that form. The law may still be another.
         self.coefficients: tuple[np.ndarray, np.ndarray] | None = None if typed else (growth, effects)
         if typed and (found := as_coefficients(typed, values)):

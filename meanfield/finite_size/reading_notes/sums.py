@@ -1,37 +1,18 @@
-"""The totals that a community conserves, in its own names."""
+"""Plain sums of densities, and whether the equations keep them at some level."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from meanfield import limits
 from meanfield.law.community import Community, Floats
-from meanfield.law.formulas.printing import as_typed
+from meanfield.law.writing.totals import as_sum
 
 _TRIALS, _ROUNDING = 24, 1e-10
 
 
-class Total(NamedTuple):
-    """A weighted sum of densities. If it is not `exact`, the equations conserve it but single events do not."""
-
-    total: str
-    weights: dict[str, float]
-    start: float
-    exact: bool
-
-
-def conserved_totals(community: Community) -> list[Total]:
-    law = community.law
-    rows = list(law.conserved_exactly)
-    for row in law.conserved:
-        if np.linalg.matrix_rank([*rows, row]) > len(rows):
-            rows.append(row)
-    return [_total(community, row, exact=k < len(law.conserved_exactly)) for k, row in enumerate(rows)]
-
-
-def kept_from_the_start(community: Community) -> Iterator[Total]:
+def kept_from_the_start(community: Community) -> Iterator[tuple[str, float]]:
     """Plain sums that the equations keep at their starting value and at no other, as they keep frequencies at 1."""
     n, found = len(community.species), [set(np.flatnonzero(row).tolist()) for row in community.law.conserved]
     for count in range(2, n + 1) if n <= limits.SEARCHED_SPECIES else [n]:
@@ -41,7 +22,7 @@ def kept_from_the_start(community: Community) -> Iterator[Total]:
             net, gross = change_of_sum(community, members, start)
             if gross.any() and (np.abs(net) <= _ROUNDING * gross).all():
                 found.append(set(members))
-                yield _total(community, np.isin(np.arange(n), members).astype(float), exact=False)
+                yield as_sum(np.isin(np.arange(n), members).astype(float), community.species), start
 
 
 def change_of_sum(community: Community, members: list[int], level: float) -> tuple[Floats, Floats]:
@@ -55,18 +36,3 @@ def change_of_sum(community: Community, members: list[int], level: float) -> tup
     steps = law.events.changes[:, members].sum(axis=1)
     with np.errstate(invalid="ignore"):
         return steps @ rates, np.abs(steps) @ np.abs(rates)
-
-
-def as_sum(weights: Floats, species: Sequence[str]) -> str:
-    terms = (
-        f"{'+' if weights[i] > 0 else '-'} {f'{abs(weights[i]):.6g}*' * (abs(weights[i]) != 1).item()}"
-        + as_typed(species[i])
-        for i in np.flatnonzero(weights).tolist()
-    )
-    return " ".join(terms).removeprefix("+ ")
-
-
-def _total(community: Community, weights: Floats, *, exact: bool) -> Total:
-    names = community.species
-    by_name = {names[i]: float(weights[i]) for i in np.flatnonzero(weights)}
-    return Total(as_sum(weights, names), by_name, float(weights @ community.initial), exact)

@@ -3,22 +3,22 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from meanfield.errors import instance
-from meanfield.law.community import Community
+from meanfield.law.events.law import Law
 from meanfield.law.events.table import Event
 from meanfield.law.formulas.printing import as_text
 from meanfield.law.formulas.tree import Formula, density, is_negated, negated, number, parameter
 from meanfield.law.formulas.trials import at_trials
-from meanfield.law.reading.draft import drafted
+from meanfield.law.papers import Paper
 from meanfield.notebook_html import displayed, paragraph, table
 
-from .notes import reading_notes
-from .totals import Total, conserved_totals
+from .totals import Total
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class ListedEvent(NamedTuple):
@@ -39,8 +39,10 @@ class EventList:
     conserved: list[Total]
     notes: list[str]
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each event, with its change as text."""
+        import pandas as pd  # a scenario loads without it
+
         rows = [
             (
                 event.name,
@@ -71,29 +73,20 @@ class EventList:
         return displayed(table(self.to_frame()), *map(paragraph, [*self.explanation, *self.notes]))
 
 
-def events(community: Community) -> EventList:
-    """The events that individuals follow, the totals that are conserved, and notes on how the equations were read.
-
-    Examples:
-        >>> import meanfield
-        >>> sis = meanfield.from_equations({"S": "g I - b S I", "I": "b S I - g I"}, parameters={"b": 2, "g": 1})
-        >>> [(event.name, event.rate) for event in meanfield.events(sis).events]
-        [('S to I', 'b*S*I'), ('I to S', 'g*I')]
-    """
-    law = instance("community", community, Community).law
+def listed_events(law: Law, paper: Paper | None) -> list[ListedEvent]:
     trials = at_trials([event.rate for event in law.as_read], values=law.values)
-    typed = (_of_typed(community, event, rates) for event, rates in zip(law.as_read, trials, strict=True))
+    typed = (_of_typed(law.species, event, rates) for event, rates in zip(law.as_read, trials, strict=True))
     listed, seen = [], Counter[str]()
-    for event in (*_of_coefficients(community), *typed):
+    for event in (*_of_coefficients(law, paper), *typed):
         seen[event.name] += 1
         listed.append(
             event._replace(name=f"{event.name} ({seen[event.name]})") if seen[event.name] > 1 else event
         )
-    return EventList(listed, conserved_totals(community), list(reading_notes(community)))
+    return listed
 
 
-def _of_typed(community: Community, event: Event, trials: np.ndarray) -> ListedEvent:
-    names, rate = community.species, event.written or event.rate
+def _of_typed(names: tuple[str, ...], event: Event, trials: np.ndarray) -> ListedEvent:
+    rate = event.written or event.rate
     ways = event.ways(np.fmin.reduce(trials, initial=0), np.fmax.reduce(trials, initial=0))
     as_written = {
         i: -step if event.is_term and is_negated(rate) else step for i, step in event.change.items()
@@ -113,11 +106,9 @@ def _of_typed(community: Community, event: Event, trials: np.ndarray) -> ListedE
     )
 
 
-def _of_coefficients(community: Community) -> Iterator[ListedEvent]:
-    names, paper = community.species, community.paper
-    growth, effects = community.stated("growth"), community.stated("effects")
+def _of_coefficients(law: Law, paper: Paper | None) -> Iterator[ListedEvent]:
+    names, (growth, effects, turnovers) = law.species, law.stated
     symbols = {(slot.field, slot.position): name for name, slot in paper.slots.items()} if paper else {}
-    linked = set(drafted(community.statement).linked_effects)
 
     def listed(i: int, value: float, symbol: str | None, each: Formula) -> ListedEvent:
         rate = (parameter(symbol) if symbol else number(abs(value))) * each
@@ -126,10 +117,9 @@ def _of_coefficients(community: Community) -> Iterator[ListedEvent]:
             name, as_text(rate, names), {names[i]: 1 if value > 0 else -1}, False, each.kind == "^"
         )
 
-    for i, turnover in enumerate(community.turnover):
+    for i, turnover in enumerate(turnovers):
         own = [(growth[i], symbols.get(("growth", i))), (turnover, None), (-turnover, None)]
         yield from (listed(i, value, symbol, density(i)) for value, symbol in own if value)
         for j in np.flatnonzero(effects[i]).tolist():
             pair = density(i) ** 2 if i == j else density(i) * density(j)
-            if (i, j) not in linked:
-                yield listed(i, effects[i, j], symbols.get(("effects", (i, j))), pair)
+            yield listed(i, effects[i, j], symbols.get(("effects", (i, j))), pair)

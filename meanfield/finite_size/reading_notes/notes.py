@@ -1,11 +1,13 @@
 """What a user must be told of a reading: a plausible other one, or what it does that the equations do not."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 
+from meanfield.errors import instance
 from meanfield.law.community import Community
 from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.formulas.printing import as_text
@@ -13,14 +15,30 @@ from meanfield.law.formulas.tape import recorded
 from meanfield.law.formulas.tree import Formula, in_order, is_negated, unnamed
 from meanfield.law.reading.draft import Draft, drafted
 from meanfield.law.reading.links import Entry, Match, is_in_proportion
+from meanfield.law.writing.event_list import EventList
+from meanfield.law.writing.totals import conserved_totals
 from meanfield.stability.long_run import after_interventions
 from meanfield.stability.survey import survey
 
 from .bracket_notes import bracket_notes
-from .totals import conserved_totals, kept_from_the_start
+from .sums import kept_from_the_start
 
 _MOST_NAMED = 4
 _STILL = 1e-6  # of the events a little way off
+
+
+def events(community: Community) -> EventList:
+    """The events that individuals follow, the totals that are conserved, and notes on how the equations were read.
+
+    Examples:
+        >>> import meanfield
+        >>> sis = meanfield.from_equations({"S": "g I - b S I", "I": "b S I - g I"}, parameters={"b": 2, "g": 1})
+        >>> [(event.name, event.rate) for event in meanfield.events(sis).events]
+        [('S to I', 'b*S*I'), ('I to S', 'g*I')]
+    """
+    return replace(
+        instance("community", community, Community).event_list, notes=list(reading_notes(community))
+    )
 
 
 @lru_cache(maxsize=16)
@@ -104,11 +122,11 @@ def _of_totals(community: Community, *, may_link: bool) -> Iterator[str]:
     key = "Events under [events] that change several species at once can keep it exactly."
     if may_link:
         key = "If a loss and a gain match, link = true under [reading] makes them one event."
-    if loose := [each.total for each in conserved_totals(community) if not each.exact]:
+    if loose := [each.total for each in conserved_totals(community.law, community.initial) if not each.exact]:
         yield f"The equations conserve {' and '.join(loose)}, but individuals only on average, so it wanders. {key}"
-    for each in islice(kept_from_the_start(community), _MOST_NAMED) if community.law.typed else ():
+    for total, start in islice(kept_from_the_start(community), _MOST_NAMED) if community.law.typed else ():
         yield (
-            f"The equations keep {each.total} at its start of {each.start:.6g}, but single births and deaths change "
+            f"The equations keep {total} at its start of {start:.6g}, but single births and deaths change "
             f"it, so among individuals it holds at best on average. {key}"
         )
 

@@ -15,8 +15,9 @@ from meanfield.law.formulas.trials import at_trials, signs_of_sum
 from meanfield.law.reading.brackets import as_meant, has_both_signs
 from meanfield.law.reading.draft import Draft
 from meanfield.law.reading.links import Entry, is_in_proportion
+from meanfield.law.writing.totals import as_sum
 
-from .totals import as_sum, change_of_sum
+from .sums import change_of_sum
 
 _WHOLE = 'brackets = "whole" under [reading]'
 _CAPACITY = re.compile(r"[Kk][\W\w]?$|[Kk][_\d]|.*capacity")  # which populations are known to overshoot

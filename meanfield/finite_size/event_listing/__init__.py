@@ -1,1 +1,0 @@
-"""What equations have become among individuals, as a user is shown it."""
