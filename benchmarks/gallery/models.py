@@ -249,6 +249,12 @@ EPIDEMICS = {
         """-> S: mu \n S -> I: beta*S*I \n S -> V: v*S \n V -> I: (1 - e)*beta*V*I \n I -> S: g*I
         S ->: mu*S \n V ->: mu*V \n I ->: mu*I""",
     ),
+    "media coverage": Model(
+        {"S": "mu - b(1 - m I/(k + I)) S I - mu S", "I": "(b(1 - m I/(k + I)) S - g - mu) I"},
+        {"b": 3, "m": 0.5, "k": 0.2, "g": 1, "mu": 0.2},
+        [0.9, 0.1],
+        "-> S: mu \n S -> I: b*(1 - m*I/(k + I))*S*I \n S ->: mu*S \n I ->: (g + mu)*I",
+    ),
     "Ross-Macdonald": Model(
         {"x": "m a b y (1 - x) - r x", "y": "a c x (1 - y) - mu y"},
         {"m": 4, "a": 0.5, "b": 0.5, "c": 0.8, "r": 0.2, "mu": 0.5},

@@ -8,7 +8,7 @@ import numpy as np
 from meanfield.law.community import Community
 from meanfield.law.formulas.derivatives import derivative
 from meanfield.law.formulas.evaluation import value_of
-from meanfield.law.formulas.expansion import Term, multiplied_out
+from meanfield.law.formulas.expansion import Keeping, Term, multiplied_out
 from meanfield.law.formulas.printing import as_text
 from meanfield.law.formulas.tree import ZERO, Formula, density, in_order, substituted, unnamed
 from meanfield.law.formulas.trials import at_trials, signs_of_sum
@@ -28,7 +28,7 @@ def bracket_notes(community: Community, draft: Draft) -> Iterator[str]:
     choice, doubtful = community.formulas.reading.brackets, set()
     bounds: dict[str, tuple[float, str]] = {}  # for each sum, the highest; a lower one is an equilibrium
     for i, equation in draft.equations.items() if choice != "whole" else ():
-        for bracket in _opened(equation, choice):
+        for bracket in _opened(equation, draft.keeping):
             text = f"({as_text(bracket, community.species)})"
             beside = [
                 part for each in in_order([equation]) if each.kind == "*" and bracket in each.parts
@@ -54,12 +54,12 @@ def _are_opened(brackets: list[str]) -> str:
     return f"{' and '.join(brackets)} {'are' if len(brackets) > 1 else 'is'} opened into births and deaths"
 
 
-def _opened(equation: Formula, choice: str | None) -> list[Formula]:
+def _opened(equation: Formula, keeping: Keeping | None) -> list[Formula]:
     """Those whose terms have both signs."""
     found: dict[Formula, None] = {}
 
     def kept(bracket: Formula) -> Term | None:
-        whole = None if choice else as_meant(bracket)
+        whole = keeping(bracket) if keeping else None
         if not whole and bracket.kind == "+" and has_both_signs(multiplied_out(bracket, as_meant)):
             found[bracket] = None
         return whole

@@ -1,25 +1,57 @@
 """The terms of an equation: which brackets are opened, and which terms are gathered into one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 
-from meanfield.law.formulas.expansion import Term, divided, is_whole_power, multiplied_out
+from meanfield import limits
+from meanfield.errors import InputError
+from meanfield.law.formulas.expansion import Keeping, Term, divided, is_whole_power, multiplied_out
 from meanfield.law.formulas.normal_form import normal_form
 from meanfield.law.formulas.tree import Formula, in_order, is_negated, negated, total, unnamed
 from meanfield.law.formulas.trials import at_trials, signs_of_sum
+
+from .links import Entry, matches
 
 _MOST_GATHERED = 40  # terms among which those that cancel are sought
 _MOST_ABSENT = 5  # species, whose every pattern of absence is tried
 
 
-def terms_of(equation: Formula, species: int, brackets: str | None) -> list[Term]:
+def terms_of(equation: Formula, species: int, keeping: Keeping | None) -> list[Term]:
+    """Without a rule for `keeping` brackets, everything is multiplied out."""
+    return _gathered(multiplied_out(equation, keeping), species) if keeping else multiplied_out(equation)
+
+
+def rule_for(equations: Mapping[int, Formula], brackets: str | None) -> Keeping | None:
     """`brackets` is the key of the reading."""
-    if brackets == "open":
-        return multiplied_out(equation)
-    return _gathered(multiplied_out(equation, as_one if brackets == "whole" else as_meant), species)
+    if brackets:
+        return as_one if brackets == "whole" else None
+    shared = _shared(equations) if len(equations) > 1 else set()
+    return lambda bracket: as_one(bracket) if bracket in shared else as_meant(bracket)
+
+
+def _shared(equations: Mapping[int, Formula]) -> set[Formula]:
+    """The brackets that lessen a rate at which one species loses and another gains, as caution lessens infection."""
+
+    def lessens(bracket: Formula) -> bool:
+        signs = {(not part.species, is_negated(part)) for part in bracket.parts}
+        return (
+            bracket.kind == "+"
+            and (True, False) in signs
+            and (False, True) in signs
+            and (False, False) not in signs
+        )
+
+    entries = []
+    for i, equation in equations.items():
+        with suppress(InputError):  # it is reported with its place once the terms are made
+            terms = multiplied_out(equation, lambda each: as_one(each) if lessens(each) else as_meant(each))
+            entries += [Entry(i, term) for term in terms if any(lessens(base) for base, _ in term.powers)]
+    matched = (entry for match in matches(entries[: limits.EVENTS]) for entry in match.entries)
+    return {base for entry in matched for base, power in entry.term.powers if power > 0 and lessens(base)}
 
 
 def as_one(bracket: Formula) -> Term:

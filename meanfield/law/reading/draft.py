@@ -9,13 +9,13 @@ from typing import NamedTuple
 from meanfield import limits
 from meanfield.errors import whole
 from meanfield.law.events.table import Event
-from meanfield.law.formulas.expansion import Term, divided, gated
+from meanfield.law.formulas.expansion import Keeping, Term, divided, gated
 from meanfield.law.formulas.normal_form import normal_form
 from meanfield.law.formulas.parsing import parse
 from meanfield.law.formulas.printing import as_text
 from meanfield.law.formulas.tree import Formula, density, parameter, substituted, unnamed
 
-from .brackets import terms_of
+from .brackets import rule_for, terms_of
 from .links import Entry, Flows, Match, Process, is_in_proportion, matches
 from .names import meanings, naming, within_limits
 from .statements import NamedEvent, Reading
@@ -44,6 +44,7 @@ class Statement(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Draft:
     equations: Mapping[int, Formula]
+    keeping: Keeping | None  # the rule for their brackets
     events: tuple[Event, ...]
     unlinked: list[Entry]  # the terms that change one species each
     linked: list[Match]
@@ -57,10 +58,12 @@ def drafted(statement: Statement) -> Draft:
     names = meanings(species, statement.parameters, dict(statement.quantities), hints)
     equations, entries = {}, []
     for name, text in statement.equations:
-        i = species.index(name)
         with naming(f"the equation of {name}"):
-            equations[i] = within_limits(parse(text, names, hints))
-            entries += [Entry(i, term) for term in terms_of(equations[i], i, reading.brackets)]
+            equations[species.index(name)] = within_limits(parse(text, names, hints))
+    keeping = rule_for(equations, reading.brackets)
+    for i, equation in equations.items():
+        with naming(f"the equation of {species[i]}"):
+            entries += [Entry(i, term) for term in terms_of(equation, i, keeping)]
         whole("the number of events and terms", len(entries) + len(statement.events), 0, limits.EVENTS)
     whole("the number of events", len(statement.events), 0, limits.EVENTS)
     named = []
@@ -82,7 +85,7 @@ def drafted(statement: Statement) -> Draft:
         replace(each, is_transfer=flows.is_transfer(Process(each.change, each.rate))) for each in named
     ]
     taken = [place for entry, place in effects.items() if entry in rests]
-    return Draft(equations, tuple(events), unlinked, linked, apart, taken)
+    return Draft(equations, keeping, tuple(events), unlinked, linked, apart, taken)
 
 
 def _flows(entries: list[Entry], named: list[Event], statement: Statement) -> Flows:

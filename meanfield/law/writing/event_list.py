@@ -10,7 +10,17 @@ import numpy as np
 from meanfield.law.events.law import Law
 from meanfield.law.events.table import Event
 from meanfield.law.formulas.printing import as_text
-from meanfield.law.formulas.tree import Formula, density, is_negated, negated, number, parameter
+from meanfield.law.formulas.tree import (
+    Formula,
+    density,
+    is_negated,
+    named,
+    negated,
+    number,
+    parameter,
+    rebuilt,
+    rewritten,
+)
 from meanfield.law.formulas.trials import at_trials
 from meanfield.law.papers import Paper
 from meanfield.notebook_html import displayed, paragraph, table
@@ -86,7 +96,7 @@ def listed_events(law: Law, paper: Paper | None) -> list[ListedEvent]:
 
 
 def _of_typed(names: tuple[str, ...], event: Event, trials: np.ndarray) -> ListedEvent:
-    rate = event.written or event.rate
+    rate = rewritten(event.written or event.rate, _as_typed)
     ways = event.ways(np.fmin.reduce(trials, initial=0), np.fmax.reduce(trials, initial=0))
     as_written = {
         i: -step if event.is_term and is_negated(rate) else step for i, step in event.change.items()
@@ -104,6 +114,16 @@ def _of_typed(names: tuple[str, ...], event: Event, trials: np.ndarray) -> Liste
         len(ways) > 1,
         event.actor is not None and i in event.per_capita[i].species,
     )
+
+
+def _as_typed(formula: Formula, parts: list[Formula]) -> Formula:
+    """Numbers were multiplied together as they were read, which hides π and leaves rounding errors."""
+    if formula.kind != "number":
+        return rebuilt(formula, parts)
+    turns = float(f"{formula.value / np.pi:.6g}")
+    if turns and np.isclose(turns * np.pi, formula.value, rtol=1e-15, atol=0):
+        return number(turns) * named("pi", number(np.pi))
+    return number(float(f"{formula.value:.15g}"))
 
 
 def _of_coefficients(law: Law, paper: Paper | None) -> Iterator[ListedEvent]:
