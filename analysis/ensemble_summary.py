@@ -37,6 +37,7 @@ class EnsembleSummary:
     extinction_time: Floats
     overflow: NDArray[np.bool_]
     end_time: Floats
+    last_seen: Ints  # (replicate, species): the last output at which it was there, if it ever was
 
 
 def refuse_sweep(run: Run) -> None:
@@ -63,7 +64,11 @@ def summarise(batches: Iterable[Batch]) -> EnsembleSummary:
         spans = windows(batch.counts.shape[1])
         window_means = np.stack([batch.counts[:, span].mean(axis=1) for span in spans], axis=1)
         end = batch.counts[:, -1].copy()  # a view would keep the whole batch alive
-        by_replicate.append((window_means, end, batch.extinction_time, batch.overflow, batch.end_time))
+        last_seen = batch.counts.shape[1] - 1 - (batch.counts[:, ::-1] > 0).argmax(axis=1)
+        last_seen = (last_seen * (batch.counts > 0).any(axis=1)).astype(np.int32)
+        by_replicate.append(
+            (window_means, end, batch.extinction_time, batch.overflow, batch.end_time, last_seen)
+        )
     assert moments is not None
     columns = (np.concatenate(column) for column in zip(*by_replicate, strict=True))
     return EnsembleSummary(moments.running, *moments.mean_and_sd(), np.concatenate(sample), *columns)
@@ -120,11 +125,14 @@ def _labels(community: Community, present: tuple[int, ...], densities: Floats) -
     return np.array([state.label for state in states], dtype=object)[np.argmin(distances, axis=0)]
 
 
-def final_losses(community: Community, ensemble: EnsembleSummary) -> Floats:
-    """The times of extinction, but NaN for a species that has come back or that events could yet bring back."""
+def final_losses(community: Community, ensemble: EnsembleSummary, times: Floats) -> Floats:
+    """The times of extinction, but NaN for a species that has come back or that events could yet bring back.
+
+    One that came back for a while is dated from the last of the output `times` at which it was there.
+    """
     if not can_arrive(community).any():
         return ensemble.extinction_time
     patterns, which = np.unique(ensemble.end > 0, axis=0, return_inverse=True)
     gone = [~involved(in_the_end(community).starting_at(pattern.astype(float))) for pattern in patterns]
     undone = can_arrive(community) & (~np.array(gone)[which] | ensemble.overflow[:, None])
-    return np.where(undone, np.nan, ensemble.extinction_time)
+    return np.where(undone, np.nan, np.maximum(ensemble.extinction_time, times[ensemble.last_seen]))

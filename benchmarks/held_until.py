@@ -4,14 +4,17 @@ The truth is that of one ensemble of 100,000, from its mean and its departures a
 """
 
 import logging
+from functools import cache
 from itertools import count
 
 import numpy as np
 from regimes import CHAOS, CYCLE, LOGISTIC, rivals
 
-import analysis
-from meanfield import from_equations
+from analysis.answer import sentence
+from analysis.ensemble_summary import summarise
+from meanfield import attractor, from_equations, solve
 from scenarios import load, simulate
+from scenarios.runs.run import batches, ceiling_at
 
 ENSEMBLES, TOLERANCE = 100, 0.05
 logging.disable()
@@ -36,9 +39,19 @@ CASES = {
 }
 
 
+@cache
+def theory(source, size, until):
+    scenario = load(source, engine="fast", size=size, until=until)
+    community = scenario.community.rounded(size)
+    return scenario, solve(community, until=until, samples=scenario.run.samples), attractor(community)
+
+
 def answer(source, size, until, replicates):
-    scenario = load(source, engine="fast", size=size, until=until, replicates=replicates, seed=next(seeds))
-    return analysis.compare(simulate(scenario)).equations
+    """As `compare` gives it, without the work of the verdict."""
+    scenario, ode, fate = theory(source, size, until)
+    run = simulate(scenario.change(replicates=replicates, seed=next(seeds)))
+    ensemble = summarise(batch for _, batch in batches(run))
+    return sentence.answer(run.scenario, ceiling_at(run), ensemble, ode, fate, TOLERANCE)
 
 
 def true_time(agreement):

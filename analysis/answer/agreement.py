@@ -80,7 +80,7 @@ def measure_agreement(
         if ode.community.formulas
         else (ode.community.initial > 0) & ~fading
     )
-    losses = final_losses(ode.community, ensemble)
+    losses = final_losses(ode.community, ensemble, times)
 
     events: _Events = {("lost", names[i]): losses[:, i] for i in np.flatnonzero(kept)}
     gone = fading & (counts[-1] <= _GONE * peak) & (len(compared) == len(times))

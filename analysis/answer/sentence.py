@@ -170,6 +170,8 @@ def _held(held: Interval) -> str:
     if held.high == 0:
         return "they are already off at the first output time"
     estimate, low, high = map(rounded_time, held)
+    if not held.estimate:
+        return f"they may be off from the start, and held on average until t = {high} at most (95% interval)"
     return f"they held on average until t = {estimate}" + f" (95% interval {low} to {high})" * (low != high)
 
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 import analysis
 import meanfield
+from analysis.ensemble_summary import final_losses
 from scenarios import load, simulate, to_toml
 
 
@@ -130,3 +131,13 @@ def test_a_replicator_that_runs_away_is_no_false_alarm_and_a_wrong_rate_is_still
         "agrees",
         "differs",
     ]
+
+
+def test_a_life_stage_that_came_back_departs_when_it_is_last_gone():
+    flickering = meanfield.with_events(STAGES, interventions=[{"at": 9.95, "set": {"young": 0, "adult": 0}}])
+    run = simulate(load(flickering.starting_at([0.2, 0]), engine="exact", size=5, seed=1))
+    last_seen = run.trajectories.query("count > 0").groupby(["replicate", "species"])["time"].max().unstack()
+    community = run.scenario.community
+    losses = final_losses(community, analysis.compare(run)._ensemble, run.trajectories["time"].unique())
+    assert (losses[:, 0] >= last_seen["young"]).all()
+    assert (run.extinctions.query("species == 'young'")["time"].to_numpy() < last_seen["young"] - 1).any()
