@@ -15,9 +15,9 @@ from meanfield.law.formulas.tape import recorded
 from meanfield.law.formulas.tree import Formula, in_order, is_negated, unnamed
 from meanfield.law.reading.draft import Draft, drafted
 from meanfield.law.reading.links import Entry, Match, is_in_proportion
+from meanfield.law.timeline import in_the_end
 from meanfield.law.writing.event_list import EventList
 from meanfield.law.writing.totals import conserved_totals
-from meanfield.stability.long_run import after_interventions
 from meanfield.stability.survey import survey
 
 from .bracket_notes import bracket_notes
@@ -48,7 +48,7 @@ def reading_notes(community: Community) -> tuple[str, ...]:
         return tuple(_of_totals(community, may_link=True))
     draft, link = drafted(community.statement), community.formulas.reading.link
     return (
-        *_of_stillness(after_interventions(community)),
+        *_of_stillness(community),
         *bracket_notes(community, draft),
         *(_of_links(community, draft) if link is None else ()),
         *["link = true under [reading] joins nothing: no loss matches a gain."]
@@ -133,7 +133,7 @@ def _of_totals(community: Community, *, may_link: bool) -> Iterator[str]:
 
 def _of_stillness(community: Community) -> Iterator[str]:
     """Where a single term is both the births and the deaths, they stop together."""
-    law, n = community.law, len(community.species)
+    law, n = in_the_end(community).law, len(community.species)
     may_stop = [
         i
         for i in np.flatnonzero(law.typed.changes.any(axis=0)).tolist()

@@ -183,7 +183,7 @@ class _Parser:
             return f"{name} needs brackets right after it, as in {name}(x)^2"
         if name == "e":
             return "e is not a parameter; write exp(...) for a power of Euler's number, or give it a value"
-        if ways := ways_to_read(name, self._names):
+        if ways := ways_to_read(name, self._names, is_called=self._sees(*_BRACKETS)):
             return f"unknown name {name!r}. Did you mean {' or '.join('*'.join(way) for way in ways)}?"
         if self._sees(*_BRACKETS):
             return str(unknown("function or name", name, [*FUNCTIONS, *self._names]))

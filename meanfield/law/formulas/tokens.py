@@ -36,6 +36,8 @@ _HINTS = {
     ".": "put a name that holds a dot in backticks",
 }
 _CALLED, _GIVEN = (*FUNCTIONS, "ln"), ("t", "pi", "π")
+# Functions that a user may try. Before a bracket they are never products, although t*a*n could be one.
+_NOT_OFFERED = "tan cot sec asin acos atan sinh cosh erf pow mod sign sgn step floor ceil round sum if lg"
 _SHOWN = 50  # characters on either side of a mistake
 
 
@@ -91,7 +93,12 @@ def ways_to_read(word: str, names: Collection[str], *, is_called: bool = False) 
         forms = (part, *(unicodedata.normalize(form, part) for form in ("NFKC", "NFD")))
         return any(form in names or form in _GIVEN for form in forms)
 
-    if is_known(word) or word in _CALLED or len(word) > limits.NAME_LENGTH:
+    if (
+        is_known(word)
+        or word in _CALLED
+        or (is_called and word in _NOT_OFFERED.split())
+        or len(word) > limits.NAME_LENGTH
+    ):
         return []
     ways: dict[int, list[list[str]]] = {len(word): [[]]}  # by where they start
     for start in reversed(range(len(word))):

@@ -72,6 +72,8 @@ def as_meant(bracket: Formula) -> Term | None:
         return None
     if not bracket.species:
         return as_one(bracket) if _takes_from_a_number(terms) else None
+    if _is_polynomial(bracket) and all(part.kind != "named" for part in in_order([bracket])):
+        return None
     return _if_of_one_sign(list(bracket.parts), signs_of_sum(at_trials([term.formula for term in terms])))
 
 
@@ -111,9 +113,7 @@ def _gathered(terms: list[Term], species: int) -> list[Term]:
     """Terms that cancel while some species is absent are one response that was written without its bracket."""
     for absent in _absences(terms, species):
         formulas = [term.formula for term in terms]
-        open_to_it = [
-            k for k, formula in enumerate(formulas) if not any(divided(unnamed(formula), i) for i in absent)
-        ]
+        open_to_it = [k for k, formula in enumerate(formulas) if _plain_factors(formula).isdisjoint(absent)]
         if not (has_both_signs([terms[k] for k in open_to_it]) and len(open_to_it) <= _MOST_GATHERED):
             continue
         trials = at_trials([formulas[k] for k in open_to_it], absent)
@@ -140,11 +140,22 @@ def _bracketed(terms: list[Term]) -> Term:
     return Term(scale * inner.coefficient, (*common, *inner.powers))
 
 
+@lru_cache(maxsize=20_000)
+def _plain_factors(formula: Formula) -> frozenset[int]:
+    return frozenset(i for i in formula.species if divided(unnamed(formula), i))
+
+
 def _absences(terms: list[Term], species: int) -> Iterator[tuple[int, ...]]:
-    """The species itself, and then those within functions and denominators."""
+    """The species itself, and then those within the functions and denominators of terms that could cancel."""
     yield (species,)
+    signed = [(_plain_factors(term.formula), term.coefficient > 0) for term in terms]
     within = {
-        i for term in terms for base, power in term.powers if power < 0 or base.parts for i in base.species
+        i
+        for term, (factors, is_gain) in zip(terms, signed, strict=True)
+        if (factors, not is_gain) in signed
+        for base, power in term.powers
+        if power < 0 or base.parts
+        for i in base.species - factors
     }
     others = sorted(within - {species})
     for count in range(1, len(others) + 1 if len(others) <= _MOST_ABSENT else 2):

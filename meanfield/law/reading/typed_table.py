@@ -20,6 +20,7 @@ from .draft import Draft, Statement, drafted
 # Unremarkable densities and times, at which to see whether a rate is finite.
 _TRIAL_SCALES = np.array([0.6180339, 1234.567, 0.0007891])
 _MOST_ABSENT = 6  # species of one rate, whose every pattern of absence is tried
+_MOST_FACES = 300  # in all, beside the absence of each species alone
 
 
 class _Questions(NamedTuple):
@@ -85,20 +86,21 @@ def _questions(draft: Draft, n: int) -> _Questions:
     links = [k for k, event in enumerate(events) if event.is_term and len(event.change) > 1]
     doubtful = [k for k, event in enumerate(events) if may_be_undefined(event.rate)]
     per_capita = [(k, i) for k in doubtful for i in events[k].per_capita]
-    absences: list[tuple[int, ...]] = [(), *((i,) for i in range(n))]
+    absences: list[tuple[int, ...]] = [(), *((i,) for i in range(n)), tuple(range(n))]
     for species in dict.fromkeys(tuple(sorted(events[k].rate.species)) for k in doubtful):
         if len(species) <= _MOST_ABSENT:
             patterns = product((False, True), repeat=len(species))
             absences += [tuple(np.compress(pattern, species).tolist()) for pattern in patterns]
         else:
             absences += [species, *(tuple(j for j in species if j != i) for i in species)]
+    faces = list(dict.fromkeys(absences))[: n + _MOST_FACES]
     return _Questions(
         links,
         recorded([bounds_while_positive(events[k].rate)[0] for k in links]),
         doubtful,
         per_capita,
         recorded([*(events[k].rate for k in doubtful), *(events[k].per_capita[i] for k, i in per_capita)]),
-        np.array([[i not in absent for absent in dict.fromkeys(absences)] for i in range(n)]),
+        np.array([[i not in absent for absent in faces] for i in range(n)]),
     )
 
 

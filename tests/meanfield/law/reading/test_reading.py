@@ -132,6 +132,17 @@ def test_coefficients_are_linked_only_on_request_and_only_while_they_stay_equal(
         load(linked, sweep={"y.effects.x": [1, 2]})
 
 
+def test_numbers_alone_are_an_equation_too():
+    assert listed(from_equations({"x": "2 - 1"})) == [("2", {"x": 1}), ("1", {"x": -1})]
+
+
+@pytest.mark.parametrize("effect", ["{}", "{0}/(1 + {0})"])
+def test_a_bracket_of_many_species_is_opened_although_it_is_seldom_positive(effect):
+    names = [f"x{k}" for k in range(40)]
+    crowded = f"x0 (1 - {' - '.join(effect.format(name) for name in names)})"
+    assert len(listed(from_equations(dict.fromkeys(names, "0") | {"x0": crowded}))) == 41
+
+
 def test_no_value_changes_the_reading():
     pair = from_equations({"x": "1 - a x", "y": "b x - y^2"}, parameters={"a": 2, "b": 3})
     assert listed(with_parameters(pair, {"b": 2})) == listed(pair)
@@ -193,5 +204,7 @@ def test_names_may_run_together_only_where_they_can_mean_one_thing(tmp_path):
     assert scenario.notes == ("βSI is read as β*S*I.", "Sexp is read as S*exp.", "βt is read as β*t.")
     with pytest.raises(InputError, match=r"Did you mean a\*b\*x or ab\*x"):
         from_equations({"x": "abx"}, parameters={"a": 1, "b": 2, "ab": 3})
+    with pytest.raises(InputError, match="unknown function or name 'tan'"):
+        from_equations({"x": "tan(x)"}, parameters={"a": 1, "n": 2})
     with pytest.raises(InputError, match="belongs to the power"):
         from_equations({"x": "x^ab"}, parameters={"a": 1, "b": 2})
