@@ -14,7 +14,7 @@ def automatic_max_population(community: Community, size: float, until: float, ce
     """Ten times the ODE's peak; if the ODE runs away, ten times what the species hold on their own."""
     path = rough_path(community, until)
     totals = size * path(path.grid).sum(axis=1)
-    usual = totals.max()
+    usual = max(totals.max(), size * community.initial.sum())  # founders may die at once
     if path.stopped == "runaway" or usual > ceiling:
         flow = community.law.flow
         limitation = -np.diag(flow.effects)

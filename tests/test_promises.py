@@ -80,6 +80,7 @@ def test_results_have_the_attributes_that_the_manual_lists():
         "individuals_along": analysis.individuals_along(diagram, scenario),
         "equilibria": meanfield.equilibria(PAIR),
         "Community": PAIR,
+        "events": meanfield.events(PAIR),
         "solve": meanfield.solve(PAIR, until=1),
         "equilibrium": state,
         "certificate": meanfield.certificate(PAIR),

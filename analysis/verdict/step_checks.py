@@ -13,7 +13,7 @@ import numpy as np
 from abm.engines.engine import Bias
 from analysis.intervals import count_interval, normal_interval, scaled_chi_square_interval
 from meanfield import Community, NotApplicableError
-from meanfield.finite_size.forecasts.exact import MOSTLY, Forecast, exact_forecast
+from meanfield.finite_size.forecasts.exact import MOSTLY, Forecast, exact_forecast, forecast_sums
 from meanfield.finite_size.forecasts.restarted_expansion import (
     BRANCHING_PROCESS,
     restarted_forecast,
@@ -22,6 +22,7 @@ from meanfield.finite_size.forecasts.restarted_expansion import (
 from meanfield.law.community import Floats, Ints
 from meanfield.law.presence import can_arrive, can_immigrate
 from meanfield.law.timeline import stage_numbers, stages
+from meanfield.law.writing.totals import as_sum
 
 from .checks import SAFETY, Check
 
@@ -63,6 +64,15 @@ def step_checks(
         chosen = forecast.usable & ~overflowed & ((steps.start[:, i] > 0) | immigrants[i])
         checks += _of_moments(name, i, chosen, steps, forecast, bias, int(jumps[i]))
         checks += _of_losses(name, i, chosen & ~np.isnan(forecast.loss[:, i]), steps, forecast)
+    sums = forecast_sums(community)
+    for k in range(len(jumps), sums.shape[1]):
+        if any((stage.community.law.moves @ sums[:, k]).any() for stage in stages(community)):
+            summed, name = (
+                steps._replace(start=steps.start @ sums, end=steps.end @ sums),
+                as_sum(sums[:, k], community.species),
+            )
+            chosen = forecast.usable & ~overflowed & (((steps.start > 0) | immigrants) @ sums[:, k] > 0)
+            checks += _of_moments(name, k, chosen, summed, forecast, bias, int((jumps * sums[:, k]).max()))
     checks += _of_returns(community, sample)
     if overflowed.any():
         checks.append(

@@ -10,7 +10,7 @@ import numpy as np
 from .community import Community, Floats
 from .events.flow import Flow
 from .events.table import Event, EventTable
-from .formulas.normal_form import normal_form
+from .formulas.symbolic.normal_form import normal_form
 from .formulas.tree import is_negated
 
 # Keyed by the signs of (the partner's effect on the individual, the individual's effect on the partner).

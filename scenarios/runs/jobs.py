@@ -84,7 +84,8 @@ def _smaller(community: Community, founders: int, most: int) -> str:
             f". No smaller size serves: below {least:g} some species has no individuals, and there "
             f"{least * total:.2g} would start"
         )
-    return f". At size {size:g} about {float(f'{size * total:.2g}'):,.0f} would start"
+    count = f"{float(f'{size * total:.2g}'):,.0f}" if size == least else "a thousand"
+    return f". At size {size:g} about {count} would start"
 
 
 def _names(suitable: Callable[[Engine], bool]) -> str:

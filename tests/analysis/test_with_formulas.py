@@ -141,3 +141,13 @@ def test_a_life_stage_that_came_back_departs_when_it_is_last_gone():
     losses = final_losses(community, analysis.compare(run)._ensemble, run.trajectories["time"].unique())
     assert (losses[:, 0] >= last_seen["young"]).all()
     assert (run.extinctions.query("species == 'young'")["time"].to_numpy() < last_seen["young"] - 1).any()
+
+
+@pytest.mark.parametrize("size", [6, 200])
+def test_quick_migration_does_not_hide_a_wrong_rate_of_births_and_deaths(size):
+    """A false alarm has a chance of about 2%."""
+    equations = {"x": "r x(1 - x) + 5(y - x)", "y": "r y(1 - y) + 5(x - y)"}
+    patches = meanfield.from_equations(equations, parameters={"r": 1})
+    run = simulate(load(patches, engine="exact", size=size, replicates=200, seed=1))
+    assert analysis.compare(run).verdict == "agrees"
+    assert not analysis.compare(run, changes={"r": 1.25}).checks.query("species == 'x + y'")["passed"].all()

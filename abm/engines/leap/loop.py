@@ -31,6 +31,7 @@ from abm.engines.scalar.replicates import (
 from abm.engines.scalar.typed_events import CHANGES, RATES, are_sound, output
 from meanfield.law.causes import BIRTH, DEATH
 from meanfield.law.community import Floats, Ints
+from meanfield.law.events.in_counts import AT_ONCE
 from meanfield.law.timeline import Stretch
 
 from .accuracy import RARE, TOLERANCE
@@ -100,7 +101,7 @@ def _take_leaps(
             max(start + leap, np.nextafter(start, np.inf)),
         )
         middle = (start + end) / 2
-        exactly = (own, paired, typed, rare, touches_rare, state, weights, clock, tally, extinction_time)
+        exactly = (own, paired, typed, rare, touches_rare, state, weights, cap, clock, tally, extinction_time)
         _leap(generator, first, middle - start, rare, state, tally)
         typed_leap(generator, changes, typed_first, middle - start, touches_rare, state, tally)
         if any_rare and not _exact(generator, start, middle, *exactly):
@@ -172,7 +173,7 @@ def _leap(generator: Any, rates: Any, duration: float, rare: Any, state: Any, ta
 @helper
 def _exact(
     generator: Any, now: float, end: float, own: Any, paired: Any, typed: Any, rare: Any, touches_rare: Any,
-    state: Any, weights: Any, clock: Any, tally: Any, extinction_time: Any,
+    state: Any, weights: Any, cap: int, clock: Any, tally: Any, extinction_time: Any,
 ) -> bool:  # fmt: skip
     """False if a typed rate is faulty. One that depends on time is held at the middle of the span."""
     n, changes = len(state), typed[CHANGES]
@@ -187,7 +188,7 @@ def _exact(
             weights[2 * n + event] = abs(output(typed[RATES], event)) if touches_rare[event] else 0.0
         total = weights.sum()
         now = now + generator.standard_exponential() / total if total > 0 else np.inf
-        if now > end:
+        if now > end or (total >= AT_ONCE and state.sum() > cap):  # infinite births would never reach the end
             return True
         chosen = pick(weights, generator.random() * total)
         tally[EVENTS] += 1

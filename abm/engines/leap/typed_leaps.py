@@ -13,12 +13,13 @@ from .accuracy import RARE
 
 DRIFT, RESPONSE, NOISE = range(3)  # rows of the speeds
 _PUSH = 0.01  # of a count, to see how the rates respond to it
+_BEYOND_ANY_COUNT = 1e17  # as from an infinite rate; a far larger mean would overflow an integer
 
 
 @njit(_nrt=True)
 def poisson(generator: Any, mean: float) -> int:
     """Numba's own makes a list, which the functions that call this one may not."""
-    return generator.poisson(mean)
+    return generator.poisson(min(mean, _BEYOND_ANY_COUNT))
 
 
 @inlined

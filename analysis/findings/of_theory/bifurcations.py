@@ -108,10 +108,8 @@ class BifurcationFindings(Findings):
             "parameter": diagram.parameter,
             "points": with_states(diagram.points),
             "branches": with_states(diagram.branches),
-            **{
-                key: getattr(diagram, key)
-                for key in ("cycles", "cycle_branches", "cycle_points", "unfollowed")
-            },
+            **{key: getattr(diagram, key) for key in ("cycle_branches", "cycle_points", "unfollowed")},
+            "cycles": diagram.cycles.assign(period=diagram.cycles["value"].map(diagram.periods)),
             "individuals": individuals.outcomes if individuals else None,
             "seed": individuals.run.scenario.run.seed if individuals else None,
         }

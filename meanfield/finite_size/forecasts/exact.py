@@ -30,6 +30,7 @@ class Forecast:
     """Arrays are in counts and shaped (step, species). An error is about how far the theory itself may be off.
 
     Whether a step is `usable` depends on its start alone, so leaving out the others biases nothing.
+    The moments have a column for each of the `forecast_sums`.
     """
 
     theory: str
@@ -41,6 +42,13 @@ class Forecast:
     loss_theory: str
     loss: Floats  # the chance that the species is absent after the step; NaN where the theory does not say
     loss_error: Floats
+
+
+def forecast_sums(community: Community) -> Floats:
+    """Columns of weights: each species, and then all that transfers join, whose noise hides their births and deaths."""
+    table = community.law.typed
+    pooled = np.asarray(table.changes[[event.is_transfer for event in table]].any(axis=0))
+    return np.column_stack([np.eye(len(pooled)), *[pooled] * bool(pooled.any())])
 
 
 def exact_forecast(
@@ -58,8 +66,12 @@ def exact_forecast(
     `times` are those of the starts. None if the box would take more `work` than that, or reaches the `ceiling` on
     the population.
     """
-    present = np.flatnonzero(axes_of(community))
-    if (counts_at(community, size, starts[:, present]) != starts).any():  # some are off the lattice
+    for present in map(np.flatnonzero, (axes_of(community), involved(community))):
+        if (
+            counts_at(community, size, starts[:, present]) == starts
+        ).all():  # an intervention may move a total
+            break
+    else:
         return None
     highest, forecast = np.maximum(starts.max(axis=0), community.initial_counts(size))[present], None
     repeats = len(np.unique(times)) if community.law.typed.is_timed else 1
@@ -97,15 +109,15 @@ def _expectations(
 
 
 def _on_box(lattice: Lattice, starts: Floats, times: Floats, duration: float) -> Forecast:
-    present = np.flatnonzero(involved(lattice.community))
-    counts = lattice.counts[:, present]
-    observables = np.column_stack([np.ones(len(counts)), counts, counts**2, counts == 0])
-    expected = _expectations(lattice, observables, starts, times, duration)
-    escaped = np.abs(1 - expected[:, :1]) + _ROUNDING
-    mean, square, loss = np.zeros((3, *starts.shape))
-    mean[:, present], square[:, present], loss[:, present] = np.split(expected[:, 1:], 3, axis=1)
-    reach = np.zeros(starts.shape[1])
-    reach[present] = counts.max(axis=0)
+    there, sums = involved(lattice.community), forecast_sums(lattice.community)
+    used, counts = there @ sums > 0, lattice.counts @ sums
+    observables = [np.ones(len(counts)), counts[:, used], counts[:, used] ** 2, lattice.counts[:, there] == 0]
+    expected = _expectations(lattice, np.column_stack(observables), starts, times, duration)
+    escaped, reach = np.abs(1 - expected[:, :1]) + _ROUNDING, counts.max(axis=0)
+    (mean, square), loss = np.zeros((2, len(starts), len(used))), np.zeros(starts.shape)
+    mean[:, used], square[:, used], loss[:, there] = np.split(
+        expected[:, 1:], used.sum() * np.array([1, 2]), axis=1
+    )
     return Forecast(
         theory=MASTER_EQUATION,
         usable=escaped[:, 0] < _LARGEST_ESCAPE,

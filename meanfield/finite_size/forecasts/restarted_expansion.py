@@ -17,7 +17,7 @@ from meanfield.law.community import Community, Floats, Ints
 from meanfield.law.events.forcing import windows
 from meanfield.law.presence import can_immigrate
 
-from .exact import Forecast
+from .exact import Forecast, forecast_sums
 
 RESTARTED_EXPANSION, BRANCHING_PROCESS = "restarted expansion", "branching process"
 _MOST_STEPS = 400  # of Runge-Kutta in one interval
@@ -68,14 +68,14 @@ def restarted_forecast(
     ahead, living = first.in_chunks(starts, times, duration), (starts > 0) | can_immigrate(community)
     usable = (ahead.roughness <= 1) & (ahead.highest_total <= ceiling)
     if some_ran_away:
-        pushed = starts[usable] + _RUNAWAY_MARGIN * np.sqrt(np.abs(ahead.variance[usable]))
+        pushed = starts[usable] + _RUNAWAY_MARGIN * np.sqrt(np.abs(ahead.variance[usable, : starts.shape[1]]))
         usable[usable] = first.stays_below(ceiling, pushed, times[usable], duration)
     mean, variance = np.where(usable[:, None], [ahead.mean, np.maximum(ahead.variance, 0)], 0)
-    spread = np.sqrt(variance + community.law.typed.largest_steps**2)
+    spread = np.sqrt(variance + (first.sums.T * community.law.typed.largest_steps).max(axis=1) ** 2)
 
     probes = _probes(living, usable, ahead.roughness)
     refined = second.in_chunks(starts[probes], times[probes], duration)
-    probed = living[probes]
+    probed = living[probes] @ first.sums > 0
     share = probed / np.maximum(probed.sum(axis=0), 1)
     with np.errstate(invalid="ignore", over="ignore"):
         mean_error = (share * np.abs(refined.mean - mean[probes]) / spread[probes]).sum(axis=0)
@@ -142,6 +142,7 @@ class _Restart:
             second_order,
         )
         self.equations, self.flow = moment_equations(community, second_order=second_order), community.law.flow
+        self.sums = forecast_sums(community)
 
     def in_chunks(self, starts: Floats, times: Floats, duration: float) -> _Advanced:
         entries = len(starts) * starts.shape[1] ** (3 if self.second_order else 2)
@@ -207,7 +208,9 @@ class _Restart:
         mean, covariance = self.size * x + m1, self.size * c1
         if higher:
             mean, covariance = mean + higher[0] / self.size, covariance + higher[1]
-        return mean, np.einsum("iib->ib", covariance)
+        pooled = self.sums[:, len(mean) :]
+        of_pooled = np.einsum("ip,ijb,jp->pb", pooled, covariance, pooled)
+        return np.vstack([mean, pooled.T @ mean]), np.vstack([np.einsum("iib->ib", covariance), of_pooled])
 
     def _roughness(self, x: Floats, covariance: Floats, effects: Floats, duration: float) -> Floats:
         """The noise in each present species' growth rate, over what the expansion can bear."""

@@ -32,8 +32,14 @@ def axes_of(community: Community) -> Mask:
 
 
 def counts_at(community: Community, size: float, on_axes: np.ndarray) -> Floats:
-    """Of all species, which run along the last axis. One is negative where the others exceed their total."""
+    """Of all species, which run along the last axis. One is negative where the others exceed their total.
+
+    If every species that can be there has an axis, the counts are free of the totals.
+    """
     counts, totals = np.zeros((len(on_axes), len(community.species))), _whole_totals(community)
+    if on_axes.shape[1] == involved(community).sum():
+        counts[:, involved(community)] = on_axes
+        return counts
     counts[:, axes_of(community)] = on_axes
     counts[:, totals.astype(bool).argmax(axis=1)] = (community.initial_counts(size) - counts) @ totals.T
     return counts
@@ -53,7 +59,8 @@ class Lattice:
     """
 
     def __init__(self, community: Community, size: float, top: Ints) -> None:
-        self.community, self.size, self.axes = community, size, np.flatnonzero(axes_of(community))
+        self.community, self.size, there = community, size, involved(community)
+        self.axes = np.flatnonzero(there if len(top) == there.sum() else axes_of(community))
         self.shape, self.top = tuple((top + 1).tolist()), top
         self.counts = counts_at(community, size, np.indices(self.shape).reshape(len(top), -1).T)
         self.start = int(self.index(community.initial_counts(size)))

@@ -10,8 +10,8 @@ from meanfield.law.formulas.derivatives import derivative
 from meanfield.law.formulas.evaluation import value_of
 from meanfield.law.formulas.expansion import Keeping, Term, multiplied_out
 from meanfield.law.formulas.printing import as_text
+from meanfield.law.formulas.symbolic.trials import at_trials, signs_of_sum
 from meanfield.law.formulas.tree import ZERO, Formula, density, in_order, substituted, unnamed
-from meanfield.law.formulas.trials import at_trials, signs_of_sum
 from meanfield.law.reading.brackets import as_meant, has_both_signs
 from meanfield.law.reading.draft import Draft
 from meanfield.law.reading.links import Entry, is_in_proportion

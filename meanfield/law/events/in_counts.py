@@ -9,9 +9,10 @@ import numpy as np
 from meanfield.errors import InputError
 from meanfield.law.formulas.bounds import bounds
 from meanfield.law.formulas.evaluation import Evaluator, Values
-from meanfield.law.formulas.expansion import may_be_undefined
+from meanfield.law.formulas.expansion import divided, may_be_undefined
 from meanfield.law.formulas.tape import Tape, recorded
 from meanfield.law.formulas.tree import (
+    ONE,
     TIME,
     ZERO,
     Formula,
@@ -19,6 +20,7 @@ from meanfield.law.formulas.tree import (
     density,
     gate,
     if_positive,
+    in_order,
     is_negated,
     number,
     parameter,
@@ -33,6 +35,7 @@ from .table import Event, EventTable
 
 _SIZE = parameter(("size",))
 AT_ONCE = 1e30  # stands for an infinite rate, at which the clock does not move
+_INFINITE = number(np.inf)
 _NEARLY_NOBODY = 1e-7  # as a count, it turns 0/0 into its limit
 _ROUNDING = 1e-14  # of a difference's first term
 
@@ -75,8 +78,20 @@ def bounds_in_a_box(table: EventTable) -> Tape:
     n = len(table.species)
     box = {density(i): (density(i), density(n + i)) for i in range(n)}
     box[TIME] = density(2 * n), density(2 * n + 1)
-    rates = (_as_run(_among_individuals(event), forcings(table)) for event in table)
-    return recorded([side for rate in rates for side in bounds(rate, box)], program(table).rates.parameters)
+    sides = []
+    for event in table:
+        low, high = bounds(_as_run(_among_individuals(event), forcings(table)), box)
+        if (
+            event.is_singular
+        ):  # bounds take 0/0 for 0, so there are none near an absence, unless a factor is gone
+            for i in sorted(event.rate.species):
+                low, high = (
+                    if_positive(density(i) - 1, *pair) for pair in ((low, -_INFINITE), (high, _INFINITE))
+                )
+            for i in (i for i in sorted(event.rate.species) if divided(event.rate, i, any_power=False)):
+                low, high = (if_positive(density(n + i), side, ZERO) for side in (low, high))
+        sides += [low, high]
+    return recorded(sides, program(table).rates.parameters)
 
 
 def _as_run(rate: Formula, leaves: list[Formula]) -> Formula:
@@ -109,11 +124,18 @@ def _among_individuals(event: Event) -> Formula:
 def _regular(rate: Formula, seeing_all: Formula, in_the_limit: Formula) -> Formula:
     """An infinite rate acts at once, and 0/0 is its limit. One that fails for want of others counts the actor too."""
     most = number(AT_ONCE)
-    whole = if_positive(call("abs", seeing_all) + 1, seeing_all, in_the_limit)
+    whole = if_positive(call("abs", _untimed(seeing_all)) + 1, seeing_all, in_the_limit)
     capped = call("max", call("min", whole, most), -most)
     if rate is seeing_all:
         return capped
-    return if_positive(most - call("max", call("abs", rate), call("abs", whole)), rate, capped)
+    return if_positive(
+        most - call("max", call("abs", _untimed(rate)), call("abs", _untimed(whole))), rate, capped
+    )
+
+
+def _untimed(rate: Formula) -> Formula:
+    """A condition on it holds through a whole window, so that the rate keeps its bounds."""
+    return substituted(rate, {part: ONE for part in in_order([rate]) if part.kind == "time"})
 
 
 def _without_rounding(formula: Formula, parts: list[Formula]) -> Formula:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from meanfield.law.formulas.evaluation import Evaluator, Values
-from meanfield.law.formulas.normal_form import Polynomial, as_formula, normal_form, split
+from meanfield.law.formulas.symbolic.normal_form import Polynomial, as_formula, normal_form, split
 from meanfield.law.formulas.tape import Tape, recorded
 
 from .table import EventTable

@@ -10,9 +10,9 @@ import numpy as np
 from meanfield import limits
 from meanfield.errors import InputError
 from meanfield.law.formulas.expansion import Keeping, Term, divided, is_whole_power, multiplied_out
-from meanfield.law.formulas.normal_form import normal_form
+from meanfield.law.formulas.symbolic.normal_form import normal_form
+from meanfield.law.formulas.symbolic.trials import at_trials, signs_of_sum
 from meanfield.law.formulas.tree import Formula, in_order, is_negated, negated, total, unnamed
-from meanfield.law.formulas.trials import at_trials, signs_of_sum
 
 from .links import Entry, matches
 

@@ -10,9 +10,9 @@ from meanfield import limits
 from meanfield.errors import whole
 from meanfield.law.events.table import Event
 from meanfield.law.formulas.expansion import Keeping, Term, divided, gated
-from meanfield.law.formulas.normal_form import normal_form
 from meanfield.law.formulas.parsing import parse
 from meanfield.law.formulas.printing import as_text
+from meanfield.law.formulas.symbolic.normal_form import normal_form
 from meanfield.law.formulas.tree import Formula, density, parameter, substituted, unnamed
 
 from .brackets import rule_for, terms_of

@@ -11,7 +11,7 @@ import numpy as np
 
 from meanfield.law.events.totals import whatever_the_values
 from meanfield.law.formulas.expansion import Term, divided
-from meanfield.law.formulas.normal_form import Polynomial, normal_form, split, summed
+from meanfield.law.formulas.symbolic.normal_form import Polynomial, normal_form, split, summed
 from meanfield.law.formulas.tree import ONE, Formula, negated, total, unnamed
 
 _MOST_COMBINED = 10  # gains, of which every set is tried against a loss

@@ -10,6 +10,7 @@ import numpy as np
 from meanfield.law.events.law import Law
 from meanfield.law.events.table import Event
 from meanfield.law.formulas.printing import as_text
+from meanfield.law.formulas.symbolic.trials import at_trials
 from meanfield.law.formulas.tree import (
     Formula,
     density,
@@ -21,7 +22,6 @@ from meanfield.law.formulas.tree import (
     rebuilt,
     rewritten,
 )
-from meanfield.law.formulas.trials import at_trials
 from meanfield.law.papers import Paper
 from meanfield.notebook_html import displayed, paragraph, table
 

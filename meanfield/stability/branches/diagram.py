@@ -26,7 +26,7 @@ _SEED_VALUES, _MOST_SEEDS, _MOST_BRANCHES = 7, 25, 50  # the last two for each s
 _BESIDE = 1e-3  # of the parameter's unit, where the branch that crosses at a special point is looked for
 _SAME = 1e-7  # of the same unit
 _POINT_COLUMNS = ["kind", "value", "label", "changes_stability", "invaders", "period", "criticality"]
-_CYCLE_COLUMNS = ["value", "species", "lowest", "highest", "period"]
+_CYCLE_COLUMNS = ["value", "species", "lowest", "highest"]
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Bifurcations:
     `points` has each special point's `kind` and `value`, the `label` of its survivors, whether it
     `changes_stability`, the `invaders` of a transcritical point, and the `period` and `criticality` at a Hopf point.
     `branches` has the `value` and `stability` along each numbered `branch`. `cycles` has the `lowest` and `highest`
-    density of each `species` at the values where the equations were seen to keep swinging, and any `period`.
-    `cycle_branches` has the same along each `branch` of cycles, `stable` or not, and `cycle_points` has the `kind` of
+    density of each `species` at the values where the equations were seen to keep swinging, and `periods` has theirs.
+    `cycle_branches` has all that along each `branch` of cycles, `stable` or not, and `cycle_points` has the `kind` of
     each one's two ends and of its changes between them. `unfollowed` says in sentences what was left out.
     """
 
@@ -51,6 +51,7 @@ class Bifurcations:
     cycle_branches: pd.DataFrame = field(repr=False)
     cycle_points: pd.DataFrame = field(repr=False)
     unfollowed: list[str]
+    periods: dict[float, float] = field(repr=False)
 
     def _repr_html_(self) -> str:
         tables = [self.points, *[self.cycle_points] * bool(len(self.cycle_points))]
@@ -107,7 +108,7 @@ def bifurcations(
             "swing was found; `solve` says where the equations lead there."
         )
     cycles = [
-        (value, species, extremes.lowest[i], extremes.highest[i], extremes.period)
+        (value, species, extremes.lowest[i], extremes.highest[i])
         for value, extremes in swinging.items()
         for i, species in enumerate(community.species)
     ]
@@ -121,9 +122,9 @@ def bifurcations(
     return Bifurcations(
         community, name, family.low, family.high, tracer.point_table(), tracer.branch_table(),
         pd.DataFrame(cycles, columns=_CYCLE_COLUMNS),
-        pd.DataFrame(along, columns=["branch", *_CYCLE_COLUMNS, "stable"]),
+        pd.DataFrame(along, columns=["branch", *_CYCLE_COLUMNS, "period", "stable"]),
         pd.DataFrame(landmarks, columns=["branch", "kind", "value", "period"]),
-        list(dict.fromkeys(tracer.unfollowed)),
+        list(dict.fromkeys(tracer.unfollowed)), {value: each.period for value, each in swinging.items()},
     )  # fmt: skip
 
 

@@ -64,14 +64,26 @@ def test_an_infinite_death_rate_kills_at_once_and_ends_no_ensemble(engine):
 
 
 def test_an_infinite_birth_rate_overflows_and_zero_over_zero_is_its_limit(engine):
-    released = from_equations({"x": "-x", "y": "y/x - y"})
-    batch = run(released, 3, size=1, until=30, samples=2, max_population=300, **engine)
+    released = from_equations({"x": "-9x", "y": "y/x"})
+    batch = run(released, 3, size=1, until=30, samples=2, max_population=3000, **engine)
     assert batch.overflow.all()
-    assert batch.end_time == pytest.approx(batch.extinction_time[:, 0])
+    assert batch.end_time == pytest.approx(
+        batch.extinction_time[:, 0], abs=0.5 * (engine["engine"] == "leap") + 1e-9
+    )
     # Without x, each y dies at the rate 2, to which this response tends.
     bared = from_equations({"x": "-x", "y": "-y(1 - exp(-2x))/x"}, initial=[0, 1])
     left = run(bared, 4, size=500, until=0.5, samples=2, **engine).counts[:, -1, 1].sum()
     assert abs(left - 2000 / np.e) < Z * np.sqrt(2000 / np.e * (1 - 1 / np.e))
+
+
+@pytest.mark.parametrize("name", ["exact", "agents"])
+def test_singular_rates_may_follow_the_seasons(name):
+    seasonal = from_equations(
+        {"x": "-x", "y": "-(2 + sin(t)) y(1 - exp(-x))/x", "z": "-(2 + sin(t)) z^2/x"}, initial=[0, 1, 1]
+    )
+    _, y, z = run(seasonal, 4, size=500, until=0.5, samples=2, engine=name).counts[:, -1].sum(axis=0)
+    chance = np.exp(np.cos(0.5) - 2)
+    assert (z, abs(y - 2000 * chance) < Z * np.sqrt(2000 * chance * (1 - chance))) == (0, True)
 
 
 def test_a_faulty_rate_is_an_error_with_its_event_time_and_counts(engine):

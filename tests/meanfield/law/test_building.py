@@ -77,7 +77,7 @@ def test_who_can_arrive_and_die_out_and_who_eats_whom():
     assert not can_arrive(STAGES.starting_at([0, 0])).any()
     assert (can_die_out(ALLEE), can_die_out(from_equations({"x": "x - x^3"}))) == ([0], [])
     assert relations(ROSENZWEIG) == ["predator eats prey"]
-    assert relations(STAGES) == ["young and adult change together"]
+    assert relations(STAGES) == ["young becomes adult", "adult gives rise to young"]
 
 
 @pytest.mark.parametrize("method", ["adaptive", "rk4"])

@@ -94,8 +94,8 @@ def test_other_results_are_never_overwritten(tmp_path):
     with FileLock(tmp_path / "run/.lock"), pytest.raises(InputError, match="another process"):
         simulate(SMALL, out=tmp_path / "run")
     manifest = tmp_path / "run/manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
-    with pytest.raises(InputError, match="format 3"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 99}))
+    with pytest.raises(InputError, match="format 99"):
         simulate(SMALL, out=tmp_path / "run")
     assert_frame_equal(stored(tmp_path / "run"), whole)
 

@@ -193,7 +193,7 @@ CHANGED = meanfield.with_events(
         CHANGED,
         *(case.community for case in CASES.values()),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_our_own_export_is_consistent_and_reads_back_to_the_same_law(community, read):
     text = to_sbml(load(community, size=4))

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from .evaluation import Evaluator, Values
-from .tape import recorded
-from .tree import Formula, density, in_order, number, substituted, unnamed
+from meanfield.law.formulas.evaluation import Evaluator, Values
+from meanfield.law.formulas.tape import recorded
+from meanfield.law.formulas.tree import Formula, density, in_order, number, substituted, unnamed
 
 # Decades on either side of 1. The few wide trials find a sign that changes only far out, as in 1 - x/1e12.
 _DECADES = np.repeat([0.5, 1, 2, 4, 8, 32], [100, 100, 100, 100, 50, 50])

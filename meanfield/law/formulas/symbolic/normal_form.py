@@ -10,9 +10,8 @@ from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from meanfield import limits
-
-from .expansion import is_whole_power
-from .tree import ONE, Formula, number, product, unnamed
+from meanfield.law.formulas.expansion import is_whole_power
+from meanfield.law.formulas.tree import ONE, Formula, number, product, unnamed
 
 _ROUNDING = 1e-13  # of the numbers that were summed
 

@@ -1,0 +1,1 @@
+"""What can be told of formulas without the values of their symbols."""
