@@ -21,7 +21,8 @@ def percent(share: float) -> str:
 
 
 def rounded_time(time: float) -> str:
-    return f"{float(f'{time:.3g}'):g}"
+    """An event at an infinite rate takes no time, though the engines give it about 1e-30."""
+    return f"{float(f'{round(time, 24):.3g}'):g}"
 
 
 def listed(items: Sequence[str]) -> str:

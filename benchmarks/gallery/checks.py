@@ -1,4 +1,4 @@
-"""Every model of the gallery against its hand-written events.
+"""Every model of the gallery against the events written out for it.
 
 Usage: python benchmarks/gallery/checks.py [--read] [MODEL ...]
 With --read, each command is run on each model, so that its sentences can be read.
@@ -14,8 +14,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from gallery.by_hand import Process
 from gallery.models import GALLERY
+from gallery.reference import Process
 
 import meanfield
 import scenarios
@@ -29,14 +29,14 @@ def as_printed(model):
 
 
 def with_named_events(model):
-    hand = Process(model)
+    meant = Process(model)
     events = {
-        str(k): {"rate": rate, "change": dict(zip(hand.species, change.tolist(), strict=True))}
-        for k, (rate, change) in enumerate(zip(hand.texts, hand.changes, strict=True))
+        str(k): {"rate": rate, "change": dict(zip(meant.species, change.tolist(), strict=True))}
+        for k, (rate, change) in enumerate(zip(meant.texts, meant.changes, strict=True))
     }
-    values = hand.values | ({"one": 1 / model.size} if "one" in model.events else {})
+    values = meant.values | ({"one": 1 / model.size} if "one" in model.events else {})
     return meanfield.from_equations(
-        dict.fromkeys(hand.species), parameters=values, initial=model.initial, events=events
+        dict.fromkeys(meant.species), parameters=values, initial=model.initial, events=events
     )
 
 
@@ -72,16 +72,16 @@ def check_notes(model):
 
 def check_equilibria(model):
     """A continuum is checked by its one listed point."""
-    hand = Process(model)
+    meant = Process(model)
     listed = [state for state in meanfield.equilibria(as_printed(model)) if state.feasible]
     continua = [state.present for state in listed if state.continuum]
-    for x in hand.equilibria():
+    for x in meant.equilibria():
         is_listed = any(np.allclose(state.density, x, rtol=1e-6, atol=0) for state in listed)
         assert is_listed or tuple(np.flatnonzero(x)) in continua, f"{x} is missing"
     for state in listed:
-        assert np.abs(hand.slope(state.density)).max() < 1e-9 * max(model.initial), state
+        assert np.abs(meant.slope(state.density)).max() < 1e-9 * max(model.initial), state
         if state.has_jacobian and np.isfinite(state.invasion).all():
-            assert abs(hand.leading_rate(state.density) - state.leading_rate) < 1e-3, state
+            assert abs(meant.leading_rate(state.density) - state.leading_rate) < 1e-3, state
 
 
 def check_attractor(model):

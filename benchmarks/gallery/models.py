@@ -1,6 +1,6 @@
 """Textbook models as they are printed, each beside the events that its author means.
 
-The events are written by hand, as Python expressions. `one` is the density of one individual, which a rate for each
+The events are written separately, as Python expressions. `one` is the density of one individual, which a rate for each
 individual leaves out of its own species. `notes` holds a word of each note that the reading should get.
 """
 

@@ -98,8 +98,8 @@ def _first_loss(comparison: Comparison) -> list[str]:
     first = comparison.extinctions.iloc[-1]
 
     def with_interval(kind: str) -> str:
-        low, high = first[f"{kind}_low"], first[f"{kind}_high"]
-        interval = f" (95% interval {rounded_time(low)} to {rounded_time(high)})" if low < high else ""
+        low, high = (rounded_time(first[f"{kind}_{end}"]) for end in ("low", "high"))
+        interval = f" (95% interval {low} to {high})" if float(low) < float(high) else ""
         return f"a {kind} of {rounded_time(first[kind])}{interval}"
 
     known = [with_interval(kind) for kind in ("median", "mean") if np.isfinite(first[kind])]

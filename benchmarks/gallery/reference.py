@@ -1,4 +1,4 @@
-"""What a model's hand-written events give, by NumPy and SciPy alone."""
+"""What the events written out for a model give, by NumPy and SciPy alone."""
 
 from itertools import product
 
