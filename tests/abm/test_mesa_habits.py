@@ -311,6 +311,11 @@ def someone(model):
     return next(iter(model.agents))
 
 
+def set_for_all(model, name, value):
+    """Holds the model meanwhile: its agent set is weak, and empties if the model is collected."""
+    model.agents.set(name, value)
+
+
 @pytest.mark.parametrize(
     ("habit", "advice"),
     [
@@ -321,11 +326,11 @@ def someone(model):
         (lambda: model_of(seed=2), "not both"),
         (lambda: model_of(model_reporters={"prey": "now"}), "another name"),
         (lambda: Individual(model_of(), "pray"), "Did you mean 'prey'"),
-        (lambda: model_of().agents.set("species", "predator"), "make a new one"),
+        (lambda: set_for_all(model_of(), "species", "predator"), "make a new one"),
         (lambda: someone(model_of()).move_relative((0, 1)), "give it a Space"),
         (lambda: someone(model_of(space=GRID)).move_to((0, 1)), r"such as grid\[0, 0\]"),
         (lambda: someone(model_of(space=GRID)).move_to(model_of(space=GRID).grid[0, 0]), "one of model.grid"),
-        (lambda: model_of(space=GRID).agents.set("cell", None), "remove"),
+        (lambda: set_for_all(model_of(space=GRID), "cell", None), "remove"),
     ],
 )
 def test_what_cannot_work_says_what_to_write(habit, advice):
