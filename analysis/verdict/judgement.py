@@ -68,7 +68,8 @@ def reach_verdict(
         return Verdict(
             "differs", f"{len(failed)} of {len(table)} checks fail ({kinds}) {_against(failed)}", table
         )
-    return Verdict("agrees", f"all {len(table)} checks pass {_against(table)}", table)
+    passing = f"all {len(table)} checks pass" if len(table) > 1 else "the one check passes"
+    return Verdict("agrees", f"{passing} {_against(table)}", table)
 
 
 def verdict_sentence(verdict: str, reason: str) -> str:
