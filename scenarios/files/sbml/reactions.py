@@ -45,7 +45,8 @@ def reactions_of(
     """With the user's name for each parameter that has one, and every parameter's value in each stage."""
     by_stage = [stage.community for stage in stages(community)]
     table = community.law.typed
-    if any(each.law.typed is not table for each in by_stage):
+    # By value, since equal tables are one object only while a cache holds them.
+    if any(list(map(vars, each.law.typed)) != list(map(vars, table)) for each in by_stage):
         raise NotApplicableError(
             "an intervention changes which terms are rates for each individual, which SBML cannot say"
         )

@@ -213,6 +213,17 @@ def test_our_own_export_is_consistent_and_reads_back_to_the_same_law(community, 
     assert theirs == pytest.approx(ours)
 
 
+def test_an_export_does_not_depend_on_how_many_other_communities_were_read():
+    community = meanfield.from_equations(
+        {"x": "x(1 - x/K)/(3 + x)"}, parameters={"K": 2}, interventions=[{"at": 1, "set": {"K": 4}}]
+    )
+    scenario = load(community, size=4)
+    first = to_sbml(scenario)
+    for k in range(200):  # more than any cache of readings holds
+        meanfield.from_equations({"x": f"x/({k + 1} + x)"}, interventions=[{"at": 1, "add": {"x": 1}}])
+    assert to_sbml(scenario) == first
+
+
 def test_a_lotka_volterra_export_reads_back_with_its_theorems_and_its_numbers(read):
     scenario = load("stochastic-extinction", engine="exact", replicates=5, seed=1)
     back = read(to_sbml(scenario)).change(engine="exact", replicates=5, seed=1, until=scenario.run.until)
