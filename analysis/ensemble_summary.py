@@ -64,8 +64,9 @@ def summarise(batches: Iterable[Batch]) -> EnsembleSummary:
         spans = windows(batch.counts.shape[1])
         window_means = np.stack([batch.counts[:, span].mean(axis=1) for span in spans], axis=1)
         end = batch.counts[:, -1].copy()  # a view would keep the whole batch alive
-        last_seen = batch.counts.shape[1] - 1 - (batch.counts[:, ::-1] > 0).argmax(axis=1)
-        last_seen = (last_seen * (batch.counts > 0).any(axis=1)).astype(np.int32)
+        is_there = batch.counts > 0
+        last_seen = is_there.shape[1] - 1 - is_there[:, ::-1].argmax(axis=1)
+        last_seen = (last_seen * is_there.any(axis=1)).astype(np.int32)
         by_replicate.append(
             (window_means, end, batch.extinction_time, batch.overflow, batch.end_time, last_seen)
         )

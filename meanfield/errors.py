@@ -3,7 +3,8 @@
 import difflib
 import importlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 from types import ModuleType
 from typing import Any
@@ -18,6 +19,15 @@ class InputError(ValueError):
 
 class NotApplicableError(ValueError):
     """The input is valid, but this piece of theory has no answer for it; the message says why."""
+
+
+@contextmanager
+def prefixed(place: str) -> Iterator[None]:
+    """Says where an InputError from within arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:

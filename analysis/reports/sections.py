@@ -111,9 +111,8 @@ def diagram_section(community: Community) -> Section:
         if community.law.coefficients
         else "stronger effects, as they typically are near the start"
     )
-    has_effects = np.count_nonzero(effects := web_of(community).effects) > np.count_nonzero(
-        effects.diagonal()
-    )
+    effects = web_of(community).effects
+    has_effects = np.count_nonzero(effects) > np.count_nonzero(effects.diagonal())
     caption = f"Wider lines are {widths}." * bool(has_effects)
     return Section("interactions", "Who affects whom", caption, partial(_draw_diagram, community))
 

@@ -50,7 +50,7 @@ def multiplied_out(formula: Formula, kept: Keeping = lambda _: None) -> list[Ter
             for part in formula.parts:
                 terms += multiplied_out(part, kept)
                 _check_count(len(terms))
-            return merged(terms)
+            return _merged(terms)
         case "*":
             terms = [Term(1.0, ())]
             for part in formula.parts:
@@ -93,10 +93,10 @@ def _times(first: list[Term], second: list[Term]) -> list[Term]:
             factors = tuple((base, power) for (base, _), power in powers.items())
             shares = [a * b for a in _shares(left) for b in _shares(right)]
             terms.append(Term(left.coefficient * right.coefficient, factors, _if_few(shares)))
-    return merged(terms)
+    return _merged(terms)
 
 
-def merged(terms: list[Term]) -> list[Term]:
+def _merged(terms: list[Term]) -> list[Term]:
     found: dict[tuple[frozenset, bool], Term] = {}
     for term in terms:
         key = (frozenset(term.powers), term.coefficient > 0)

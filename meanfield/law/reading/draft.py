@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from meanfield import limits
-from meanfield.errors import whole
+from meanfield.errors import prefixed, whole
 from meanfield.law.events.table import Event
 from meanfield.law.formulas.expansion import Keeping, Term, divided, gated
 from meanfield.law.formulas.parsing import parse
@@ -17,7 +17,7 @@ from meanfield.law.formulas.tree import Formula, density, parameter, substituted
 
 from .brackets import rule_for, terms_of
 from .links import Entry, Flows, Match, Process, is_in_proportion, matches
-from .names import meanings, naming, within_limits
+from .names import meanings, within_limits
 from .statements import NamedEvent, Reading
 
 _LONGEST_NAME = 200
@@ -58,17 +58,17 @@ def drafted(statement: Statement) -> Draft:
     names = meanings(species, statement.parameters, dict(statement.quantities), hints)
     equations, entries = {}, []
     for name, text in statement.equations:
-        with naming(f"the equation of {name}"):
+        with prefixed(f"in the equation of {name}"):
             equations[species.index(name)] = within_limits(parse(text, names, hints))
     keeping = rule_for(equations, reading.brackets)
     for i, equation in equations.items():
-        with naming(f"the equation of {species[i]}"):
+        with prefixed(f"in the equation of {species[i]}"):
             entries += [Entry(i, term) for term in terms_of(equation, i, keeping)]
         whole("the number of events and terms", len(entries) + len(statement.events), 0, limits.EVENTS)
     whole("the number of events", len(statement.events), 0, limits.EVENTS)
     named = []
     for name, text, change in statement.events:
-        with naming(f"the rate of the event {name}"):
+        with prefixed(f"in the rate of the event {name}"):
             rate = within_limits(parse(text, names, hints))
         named.append(_event(name, dict(sorted((species.index(key), step) for key, step in change)), rate))
     effects = {

@@ -1,11 +1,10 @@
 """What each name in a community's formulas stands for."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 from meanfield import limits
-from meanfield.errors import InputError
+from meanfield.errors import InputError, prefixed
 from meanfield.law.formulas.parsing import parse
 from meanfield.law.formulas.tree import Formula, density, in_order, named, parameter, substituted
 
@@ -18,7 +17,7 @@ def meanings(
     names |= {name: density(i) for i, name in enumerate(species)}
     definitions, uses = {}, {}
     for name, text in quantities.items():
-        with naming(f"the parameter {name}"):
+        with prefixed(f"in the parameter {name}"):
             definitions[name] = parse(text, names, hints)
         leaves = (part.value for part in in_order([definitions[name]]) if part.kind == "parameter")
         uses[name] = [leaf for leaf in leaves if leaf in quantities]
@@ -29,7 +28,7 @@ def meanings(
         raise InputError(f"the parameter {circle[0]} is defined by itself: {' uses '.join(circle)}") from None
     for name in order:
         definition = substituted(definitions[name], {parameter(each): names[each] for each in uses[name]})
-        with naming(f"the parameter {name}"):
+        with prefixed(f"in the parameter {name}"):
             names[name] = named(name, within_limits(definition))
     return names
 
@@ -46,11 +45,3 @@ def within_limits(formula: Formula) -> Formula:
     ):
         raise InputError("with its named quantities written out, it is too long or too deeply nested")
     return formula
-
-
-@contextmanager
-def naming(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"in {where}: {error}") from None

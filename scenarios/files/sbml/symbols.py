@@ -1,13 +1,13 @@
 """What each id of an SBML model stands for: a species in counts, a parameter, or a formula of these."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
 from meanfield import InputError
+from meanfield.errors import prefixed
 from meanfield.law.formulas.derivatives import derivative
 from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.formulas.tape import recorded
@@ -20,12 +20,8 @@ from .reactions import MODEL_ID, SELF_EXCLUDED, SIZE
 _TRIALS = 400
 
 
-@contextmanager
-def naming(element: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{element} cannot be honoured: {error}") from None
+def naming(element: str) -> AbstractContextManager[None]:
+    return prefixed(f"{element} cannot be honoured")
 
 
 class Symbols:
