@@ -1,10 +1,9 @@
-"""The individuals: the Mesa agent and model, the grid, and the compiled engines."""
+"""The individuals: the Mesa agent and model, the landscape, and the compiled engines."""
 
 from typing import TYPE_CHECKING
 
+from meanfield.law.landscape.space import Space
 from meanfield.lazy_exports import lazy_exports
-
-from .space import Space
 
 if TYPE_CHECKING:
     from .encounter import Encounter

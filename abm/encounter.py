@@ -1,16 +1,17 @@
 """A named event or a transfer, with the individuals who take part in it."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
+
+from mesa.discrete_space import Cell
+
+from abm.bookkeeping.census import CensusModel
+from abm.bookkeeping.population import Population
+
+Birth = tuple[Population, int, Any]  # of whom, how many, and the parent; None for those who come from outside
 
 
-class Birth(NamedTuple):
-    species: str
-    number: int
-    parent: Any  # None for those who come from outside
-
-
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Encounter:
     """What `Individual.take_part` is given. Nothing changes until a rule calls `happen()`.
 
@@ -23,32 +24,35 @@ class Encounter:
     victims: list[Any]
     partner: Any
     _births: list[Birth] = field(repr=False)
-    _model: Any = field(repr=False)
-    _cell: Any = field(repr=False)
+    _model: CensusModel = field(repr=False)
+    _cell: Cell | None = field(repr=False)
     is_transfer: bool = False
 
     @property
     def parents(self) -> list[Any]:
-        return [birth.parent for birth in self._births if birth.parent is not None]
+        return [parent for _, _, parent in self._births if parent is not None]
 
     def happen(self) -> None:
         """The births follow only if every victim has really died, so a rule that saves the prey feeds no predator."""
-        for victim in self.victims:
-            if self.partner is None:
-                victim.die(self.name)
+        name, victims, partner = self.name, self.victims, self.partner
+        for victim in victims:
+            if partner is None:
+                victim.die(name)
             else:
-                victim._be_killed(self.name, self.partner)
-        if any(victim.alive for victim in self.victims):
-            return
-        for species, number, parent in self._births:
-            members = self._model._populations[species].members
-            before = len(members)
+                victim._be_killed(name, partner)
+        for victim in victims:
+            if victim.death_time is None:
+                return
+        for population, number, parent in self._births:
+            before = len(population.members)
             for _ in range(number):
                 if parent is None:
-                    self._model._classes[0].arrive(self._model, species, self.name, self._cell)
-                elif parent.species == species:
-                    parent.give_birth(self.name)
+                    population.agent.arrive(self._model, population.species, name, self._cell)
+                elif parent._population is population:
+                    parent.give_birth(name)
                 else:
-                    type(parent)(self._model, species, parent).birth_cause = self.name
-            for newcomer in members[before:] if self.is_transfer else ():
-                newcomer.take_over(self.victims[0])
+                    agent = population.agent if self._model._has_class_by_species else type(parent)
+                    agent(self._model, population.species, parent).birth_cause = name
+            if self.is_transfer:
+                for newcomer in population.members[before:]:
+                    newcomer.take_over(victims[0])

@@ -1,16 +1,16 @@
 """The Mesa agent and its rules."""
 
 import inspect
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any, ClassVar
 
 from mesa.discrete_space import Cell
 
-from abm.bookkeeping.member import Member
+from abm.bookkeeping.member import HasCensus, Member
 from abm.encounter import Encounter
+from abm.own_rules.parameters import attributes_of
 from meanfield import Cause, InputError
-from meanfield.errors import positive
 
 
 class Individual(Member):
@@ -21,8 +21,8 @@ class Individual(Member):
     or traits: time stays exact, because dropping offers from a Poisson process leaves a Poisson process.
 
     Examples:
-        >>> import abm
-        >>> class Armoured(abm.Individual):
+        >>> import syneco
+        >>> class Armoured(syneco.Individual):
         ...     def be_hunted_by(self, predator):
         ...         if self.age < 1:
         ...             super().be_hunted_by(predator)
@@ -35,6 +35,11 @@ class Individual(Member):
     step_interval: ClassVar[float | None] = None
 
     _die_takes_killer: ClassVar[bool] = True
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if cls.__new__ is object.__new__:  # not on this class itself, where it would only cost time
+            cls.__new__ = staticmethod(_with_the_models_values)  # type: ignore[method-assign, assignment]
 
     def rate_factor(self, cause: Cause, partner: "Individual | None") -> float:
         """A multiplier, from 0 to `max_rate_factor`, on this individual's rate for `cause` right now."""
@@ -86,11 +91,15 @@ class Individual(Member):
         """
 
     @classmethod
-    def arrive(cls, model: Any, species: str, cause: str, cell: Cell | None) -> None:
+    def arrive(cls, model: HasCensus, species: str, cause: str, cell: Cell | None) -> None:
         """Bring in one who has no parent here: by immigration, a named event or an intervention."""
-        newcomer = cls(model, species, None)
+        model._arrival_cell = cell
+        try:
+            newcomer = cls(model, species, None)
+        finally:
+            model._arrival_cell = None
         newcomer.birth_cause = cause
-        if newcomer.cell is None:
+        if newcomer._cell is None:
             newcomer.cell = cell
 
     def hop(self, destination: Cell) -> None:
@@ -107,13 +116,18 @@ class Individual(Member):
             self._attacker = None
 
 
+def _with_the_models_values(kind: type, model: object = None, *_: object, **__: object) -> object:
+    """A new individual has the values of `agent.NAME` from before its `__init__`."""
+    individual: object = object.__new__(kind)
+    if by_class := getattr(model, "_attributes", None):
+        vars(individual).update(attributes_of(kind, by_class))
+    return individual
+
+
 def prepare(agent: type[Individual]) -> None:
     """Check a class before its first member acts, and note what its `die` takes."""
     if not (isinstance(agent, type) and issubclass(agent, Individual)):
         raise InputError(f"agent must be a subclass of abm.Individual, not {agent!r}")
-    positive(f"{agent.__name__}.max_rate_factor", agent.max_rate_factor)
-    if agent.step_interval is not None and agent.step_interval != math.inf:
-        positive(f"{agent.__name__}.step_interval", agent.step_interval)
     if not _can_take(agent.__init__, "self", "model", "species", "parent"):
         raise InputError(
             f"{agent.__name__}.__init__ must take (self, model, species, parent=None) and pass them on to "
@@ -122,11 +136,29 @@ def prepare(agent: type[Individual]) -> None:
     agent._die_takes_killer = _can_take(agent.die, "self", "cause", killer=None)
 
 
+def takes_values(agent: type[Individual]) -> bool:
+    return agent is Individual or agent.__new__ is _with_the_models_values  # type: ignore[comparison-overlap]
+
+
 def has_steps(agent: type[Individual]) -> bool:
     return agent.step is not Individual.step or agent.advance is not Individual.advance
 
 
-def _can_take(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:
+def rule_named(name: str, classes: Collection[type[Individual]]) -> Callable[..., None]:
+    """The one function that all the classes share, which is quickest; or else each actor's own."""
+    functions = {getattr(agent, name) for agent in classes}
+    return functions.pop() if len(functions) == 1 else partial(_own_rule, name)
+
+
+def rule_for(cause: Cause, classes: Collection[type[Individual]]) -> Callable[..., None]:
+    return rule_named(_RULES[cause.kind, cause.is_birth], classes)
+
+
+def _own_rule(name: str, actor: Individual, *arguments: object) -> None:
+    getattr(actor, name)(*arguments)
+
+
+def _can_take(function: Callable[..., Any], *arguments: object, **keywords: object) -> bool:
     try:
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError:
@@ -134,8 +166,11 @@ def _can_take(function: Callable[..., Any], *arguments: Any, **keywords: Any) ->
     return True
 
 
+#: What a subclass may override, to be used by the model.
+RULE_NAMES = (*(name for name in vars(Individual) if name[0] != "_"), "die", "give_birth", "step", "advance")
+
 # The rule that answers each (kind of cause, is it a birth).
-RULES = {
+_RULES = {
     ("natural", True): "breed",
     ("feeding", True): "feed_on",
     ("commensalism", True): "benefit_from",

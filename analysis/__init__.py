@@ -8,8 +8,9 @@ if TYPE_CHECKING:
     from .comparison import Comparison, compare
     from .figures.plotting import plot
     from .fitting.request import fit
-    from .measures.clustering import clustering
+    from .measures.clustering import clustering, occupancy
     from .measures.extinction_times import extinction_summary
+    from .measures.in_space.individuals import individuals_beside
     from .measures.near_branches import individuals_along
     from .measures.persistence.request import persistence
     from .measures.stability_experiment import stability_experiment
@@ -23,7 +24,8 @@ else:
         write_report="reports.report", clustering="measures.clustering", state_results="reports.state_results",
         stability_experiment="measures.stability_experiment", extinction_summary="measures.extinction_times",
         sweep_table="measures.sweeps", individuals_along="measures.near_branches",
-        persistence="measures.persistence.request", fit="fitting.request",
+        persistence="measures.persistence.request", fit="fitting.request", occupancy="measures.clustering",
+        individuals_beside="measures.in_space.individuals",
     )  # fmt: skip
 
 __all__ = [
@@ -33,6 +35,8 @@ __all__ = [
     "extinction_summary",
     "fit",
     "individuals_along",
+    "individuals_beside",
+    "occupancy",
     "persistence",
     "plot",
     "save",

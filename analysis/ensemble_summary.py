@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress, pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from meanfield.stability.long_run import after_interventions
 from scenarios import Run
 
 OVERFLOWED, IN_TRANSIT = "overflow", "in transit"
-_WINDOW_EDGES = (0, 0.05, 0.15, 0.4, 1)  # shares of the run; the transient comes early
+_SPAN_EDGES = (0, 0.05, 0.15, 0.4, 1)  # shares of the run; the transient comes early
 _SAMPLE_REPLICATES, _SAMPLE_VALUES = 2000, 3_000_000  # enough for quantiles, in 24 MB
 
 
@@ -32,7 +31,7 @@ class EnsembleSummary:
     mean: Floats  # (time, species)
     sd: Floats
     sample: Floats  # the first replicates in full, NaN after an overflow
-    window_means: Floats  # (replicate, window, species)
+    span_means: Floats  # (replicate, span, species)
     end: Ints  # (replicate, species)
     extinction_time: Floats
     overflow: NDArray[np.bool_]
@@ -45,8 +44,8 @@ def refuse_sweep(run: Run) -> None:
         raise InputError("this run is a sweep; its comparison is the table of points (analysis.sweep_table)")
 
 
-def windows(samples: int) -> list[slice]:
-    edges = sorted({1 + round(share * (samples - 1)) for share in _WINDOW_EDGES})
+def averaging_spans(samples: int) -> list[slice]:
+    edges = sorted({1 + round(share * (samples - 1)) for share in _SPAN_EDGES})
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
@@ -61,14 +60,14 @@ def summarise(batches: Iterable[Batch]) -> EnsembleSummary:
         if room > 0:
             sample.append(np.where(batch.counts[:room] == MISSING, np.nan, batch.counts[:room]))
             room -= len(sample[-1])
-        spans = windows(batch.counts.shape[1])
-        window_means = np.stack([batch.counts[:, span].mean(axis=1) for span in spans], axis=1)
+        spans = averaging_spans(batch.counts.shape[1])
+        span_means = np.stack([batch.counts[:, span].mean(axis=1) for span in spans], axis=1)
         end = batch.counts[:, -1].copy()  # a view would keep the whole batch alive
         is_there = batch.counts > 0
         last_seen = is_there.shape[1] - 1 - is_there[:, ::-1].argmax(axis=1)
         last_seen = (last_seen * is_there.any(axis=1)).astype(np.int32)
         by_replicate.append(
-            (window_means, end, batch.extinction_time, batch.overflow, batch.end_time, last_seen)
+            (span_means, end, batch.extinction_time, batch.overflow, batch.end_time, last_seen)
         )
     assert moments is not None
     columns = (np.concatenate(column) for column in zip(*by_replicate, strict=True))
@@ -113,9 +112,9 @@ def end_states(community: Community, ensemble: EnsembleSummary, size: float) -> 
     )
 
 
-def _labels(community: Community, present: tuple[int, ...], densities: Floats) -> Any:
+def _labels(community: Community, present: tuple[int, ...], densities: Floats) -> str | np.ndarray:
     """Of several equilibria with these survivors, the nearest of those that they would stay at."""
-    if community.law.typed.is_timed:
+    if community.law.is_timed:
         return community.state_label(present)
     states = [state for state in states_with(community, present) if state.feasible]
     states = [state for state in states if state.internal_stability != "unstable"] or states

@@ -60,7 +60,20 @@ def correlation_interval(pair: Floats, alpha: float = 0.05) -> Interval:
 
 
 def share_interval(hits: float, trials: int, alpha: float = 0.05) -> Interval:
-    """Clopper and Pearson's exact interval."""
-    low = special.betaincinv(hits, trials - hits + 1, alpha / 2) if hits else 0.0
-    high = special.betainccinv(hits + 1, trials - hits, alpha / 2) if hits < trials else 1.0
-    return Interval(hits / trials, float(low), float(high))
+    return Interval(hits / trials, *map(float, share_bounds(np.asarray(hits), trials, alpha)))
+
+
+def share_bounds(hits: np.ndarray, trials: int, alpha: float = 0.05) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's exact interval, for each count."""
+    misses = trials - hits
+    low = np.where(hits > 0, special.betaincinv(np.where(hits > 0, hits, 1), misses + 1, alpha / 2), 0.0)
+    return low, np.where(
+        misses > 0, special.betainccinv(hits + 1, np.where(misses > 0, misses, 1), alpha / 2), 1.0
+    )
+
+
+def relative_error(repeats: Floats) -> Floats:
+    """Of the mean along the first axis; infinite where all are zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = (repeats / repeats.mean(axis=0)).std(axis=0, ddof=1) / np.sqrt(len(repeats))
+    return np.where(np.isnan(error), np.inf, error)

@@ -2,16 +2,17 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
 from scipy import special
 
 
-def of_normal(chance: Any) -> Any:
+def of_normal(chance: ArrayLike) -> Any:
     return -special.ndtri(chance)
 
 
-def of_student(chance: Any, freedom: Any) -> Any:
+def of_student(chance: ArrayLike, freedom: ArrayLike) -> Any:
     return -special.stdtrit(freedom, chance)
 
 
-def of_chi_square(chance: Any, freedom: Any) -> Any:
+def of_chi_square(chance: ArrayLike, freedom: ArrayLike) -> Any:
     return special.chdtri(freedom, chance)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from .lazy_exports import lazy_exports
 
 if TYPE_CHECKING:
+    from .dynamics.in_space.solution import solve_in_space
     from .dynamics.solution import solve
     from .errors import InputError, NotApplicableError
     from .finite_size.establishment import establishment
@@ -22,8 +23,10 @@ if TYPE_CHECKING:
     from .stability.branches.diagram import bifurcations
     from .stability.closed_forms import closed_forms
     from .stability.equilibrium_states import equilibria, equilibrium
+    from .stability.in_space.patterns import patterns
     from .stability.perturbations import perturb
     from .stability.proofs.lyapunov_function import certificate
+    from .stability.rare_species.invasion import invasion
     from .stability.survey import equilibrium_table
     from .stability.thresholds import threshold
 else:
@@ -37,6 +40,8 @@ else:
         from_equations="law.building", with_events="law.building", Cause="law.causes",
         Community="law.community", model="law.parameters", with_parameters="law.parameters",
         attractor="stability.attractors", bifurcations="stability.branches.diagram",
+        invasion="stability.rare_species.invasion", patterns="stability.in_space.patterns",
+        solve_in_space="dynamics.in_space.solution",
         closed_forms="stability.closed_forms", equilibria="stability.equilibrium_states",
         equilibrium="stability.equilibrium_states", perturb="stability.perturbations",
         certificate="stability.proofs.lyapunov_function", equilibrium_table="stability.survey",
@@ -60,11 +65,14 @@ __all__ = [
     "first_extinction",
     "fluctuations",
     "from_equations",
+    "invasion",
     "master_equation",
     "model",
+    "patterns",
     "perturb",
     "predict",
     "solve",
+    "solve_in_space",
     "stationary_noise",
     "threshold",
     "with_events",

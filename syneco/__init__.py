@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 answer_to_other_names()
 
 
-def __getattr__(name: str) -> Any:
+def _export(name: str) -> Any:
     """Nothing is imported until it is asked for, so that the command starts quickly."""
     if name == "__all__":
         return [export for package in own_packages().values() for export in package.__all__]
@@ -39,4 +39,8 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*PACKAGES, *__getattr__("__all__")]
+    return [*PACKAGES, *_export("__all__")]
+
+
+if not TYPE_CHECKING:  # a checker would take any misspelt name for an export
+    __getattr__ = _export

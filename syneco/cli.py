@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import logging
 import os
 import signal
 import sys
@@ -10,7 +9,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from .commands import fitting, persistence, scenario_files, simulation, theory, view
+from .commands import fitting, in_space, persistence, scenario_files, simulation, theory, view
+from .console import note, show_notices
 
 app = typer.Typer(
     help="What does a finite population of individuals really do, where the equations say stable or washed out?",
@@ -24,7 +24,7 @@ app.command("list")(scenario_files.list_scenarios)
 for command in (
     scenario_files.show, simulation.compare, simulation.sweep, simulation.stability,
     theory.events, theory.solve, theory.equilibria, theory.perturb, theory.threshold, theory.bifurcations,
-    theory.predict, persistence.persistence, fitting.fit,
+    theory.predict, in_space.invasion, in_space.patterns, persistence.persistence, fitting.fit,
     view.view, scenario_files.export,
 ):  # fmt: skip
     app.command()(command)
@@ -59,7 +59,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     # The idle threads of BLAS would spin on the cores that we need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
-    logging.getLogger("syneco").addHandler(logging.StreamHandler())
+    show_notices()
     signal.signal(signal.SIGINT, _interrupt)
     for stream in (sys.stdout, sys.stderr):
         # Redirected TOML and LaTeX must be UTF-8 whatever the system's code page is.
@@ -74,7 +74,7 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("SYNECO_DEBUG"):
             raise
-        from abm.user_code import users_line
+        from abm.own_rules.user_code import users_line
         from meanfield import InputError, NotApplicableError
         from scenarios.runs.workers.cluster import ClusterError
 
@@ -85,10 +85,11 @@ def main() -> None:
         if isinstance(error, ImportError | ClusterError):
             _fail(str(error), 1)
         if isinstance(error, OSError):
-            _fail(f"{error}. What was stored is kept; mend the cause and repeat the command.", 1)
+            cause = f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error)
+            _fail(f"{cause}. What was stored is kept; mend the cause and repeat the command.", 1)
         _fail(f"{type(error).__name__}: {error} (SYNECO_DEBUG=1 shows where)", 1)
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    print(f"error: {message}", file=sys.stderr)
+    note(f"error: {message}")
     sys.exit(status)

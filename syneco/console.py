@@ -1,12 +1,17 @@
 """Printing. Users' text is never read as markup, and JSON is strict."""
 
 import json
+import logging
 import math
+import shutil
 import sys
+import textwrap
+import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
@@ -19,10 +24,41 @@ if TYPE_CHECKING:
     from scenarios import Scenario
 
 _MOST_RELATIONS = 8
+_UNBROKEN_TEXT = 22  # letters of a cell
+_GLUE = "\0"  # a space at which no line ends
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr)
+    # The stream is looked up now, since a progress bar stands in for it, and makes way for the text.
+    print(_wrapped(text, sys.stderr), file=sys.stderr, flush=True)
+
+
+def say(text: str, indent: int = 0) -> None:
+    """`indent` is for the lines after the first."""
+    print(_wrapped(text, sys.stdout, indent), flush=True)
+
+
+def _wrapped(text: str, stream: TextIO, indent: int = 0) -> str:
+    """A terminal would break a line within a word. Text with lines of its own, such as TOML, is left alone."""
+    if "\n" in text or not stream.isatty():
+        return text
+    width = shutil.get_terminal_size().columns
+    whole = text.replace(" = ", f"{_GLUE}={_GLUE}")
+    lines = textwrap.fill(
+        whole, width, subsequent_indent=" " * indent, break_long_words=False, break_on_hyphens=False
+    )
+    return lines.replace(_GLUE, " ")
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def show_notices() -> None:
+    """The library's, and warnings without their place in our code."""
+    logging.getLogger("syneco").handlers = [_Notices()]
+    warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
 
 
 def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
@@ -31,7 +67,7 @@ def print_relations(scenario: "Scenario", as_json: bool = False) -> None:
 
     sentence = relations_sentence(scenario.community, _MOST_RELATIONS)
     if sentence and not as_json:
-        print(sentence, flush=True)
+        say(sentence)
     elif sentence and not scenario.community.paper:
         note(sentence)
 
@@ -59,7 +95,7 @@ def present(findings: "Findings", output: Output | None = None, *, as_json: bool
 def print_blocks(blocks: "Iterable[Block]") -> None:
     for block in blocks:
         if isinstance(block, str):
-            print(block, flush=True)
+            say(block)
         else:
             _print_table(block.frame, block.most_rows)
 
@@ -70,24 +106,56 @@ def print_record(findings: "Findings", **further: Any) -> None:
     print_json(findings.record() | further)
 
 
+class _Column(NamedTuple):
+    title: str
+    cells: list[str]
+    is_numeric: bool
+
+    @property
+    def width(self) -> int:
+        """The least that will do."""
+        longest_word = max(cell_len(word) for cell in [self.title, *self.cells] for word in cell.split(" "))
+        return max(longest_word, min(max(map(cell_len, self.cells), default=0), _UNBROKEN_TEXT))
+
+
+def _width_of(columns: list[_Column]) -> int:
+    return sum(column.width + 2 for column in columns) - 2
+
+
+def _parts_that_fit(columns: list[_Column], width: int) -> list[list[_Column]]:
+    """Each begins with the first column, which names the rows."""
+    parts = [columns[:1]]
+    for column in columns[1:]:
+        if len(parts[-1]) > 1 and _width_of([*parts[-1], column]) > width:
+            parts.append(columns[:1])
+        parts[-1].append(column)
+    return parts
+
+
 def _print_table(frame: "pd.DataFrame", most_rows: int) -> None:
-    """Numbers are never broken over lines; text gives way."""
+    """Numbers are never broken over lines. Text gives way a little, and then the table goes on below."""
     from analysis.phrases import cell_text
 
     console = Console(markup=False, highlight=False, emoji=False)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    columns = [list(map(cell_text, column)) for _, column in frame.head(most_rows).items()]
-    needed = 0
-    for (title, column), cells in zip(frame.items(), columns, strict=True):
-        longest_word = max(len(word) for cell in [f"{title}", *cells] for word in cell.split(" "))
-        table.add_column(
-            f"{title}", min_width=longest_word, justify="right" if column.dtype.kind in "if" else "left"
-        )
-        needed += longest_word + 2
-    for row in zip(*columns, strict=True):
-        table.add_row(*row)
-    console.width = max(console.width, needed) if console.is_terminal else 10_000
-    console.print("", table, "", crop=False)
+    columns = [
+        _Column(f"{title}", list(map(cell_text, column)), column.dtype.kind in "if")
+        for title, column in frame.head(most_rows).items()
+    ]
+    width = console.width if console.is_terminal else 10_000
+    for part in _parts_that_fit(columns, width):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        spare = max(0, width - _width_of(part))
+        for column in part:
+            more = min(spare, max(map(cell_len, [column.title, *column.cells])) - column.width)
+            spare -= more
+            table.add_column(
+                column.title, width=column.width + more, justify="right" if column.is_numeric else "left"
+            )
+        for row in zip(*(column.cells for column in part), strict=True):
+            table.add_row(*row)
+        console.width = 10_000  # so that Rich shrinks nothing
+        console.print("", table, crop=False)
+    console.print("")
     if len(frame) > most_rows:
         print(f"The first {most_rows} of {len(frame):,} rows; --json gives all.")
 

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Changes = Annotated[
     list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Change a parameter: a12, hare.growth, hare.effects.lynx."),
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change a parameter: a12, hare.growth, hare.effects.lynx, agent.NAME.",
+    ),
 ]
 Vary = Annotated[
     list[str] | None, Option(metavar="NAME=LO:HI:COUNT", help="A parameter and its values; also NAME=a,b,c.")
@@ -27,7 +31,20 @@ RunFolder = Annotated[
     Path, Option(metavar="DIR", help="The run folder: new, or this same run to finish or extend.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace syneco's own earlier results in --out.")]
-Agent = Annotated[str | None, Option(metavar="FILE.py:CLASS", help="Run this subclass of abm.Individual.")]
+Agents = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[SPECIES=]FILE.py:CLASS", help="A subclass of abm.Individual, for all species or for one."
+    ),
+]
+ModelClass = Annotated[str | None, Option(metavar="FILE.py:CLASS", help="A subclass of abm.CommunityModel.")]
+_REPORTER = "ATTRIBUTE|FILE.py:FUNCTION"
+ModelReporters = Annotated[
+    list[str] | None, Option(metavar=_REPORTER, help="Store this value of the model at each output time.")
+]
+AgentReporters = Annotated[
+    list[str] | None, Option(metavar=_REPORTER, help="Store this value of every agent at each output time.")
+]
 Workers = Annotated[int | None, Option(help="Local cores to use; all if left out.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
 NoReport = Annotated[bool, Option("--no-report", help="Simulate only.")]
@@ -39,7 +56,12 @@ _Source = Annotated[
     str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file, a table or an SBML file.")
 ]
 _RUN_FLAGS = {
-    "engine": Annotated[str | None, Option(help="agents (Mesa), fast, exact, or the approximate leap.")],
+    "engine": Annotated[
+        str | None,
+        Option(
+            help="agents (Mesa), fast, exact, spatial, the approximate leap, or auto for the quickest exact one."
+        ),
+    ],
     "size": Annotated[float | None, Option(help="Individuals per unit of density.")],
     "replicates": Annotated[int | None, Option(help="Independent runs.")],
     "until": Annotated[float | None, Option(help="End time.")],
@@ -48,6 +70,12 @@ _RUN_FLAGS = {
     "max_population": Annotated[
         int | None, Option(help="Stop a replicate that passes this many individuals.")
     ],
+}
+_PLACE_FLAGS = {
+    "place_replicates": Annotated[
+        int | None, Option(help="On a landscape: store counts by place for so many.")
+    ],
+    "place_samples": Annotated[int | None, Option(help="And at so many of the output times.")],
 }
 _TABLE_FLAGS = {
     "sheet": Sheet,
@@ -69,13 +97,17 @@ def takes_scenario(
     *,
     flags_of: Callable[..., None] | None = None,
     without: tuple[str, ...] = (),
+    hands_on: bool = False,
+    is_constant: bool = False,
+    stores_places: bool = False,
     **usual: Any,
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command SCENARIO, --set and the `[run]` flags, and pass it the resulting scenario.
 
     `usual` holds the `[run]` values that this command uses where neither the scenario nor a flag gives one.
     A command that takes `**flags` gets those of the command `flags_of`, and one that takes `run_flags` is told which
-    of the `[run]` flags were given. Those in `without` mean nothing to it.
+    of the `[run]` flags were given. Those in `without` mean nothing to it. One that `hands_on` the scenario takes
+    `agent.NAME` although it runs no agents. One that `is_constant` gets no timeline and no maps.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -83,10 +115,20 @@ def takes_scenario(
         @functools.wraps(command)
         def load_and_run(*, source: str, changes: list[str] | None, **options: Any) -> None:
             from scenarios.loading import find
+            from scenarios.sizing import sized
 
-            flags = {key: value for key in _RUN_FLAGS if (value := options.pop(key, None)) is not None}
+            flags = {
+                key: value
+                for key in _RUN_FLAGS | _PLACE_FLAGS
+                if (value := options.pop(key, None)) is not None
+            }
             table = {key: value for key in _TABLE_FLAGS if (value := options.pop(key)) is not None}
-            scenario = find(source, usual, table).change(numbers("--set", changes) | flags)
+            stated = find(source, usual, table)
+            scenario = sized(stated.change(numbers("--set", changes) | flags))
+            if "agent" not in options and not hands_on:
+                scenario = _without_agent_parameters(scenario, stated)
+            if is_constant:
+                scenario = _in_a_constant_world(without_landscape(scenario))
             for assumption in scenario.notes:
                 note(assumption)
             if "run_flags" in inspect.signature(command).parameters:
@@ -101,7 +143,7 @@ def takes_scenario(
             keyword("changes", annotation=Changes, default=None),
             *(
                 keyword(key, annotation=flag, default=None)
-                for key, flag in _RUN_FLAGS.items()
+                for key, flag in (_RUN_FLAGS | (_PLACE_FLAGS if stores_places else {})).items()
                 if key not in without
             ),
             *(keyword(key, annotation=flag, default=None) for key, flag in _TABLE_FLAGS.items()),
@@ -111,6 +153,48 @@ def takes_scenario(
         return load_and_run
 
     return decorate
+
+
+def without_landscape(scenario: "Scenario") -> "Scenario":
+    """A plain torus stays for any individuals that are simulated, since the same theory holds in each of its cells."""
+    from dataclasses import replace
+
+    from meanfield.law.timeline import well_mixed
+
+    if scenario.space is None:
+        return scenario
+    note(
+        "This command uses the well-mixed equations; `syneco run`, `invasion` and `patterns` count the landscape."
+    )
+    space = scenario.space if scenario.space.is_plain_torus else None
+    return replace(scenario, community=well_mixed(scenario.community), space=space)
+
+
+def _in_a_constant_world(scenario: "Scenario") -> "Scenario":
+    from meanfield.law.timeline import in_a_constant_world
+
+    formulas = scenario.community.formulas
+    if left_out := ["the environment"] * bool(formulas.sources) + ["the recurring interventions"] * bool(
+        formulas.recurring
+    ):
+        note(
+            f"This command uses the constant equations, without {' or '.join(left_out)}; `syneco invasion` counts them."
+        )
+    return scenario.with_community(in_a_constant_world(scenario.community))
+
+
+def _without_agent_parameters(scenario: "Scenario", stated: "Scenario") -> "Scenario":
+    """A file may hold them for another command, but --set would have no effect."""
+    from dataclasses import replace
+
+    from meanfield import InputError
+
+    for name, value in scenario.agent_parameters.items():
+        unused = f"{name} belongs to rules of your own, which this command does not use"
+        if stated.agent_parameters.get(name) != value:
+            raise InputError(f"{unused}; only run, sweep and view do")
+        note(f"{unused}.")
+    return replace(scenario, agent_parameters={})
 
 
 def _flags(command: Callable[..., None]) -> list[inspect.Parameter]:

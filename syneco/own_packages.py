@@ -46,7 +46,9 @@ def _is_ours(name: str) -> bool:
 
 
 class _Finder(MetaPathFinder):
-    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         package, _, submodule = name.removeprefix(_PREFIX).partition(".")
         if not name.startswith(_PREFIX) or package not in PACKAGES:
             return None

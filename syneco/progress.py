@@ -1,7 +1,7 @@
 """Progress bars on standard error, shown only on a terminal."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
 from rich.progress import (
@@ -19,7 +19,16 @@ from rich.progress import (
 def progress_bar(unit: str, total: int) -> Iterator[Callable[[int], None]]:
     with _bar(MofNCompleteColumn(), TimeRemainingColumn()) as bar:
         task = bar.add_task(unit, total=total)
-        yield lambda done: bar.advance(task, done)
+
+        def advance(done: int) -> None:
+            if task in bar.task_ids:
+                bar.advance(task, done)
+            if bar.finished:  # a full bar would look dead through what remains
+                bar.remove_task(task)
+                bar.columns = (*bar.columns[:2], TimeElapsedColumn())
+                bar.add_task("finishing", total=None)
+
+        yield advance
 
 
 class ShareBar:
@@ -41,9 +50,14 @@ def watch(title: str) -> Iterator[Callable[[float], None]]:
         yield bar.show
 
 
-def _bar(*columns: ProgressColumn) -> Progress:
+@contextmanager
+def _bar(*columns: ProgressColumn) -> Iterator[Progress]:
     console = Console(stderr=True)
     title = TextColumn("{task.description}")
-    return Progress(
+    bar = Progress(
         title, BarColumn(), *columns, console=console, transient=True, disable=not console.is_terminal
     )
+    with (
+        bar if console.is_terminal else nullcontext()
+    ):  # an older Rich ends even a disabled bar with a new line
+        yield bar

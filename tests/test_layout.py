@@ -13,11 +13,12 @@ ROOT = Path(__file__).parent.parent
 # Within each of these, a file or folder imports only from those before it.
 ORDER = {
     "": "meanfield abm scenarios analysis syneco",
-    "meanfield": "limits errors lazy_exports long_form notebook_html law dynamics stability finite_size",
+    "meanfield": "limits errors text lazy_exports long_form display law dynamics stability finite_size",
     "meanfield.finite_size": "noise master_equation large_deviations forecasts establishment reading_notes "
     "prediction",
-    "abm": "space max_population user_code bookkeeping encounter individual_rules offers schedule model engines",
-    "scenarios": "scenario published files loading runs",
+    "abm": "max_population own_rules bookkeeping encounter individual_rules offers schedule reporters model "
+    "ensemble_member engines",
+    "scenarios": "scenario sizing published files loading uploads runs",
     "analysis": "phrases quantiles intervals ensemble_summary answer verdict measures fitting comparison figures "
     "findings reports",
     "syneco": "own_packages output console progress options page commands cli __main__",

@@ -16,7 +16,9 @@ MODULES = [importlib.import_module(name) for name in ("meanfield", "abm", "scena
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__
 }
-SLOW = {"papers", "persistence", "formulas", "fitting", "tutorial"}
+SLOW = {"environment", "landscapes", "papers", "persistence", "formulas", "fitting", "tutorial"}
+# A fit's last digits differ between processors, and a simulation of it then differs too.
+FROM_A_FIT = {"fitting": r"(?s)## The answer.*", "environment": r"(?s)\$ syneco persistence census/.*?```"}
 NUMBER = re.compile(r"(\d+\.\d+)")
 
 
@@ -41,13 +43,8 @@ def test_a_page_shows_what_its_examples_give(page):
         assert (made.is_file(), shown.is_file()) == (True, True)
 
     texts = [EXAMPLES["refreshed"](page, check_figure), page.read_text(encoding="utf-8")]
-    if (
-        page.stem == "fitting"
-    ):  # a fit's last digits differ between processors, and a simulation of it then differs too
-        texts = [
-            re.sub(r"(?s)(?<=## The answer).*", lambda rest: re.sub(r"\d[\d,.]*", "N", rest[0]), text)
-            for text in texts
-        ]
+    if fitted := FROM_A_FIT.get(page.stem):
+        texts = [re.sub(fitted, lambda part: re.sub(r"\d[\d,.]*", "N", part[0]), text) for text in texts]
     (words, numbers), (shown_words, shown_numbers) = map(words_and_numbers, texts)
     assert words == shown_words
     assert numbers == pytest.approx(shown_numbers, rel=2e-3)

@@ -75,6 +75,9 @@ def test_results_have_the_attributes_that_the_manual_lists():
     diagram = meanfield.bifurcations(PAIR, {"prey.growth": [1, 2]})
     examples = {
         "bifurcations": diagram,
+        "invasion": meanfield.invasion(PAIR),
+        "patterns": meanfield.patterns(PAIR, space=abm.Space(width=3, height=1)),
+        "solve_in_space": meanfield.solve_in_space(PAIR, space=abm.Space(width=3, height=1), until=1),
         "fit": analysis.fit(meanfield.solve(PAIR, until=10, samples=11).to_frame()),
         "persistence": analysis.persistence(PAIR, size=3),
         "individuals_along": analysis.individuals_along(diagram, scenario),

@@ -29,7 +29,7 @@ def test_scripts_use_only_what_is_exported(path):
 @pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
 def test_scripts_write_tables_and_figures(path, tmp_path):
     script = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-    flags = ["--effort", "0.2"] if path.stem == "persistence" else []
+    flags = ["--effort=0.2", "--models=dependent-prey", "--sizes=30"] if path.stem == "persistence" else []
     subprocess.run([sys.executable, "-m", script, tmp_path / "out", *flags], check=True, cwd=tmp_path)
     assert any(tmp_path.glob("out/*.csv"))
     assert any(tmp_path.glob("out/figures/*.png"))

@@ -1,34 +1,33 @@
-"""An individual's place in the model's books, which every way of making, moving or removing it keeps right."""
+"""An individual's place in the model's census, which every way of making, moving or removing it keeps right."""
 
-from operator import attrgetter
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
-from mesa.discrete_space import Cell, CellAgent
+from mesa.discrete_space import Cell
 
 from meanfield import InputError
 from meanfield.errors import unknown
 
+from .mesa_internals import MesaAgent
+from .spaces import Habitat
 
-class Keeper(Protocol):
+
+class HasCensus(Protocol):
     """What an individual needs of its model, which is a `CommunityModel`."""
 
     now: float
-    grid: Any
+    grid: Habitat | None
     _populations: dict[str, Any]
+    _arrival_cell: Cell | None
 
-    def deregister_agent(self, agent: Any) -> None: ...
-    def _admit(self, newcomer: Any, cell: Cell | None) -> None: ...
-    def _bury(self, dead: Any) -> None: ...
-    def _relocate(self, mover: Any, cell: Cell) -> None: ...
+    def deregister_agent(self, agent: "Member") -> None: ...
+    def _admit(self, newcomer: "Member", cell: Cell | None) -> None: ...
+    def _bury(self, dead: "Member") -> None: ...
+    def _relocate(self, mover: "Member", cell: Cell) -> None: ...
+    def _house(self, newcomer: "Member") -> None: ...
 
 
-class Member(CellAgent):
-    # Mesa 3.3 numbers agents from a global table that would keep every finished model alive.
-    _ids = property(attrgetter("model._id_counters"))
-
-    _datasets: ClassVar[set[str]] = set()  # Mesa 3.5 tracks agents in these; 3.3 has none
-
-    model: Keeper
+class Member(MesaAgent):
+    model: HasCensus
     birth_cause = "added"  # unless it is a founder, or was born
     death_time: float | None = None
     death_cause: str | None = None
@@ -39,7 +38,7 @@ class Member(CellAgent):
     _attacker: "Member | None" = None  # while a rule that names no killer is deciding
 
     def __init__(
-        self, model: Keeper, species: str, parent: "Member | None" = None, *, cell: Cell | None = None
+        self, model: HasCensus, species: str, parent: "Member | None" = None, *, cell: Cell | None = None
     ) -> None:
         """It is counted and acts from now on. On a grid it is in `cell`, or its parent's, or else a random one.
 
@@ -52,7 +51,7 @@ class Member(CellAgent):
         if cell is not None:
             _grid_of(model).check_own(cell)
         elif model.grid is not None and parent is not None:
-            cell = parent._mesa_cell or parent._last_cell
+            cell = parent._cell or parent._last_cell
         super().__init__(model)
         self._population = population
         self.parent_id: int | None = None if parent is None else parent.unique_id
@@ -60,6 +59,12 @@ class Member(CellAgent):
         # Its places in the model's lists of its species and of its cell, which make removal O(1).
         self._slot = self._local_slot = -1
         model._admit(self, cell)
+
+    def __repr__(self) -> str:
+        if self._population is None:  # its __init__ has not run
+            return super().__repr__()
+        age = f"{'aged' if self.alive else 'died at age'} {self.age:.3g}"
+        return f"<{type(self).__name__} {self.unique_id}: {self.species}, {age}>"
 
     @property
     def species(self) -> str:
@@ -85,7 +90,7 @@ class Member(CellAgent):
         return (self.model.now if self.death_time is None else self.death_time) - self.birth_time
 
     def _move(self, cell: Cell | None) -> None:
-        if cell is None and self._mesa_cell is None:
+        if cell is None and self._cell is None:
             return
         if cell is None and self.death_time is None:
             raise InputError("a living individual cannot leave the grid; call its remove() or die(cause)")
@@ -93,13 +98,17 @@ class Member(CellAgent):
             _grid_of(self.model).check_own(cell)
             self.model._relocate(self, cell)
         elif cell is None:
-            place(self, None)
+            self._place(None)
         else:
             raise InputError("a dead individual cannot move; check self.alive first")
 
-    cell = property(
-        attrgetter("_mesa_cell"), _move, doc="Its cell, or None without a grid. Setting it moves it."
-    )
+    def _where(self) -> Cell | None:
+        # A random cell is drawn only once it is asked for, so that an __init__ may still choose one.
+        if self._cell is None and self._population is not None and self.model.grid is not None:
+            self.model._house(self)
+        return self._cell
+
+    cell = property(_where, _move, doc="Its cell, or None without a grid. Setting it moves it.")
 
     def move_relative(self, direction: tuple[int, ...]) -> None:
         """Move by one cell, such as (0, 1)."""
@@ -122,24 +131,27 @@ class Member(CellAgent):
         if killer is not None:
             self.killer_id, self.killer_species = killer.unique_id, killer._population.species
         self.model._bury(self)
-        if self._mesa_cell is None and not self._datasets:
-            self.model.deregister_agent(self)  # all that Mesa's remove() has to do here, at half its cost
-        else:
-            self._last_cell = self._mesa_cell
-            super().remove()
+        if self._cell is not None:
+            self._last_cell = self._cell
+        self._leave_mesa()
 
     def remove(self) -> None:
         """Mesa's way to take an agent out; it counts as a death."""
         self.die("removed")
 
 
-#: Mesa's own setter of `cell`, which leaves our books alone.
-place = CellAgent.cell.fset  # type: ignore[attr-defined]
-
-
-def _grid_of(model: Keeper) -> Any:
+def _grid_of(model: HasCensus) -> Habitat:
     if model.grid is None:
         raise InputError(
             "this model is well mixed and has no cells; give it a Space, or a scenario with [space]"
         )
+    if not isinstance(model.grid, Habitat):
+        raise replaced_grid()
     return model.grid
+
+
+def replaced_grid() -> InputError:
+    return InputError(
+        "model.grid was replaced by one that the rates and the equations do not know; give the model its landscape "
+        "instead, as in space=syneco.Space(patches=graph)"
+    )

@@ -1,6 +1,7 @@
 """The living members of one species, kept so that picking, adding and removing one are all O(1)."""
 
 from collections import defaultdict
+from typing import Any
 
 from mesa.discrete_space import Cell
 
@@ -17,12 +18,17 @@ class Population:
     recomputing only when a bound moves, not after every event.
     """
 
-    def __init__(self, species: str, hop_rate: float) -> None:
-        self.species, self.hop_rate = species, hop_rate
+    def __init__(self, species: str, position: int, hop_rate: float, agent: Any) -> None:
+        self.species, self.position, self.hop_rate = species, position, hop_rate
+        self.agent = agent  # the class of its founders, and of those who arrive
         self.members: list[Member] = []
         self.by_cell: defaultdict[Cell, list[Member]] = defaultdict(list)
         self.slots = self.local_slots = 0
         self._sparse_below = 0
+
+    def within(self, cell: Cell | None) -> list[Member]:
+        """Without a grid, the one cell is None."""
+        return self.members if cell is None else self.by_cell[cell]
 
     def add(self, member: Member) -> bool:
         """True if a bound no longer fits, here and in the methods below."""

@@ -1,21 +1,20 @@
 """Compiling a loop with Numba, into a cache that no edit can leave stale."""
 
-import hashlib
 import threading
 from collections.abc import Callable
 from functools import cache, wraps
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from numba import cfunc, njit
+from numba import njit
 
-from meanfield import law
+from .cache_folder import cache_folder, digest
+from .numba_internals import NOT_FOR_PYTHON, UNCOUNTED, c_function, cached, name_cache_files
 
-_HELPING = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_Made = TypeVar("_Made")
 #: For a function that only compiled loops call, and that makes no array. Division by zero gives infinity.
-helper = njit(**_HELPING)
+helper = njit(error_model="numpy", **UNCOUNTED, **NOT_FOR_PYTHON)
 #: For such a function with arrays among its arguments, which cost more to hand over than a short loop takes.
-inlined = njit(**_HELPING, forceinline=True)
+inlined = njit(error_model="numpy", forceinline=True, **UNCOUNTED, **NOT_FOR_PYTHON)
 
 
 def compiled(
@@ -23,33 +22,22 @@ def compiled(
 ) -> Any:
     """`function` as machine code that releases the GIL. `variant` tells apart the closures of one function.
 
-    Numba watches only the file that defines a function, although helpers and constants from other files are
-    compiled into it. But it names its cache files after the function, so that name is made to depend on the
-    source of all the engines and of the law. A name for each variant also keeps processes that compile two of
-    them at the same moment from being left with each other's code.
+    A name for each variant keeps processes that compile two at the same moment from getting each other's code.
     """
     # A cached loop imports its module by name, and beside a user's own `abm` the package has another.
-    identity = f"{function.__module__} {variant}"
-    digest = hashlib.sha256(_source() + identity.encode()).hexdigest()[:24]
-    function.__qualname__ = f"{function.__name__}_{digest}"
+    name_cache_files(function, f"{function.__name__}_{digest(f'{function.__module__} {variant}'.encode())}")
     if c_signature:
-        return cfunc(c_signature, cache=True, **options)(function)
-    return njit(cache=True, nogil=True, **options)(function)
+        return c_function(function, c_signature, cache_folder(), **options)
+    return cached(njit(nogil=True, **options)(function), cache_folder())
 
 
-def once(make: Callable[[str], Any]) -> Callable[[str], Any]:
+def once(make: Callable[[str], _Made]) -> Callable[[str], _Made]:
     """Keeps what is compiled for each structure, even if several threads ask for it at the same moment."""
     remembered, lock = cache(make), threading.Lock()
 
     @wraps(remembered)
-    def made(structure: str) -> Any:
+    def made(structure: str) -> _Made:
         with lock:
             return remembered(structure)
 
     return made
-
-
-@cache
-def _source() -> bytes:
-    folders = [Path(__file__).parent, Path(law.__file__).parent]
-    return b"".join(path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))

@@ -8,14 +8,15 @@ import numpy as np
 
 from meanfield import limits
 from meanfield.law.community import Floats, Ints
-from meanfield.law.timeline import Stretch
+from meanfield.law.timeline import Segment
 
 from .job import Batch, Job
+from .task import Events, Runner
 from .workload import Workload
 
-#: Takes rows of counts, in place, from one time to another within a stretch, yielding as `fill` does. Of the batch it
+#: Takes rows of counts, in place, from one time to another within a segment, yielding as `fill` does. Of the batch it
 #: uses `events`, `overflow` and `extinction_time`, which it sets for the members of the first group that is lost.
-Carry = Callable[[Floats, Batch, float, float, np.random.Generator], Iterator[None]]
+Propagator = Callable[[Floats, Batch, float, float, np.random.Generator], Iterator[None]]
 
 
 class Bias(NamedTuple):
@@ -45,7 +46,11 @@ class Engine:
     #: How many replicates run at once. Fewer take just as long.
     side_by_side: Callable[[Job], int] = lambda _: 1
     #: For `persistence`. The array has a row for each group of species whose loss counts, with a 1 for each member.
-    carrier: Callable[[Job, Stretch, Ints], Carry] | None = None
+    propagator: Callable[[Job, Segment, Ints], Propagator] | None = None
+    #: For replicates that each have their own timeline. On a landscape, or without this, `fill` follows those.
+    runner: Callable[[Job, Events], Runner] | None = None
+    #: For work that follows replicates on a landscape by itself. `in_places/replicates.py` says what a loop is.
+    landscape_loop: Callable[[Job], Callable[..., int]] | None = None
     why_no_grid: str | None = None  # None if it can run a [space]
     #: It makes Python objects of the individuals, so it takes an agent class, records lives and needs processes.
     has_agents: bool = False

@@ -1,4 +1,4 @@
-"""How much there is to simulate in one replicate, reckoned along the ODE up to the population's ceiling."""
+"""How much there is to simulate in one replicate, estimated along the ODE up to the population's ceiling."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.max_population import rough_path
 from meanfield.law.community import Floats
-from meanfield.law.timeline import stage_numbers, stages
+from meanfield.law.timeline import epoch_numbers, epochs
 
 from .job import Job
 
@@ -18,7 +18,7 @@ class Workload:
     time: Floats
     density: Floats  # (time, species)
     passage: float | None  # when the ODE passes max_population
-    stretch: float  # above 1 if the ODE was followed for only a part of the run
+    extrapolation: float  # above 1 if the ODE was followed for only a part of the run
 
     @property
     def counts(self) -> Floats:
@@ -34,7 +34,7 @@ class Workload:
         return self.over_the_run(event_rates(self.job, self.density, self.time).sum(axis=1))
 
     def over_the_run(self, rate: Floats) -> float:
-        return float(np.trapezoid(rate, self.time)) * self.stretch
+        return float(np.trapezoid(rate, self.time)) * self.extrapolation
 
 
 @lru_cache(maxsize=4)  # planning a job asks several times
@@ -52,10 +52,12 @@ def workload(job: Job) -> Workload:
 
 def event_rates(job: Job, densities: Floats, times: Floats) -> Floats:
     """Events per unit time, shaped as the densities: (time, species)."""
-    rates, numbers = np.zeros(densities.shape), stage_numbers(job.community, times)
+    rates, numbers = np.zeros(densities.shape), epoch_numbers(job.community, times)
     for k in np.unique(numbers):
-        law, now = stages(job.community)[k].community.law, numbers == k
+        law, now = epochs(job.community)[k].community.law, numbers == k
         rates[now] = law.events_per_time(densities[now].T, times[now]).T
     if job.space:
-        rates += densities * job.space.hop_rates(job.community)
+        places = job.space.places
+        leaving = places.shares @ places.links.leaving if job.space.is_network else 1
+        rates += densities * job.space.hop_rates(job.community) * leaving
     return job.size * rates

@@ -15,12 +15,12 @@ from meanfield.law.community import Floats
 from meanfield.stability.attractors import Fate
 
 FEW = 0.05  # of the replicates; all the others are "nearly all"
-_STILL_THERE = 0.5  # of its peak: a species that ends the run above this has not been washed out yet
-_GONE = 0.05  # of its peak: a species that ends the run below this has been
-_FEWEST_THRIVING = 10  # individuals; fewer may be a doomed line's last flicker
-_WELL_PAST = 2  # times the ceiling: an ODE this far above or below it leaves no doubt about overflow
+STILL_THERE = 0.5  # of its peak: a species that ends the run above this has not been washed out yet
+GONE = 0.05  # of its peak: a species that ends the run below this has been
+FEWEST_THRIVING = 10  # individuals; fewer may be a doomed line's last flicker
+WELL_PAST = 2  # times the ceiling: an ODE this far above or below it leaves no doubt about overflow
 _LONG_ENOUGH = 1.5  # times the ODE's passage of the ceiling: by then a replicate should have passed it too
-_SHAPE_REPLICATES = 400  # enough to tell the shape of the noise
+SHAPE_REPLICATES = 400  # enough to tell the shape of the noise
 
 Way = Literal["lost", "other state", "ran away", "stayed behind"]
 _Events = dict[tuple[Way, str], Floats]  # the way and the species -> each replicate's time, or NaN
@@ -74,7 +74,7 @@ def measure_agreement(
     counts = size * ode.density[: len(compared)]
     steps = ode.path.grid[ode.path.grid <= compared[-1]]
     peak = np.maximum(size * ode.path(steps).max(axis=0), counts.max(axis=0))
-    fading = np.isin(np.arange(len(names)), fate.washed_out) & (counts[-1] < _STILL_THERE * peak)
+    fading = np.isin(np.arange(len(names)), fate.washed_out) & (counts[-1] < STILL_THERE * peak)
     kept = (
         (peak > 0) & ~fading & (counts[-1] > 0)
         if ode.community.formulas
@@ -83,10 +83,10 @@ def measure_agreement(
     losses = final_losses(ode.community, ensemble, times)
 
     events: _Events = {("lost", names[i]): losses[:, i] for i in np.flatnonzero(kept)}
-    gone = fading & (counts[-1] <= _GONE * peak) & (len(compared) == len(times))
+    gone = fading & (counts[-1] <= GONE * peak) & (len(compared) == len(times))
     for i in np.flatnonzero(gone):
-        thrives = ensemble.end[:, i] >= max(_STILL_THERE * peak[i], _FEWEST_THRIVING)
-        decline_began = compared[counts[:, i] >= _STILL_THERE * peak[i]].max(initial=0)
+        thrives = ensemble.end[:, i] >= max(STILL_THERE * peak[i], FEWEST_THRIVING)
+        decline_began = compared[counts[:, i] >= STILL_THERE * peak[i]].max(initial=0)
         events["other state", names[i]] = np.where(thrives, decline_began, np.nan)
     events |= _overflow_events(ensemble, limit, times[-1])
 
@@ -101,7 +101,7 @@ def measure_agreement(
         replicates=total,
         kept=[names[i] for i in np.flatnonzero(kept)],
         doomed=[names[i] for i in fate.washed_out if kept[i]],
-        departures=_departures(events, total),
+        departures=first_departures(events, total),
         gaps=gaps,
         compared_until=float(compared[-1]),
     )
@@ -118,7 +118,7 @@ class _Ceiling(NamedTuple):
     def met_by(cls, ode: Solution, size: float, ceiling: int) -> "_Ceiling":
         highest = size * ode.path(ode.path.grid).sum(axis=1).max()
         return cls(
-            _passage(ode, size, ceiling), highest * _WELL_PAST <= ceiling, highest >= _WELL_PAST * ceiling
+            _passage(ode, size, ceiling), highest * WELL_PAST <= ceiling, highest >= WELL_PAST * ceiling
         )
 
 
@@ -152,7 +152,7 @@ def _passage(ode: Solution, size: float, ceiling: int) -> float | None:
     return float(brentq(excess, before, after, xtol=1e-12 * after) if excess(before) < 0 else after)
 
 
-def _departures(events: _Events, total: int) -> Departures:
+def first_departures(events: _Events, total: int) -> Departures:
     if not events:
         return Departures(np.full(total, np.inf), {})
     times = np.nan_to_num(np.array(list(events.values())), nan=np.inf)
@@ -171,12 +171,12 @@ def _density_gaps(
     span = slice(1, len(times))
     yardstick = np.maximum(ode[span] if peak is None else peak, 1.0)  # never less than one individual
     mean, sd = ensemble.mean[span, i], ensemble.sd[span, i]
-    sample = ensemble.sample[:_SHAPE_REPLICATES, span, i]
+    sample = ensemble.sample[:SHAPE_REPLICATES, span, i]
     deviations = np.nan_to_num((sample - mean) / yardstick)  # an overflowed replicate has no counts
-    kurtosis, joint_sd = _shape(deviations, sd / yardstick)
+    kurtosis, joint_sd = shape_of_noise(deviations, sd / yardstick)
     # A mean may be upheld by rare, large lines that a small ensemble has not seen.
     holders = (sample > 0).mean(axis=0) * len(ensemble.end)
-    testable = (holders >= _FEWEST_THRIVING) | (ode[span] >= 2 * _FEWEST_THRIVING) | (mean > ode[span])
+    testable = (holders >= FEWEST_THRIVING) | (ode[span] >= 2 * FEWEST_THRIVING) | (mean > ode[span])
     kind: Literal["density", "peak"] = "density" if peak is None else "peak"
     return Gaps(
         name,
@@ -194,14 +194,14 @@ def _density_gaps(
 def _passage_gaps(times: Floats, passage: float) -> Gaps:
     gaps = times[:, None] / passage - 1
     mean, sd = gaps.mean(axis=0), gaps.std(axis=0, ddof=1)
-    kurtosis, joint_sd = _shape(gaps - mean, sd)
-    deviations = (gaps - mean)[:_SHAPE_REPLICATES]
+    kurtosis, joint_sd = shape_of_noise(gaps - mean, sd)
+    deviations = (gaps - mean)[:SHAPE_REPLICATES]
     return Gaps(
         "", "passage", np.array([passage]), mean, sd, kurtosis, joint_sd, np.ones(1, dtype=bool), deviations
     )
 
 
-def _shape(deviations: Floats, sd: Floats) -> tuple[Floats, float]:
+def shape_of_noise(deviations: Floats, sd: Floats) -> tuple[Floats, float]:
     """The excess kurtosis at each time, and the sd of the leading principal component over root(times)."""
     squares = deviations**2
     variance = squares.mean(axis=0)

@@ -11,6 +11,7 @@ import numpy as np
 from analysis import quantiles
 from analysis.intervals import share_interval
 from meanfield import limits
+from meanfield.text import significant
 
 from .agreement import FEW, Agreement, Gaps
 
@@ -69,7 +70,7 @@ def replicates_to_decide(agreement: Agreement, tolerance: float) -> int | None:
     count = agreement.replicates
     while (count := int(count * 1.5) + 1) <= limits.REPLICATES:
         if judge_lines(agreement, tolerance, count).answer != "undecided":
-            return min(int(float(f"{_ROOM_FOR_LUCK * count:.2g}")), limits.REPLICATES)
+            return min(int(significant(_ROOM_FOR_LUCK * count, 2)), limits.REPLICATES)
     return None
 
 

@@ -1,5 +1,6 @@
-"""Do the equations hold? The answer, in a sentence that carries its numbers."""
+"""Do the equations hold? The answer in a short sentence, and the evidence with its numbers."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -8,9 +9,9 @@ from markupsafe import Markup
 from analysis.ensemble_summary import EnsembleSummary
 from analysis.intervals import Interval, share_interval
 from analysis.phrases import counted, listed, percent, rounded_time
+from meanfield.display import displayed
 from meanfield.dynamics.solution import Solution
 from meanfield.law.timeline import output_times
-from meanfield.notebook_html import displayed
 from meanfield.stability.attractors import Fate
 from scenarios import Scenario
 
@@ -24,26 +25,41 @@ _LEAST_SHOWN = 1e-5
 
 @dataclass(frozen=True)
 class Answer:
-    """Whether the individuals do what the plain ODE says; `reason` is the finding as one sentence.
+    """Whether the individuals do what the plain ODE says; `headline` says so, and `evidence` gives the numbers.
 
+    `reason` is both as one sentence.
     `until` is the time up to which failing equations did hold on average, and None for any other answer.
     `until_low` and `until_high` are its 95% interval.
     `replicates_needed` is about how many would settle an undecided one.
     """
 
     answer: Literal["hold", "hold-on-average", "fail", "undecided"]
-    reason: str
+    headline: str
+    _clauses: tuple[str, ...] = field(repr=False)
     until: float | None
     replicates_needed: int | None
     _agreement: Agreement = field(repr=False)
     until_low: float | None = None
     until_high: float | None = None
 
+    @property
+    def evidence(self) -> str:
+        clauses = (re.sub("^they ", "the equations ", clause) for clause in self._clauses)
+        return " ".join(f"{clause[0].upper()}{clause[1:]}." for clause in clauses)
+
+    @property
+    def reason(self) -> str:
+        first, *others = self._clauses
+        joined = first + "".join(f"{',' if each.startswith('but ') else ';'} {each}" for each in others)
+        return f"{self.headline.removesuffix('.')}: {joined}."
+
     def __str__(self) -> str:
-        return self.reason
+        return f"{self.headline}\n{self.evidence}"
+
+    __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        return displayed(Markup("<p><b>{}</b></p>").format(self.reason))
+        return displayed(Markup("<p><b>{}</b></p><p>{}</p>").format(self.headline, self.evidence))
 
 
 def answer(
@@ -54,22 +70,28 @@ def answer(
         ensemble, ode, fate, size=run.size, times=output_times(run.until, run.samples),
         ceiling=ceiling,
     )  # fmt: skip
-    lines = judge_lines(agreement, tolerance)
+    return in_words(agreement, scenario, tolerance)
+
+
+def in_words(
+    agreement: Agreement, scenario: Scenario, tolerance: float, subject: str = "equations"
+) -> Answer:
+    run, lines = scenario.run, judge_lines(agreement, tolerance)
     setting, held, needed = f"at size {run.size:,.10g}", None, None
     if lines.answer == "fail":
         held = Interval(*(min(time, run.until) for time in held_until(agreement, tolerance)))
-        failure = _failure(agreement, lines, run.until, tolerance)
-        sentence = f"The equations fail {setting}: {failure}; {_held(held)}"
+        headline = f"The {subject} fail {setting}."
+        clauses: tuple[str, ...] = (_failure(agreement, lines, run.until, tolerance), _held(held))
     elif lines.answer == "undecided":
         needed = replicates_to_decide(agreement, tolerance)
-        doubt = _doubt(agreement, lines, tolerance, needed)
-        sentence = f"Whether the equations hold {setting} is undecided: {doubt}"
+        headline = f"Whether the {subject} hold {setting} is undecided."
+        clauses = _doubt(agreement, lines, tolerance, needed)
     else:
         how = "hold" if lines.answer == "hold" else "hold on average"
-        success = _success(agreement, lines, tolerance)
-        sentence = f"The equations {how} {setting} {_span(agreement, run.until)}: {success}"
+        headline = f"The {subject} {how} {setting} {_span(agreement, run.until)}."
+        clauses = _success(agreement, lines, tolerance)
     until, low, high = held or (None, None, None)
-    return Answer(lines.answer, f"{sentence}.", until, needed, agreement, low, high)
+    return Answer(lines.answer, headline, clauses, until, needed, agreement, low, high)
 
 
 def _span(agreement: Agreement, until: float) -> str:
@@ -81,20 +103,21 @@ def _span(agreement: Agreement, until: float) -> str:
     return f"up to t = {until:g}"
 
 
-def _success(agreement: Agreement, lines: Lines, tolerance: float) -> str:
+def _success(agreement: Agreement, lines: Lines, tolerance: float) -> tuple[str, ...]:
     total, left = agreement.replicates, agreement.departures.total
     who = f"{total - left:,} of {total:,} replicates" if left else f"all {total:,} replicates"
     if not agreement.gaps:
-        return f"the community is empty in {who} and in the ODE"
+        return (f"the community is empty in {who} and in the ODE",)
     opening = (
         f"{who} keep the species that the ODE keeps" if agreement.kept else f"{who} decline as the ODE does"
     )
     terms, single = _terms(agreement, tolerance), percent(max(lines.single.value, _LEAST_SHOWN))
     if lines.answer == "hold":
-        return f"{opening}, and a single replicate stays within {single} of it (root mean square; {terms})"
+        return (f"{opening}, and a single replicate stays within {single} of it (root mean square; {terms})",)
     return (
         f"{opening} and their mean stays within {percent(lines.mean.value)} of it (root mean square over the run; "
-        f"{terms}), but a single replicate strays by {single} {_where(lines.single)} (root mean square)"
+        f"{terms})",
+        f"but a single replicate strays by {single} {_where(lines.single)} (root mean square)",
     )
 
 
@@ -175,10 +198,10 @@ def _held(held: Interval) -> str:
     return f"they held on average until t = {estimate}" + f" (95% interval {low} to {high})" * (low != high)
 
 
-def _doubt(agreement: Agreement, lines: Lines, tolerance: float, needed: int | None) -> str:
+def _doubt(agreement: Agreement, lines: Lines, tolerance: float, needed: int | None) -> tuple[str, ...]:
     total, line = agreement.replicates, f"the tolerance of {percent(tolerance)}"
     if not agreement.gaps and not agreement.compared_until:
-        return "replicates pass max_population before the first output time; raise it, or use more samples"
+        return "replicates pass max_population before the first output time", "raise it, or use more samples"
     if lines.departures == "straddles":
         share = share_interval(agreement.departures.total, total)
         doubt = (
@@ -201,4 +224,4 @@ def _doubt(agreement: Agreement, lines: Lines, tolerance: float, needed: int | N
         if needed
         else "it is too near the line for any number of replicates"
     )
-    return f"{doubt}; {remedy}"
+    return doubt, remedy

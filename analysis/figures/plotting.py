@@ -7,6 +7,7 @@ from analysis.comparison import Comparison
 from analysis.figures.of_equations.bifurcation_diagram import draw_bifurcations
 from analysis.figures.of_equations.interactions import draw_interactions
 from analysis.figures.of_equations.noise import draw_noise
+from analysis.figures.of_equations.patterns import draw_patterns
 from analysis.figures.of_equations.perturbation import draw_perturbation
 from analysis.figures.of_equations.solution import draw_solution
 from analysis.figures.of_equations.threshold_map import draw_threshold_map
@@ -23,39 +24,43 @@ from meanfield import Community, InputError, NotApplicableError
 from meanfield.dynamics.solution import Solution
 from meanfield.errors import unknown
 from meanfield.finite_size.noise.at_equilibrium import StationaryNoise
+from meanfield.law.community import as_community
 from meanfield.stability.branches.diagram import Bifurcations
+from meanfield.stability.in_space.patterns import Patterns
 from meanfield.stability.perturbations import Perturbation
 from meanfield.stability.thresholds import ThresholdMap
-from scenarios import Run
+from scenarios import Run, Scenario
 
 
 def plot(
     result: Comparison
     | Run
     | Community
+    | Scenario
     | Solution
     | Perturbation
     | ThresholdMap
     | Bifurcations
     | IndividualsAlong
+    | Patterns
     | Persistence
     | Fit
     | StationaryNoise
     | pd.DataFrame,
     kind: str | None = None,
 ) -> Figure:
-    """A Matplotlib figure of a community, of a sweep's run, or of what one of these functions returns:
-    `compare`, `solve`, `perturb`, `threshold`, `bifurcations`, `individuals_along`, `persistence`, `fit`,
+    """A Matplotlib figure of a community or scenario, of a sweep's run, or of what one of these functions returns:
+    `compare`, `solve`, `perturb`, `threshold`, `bifurcations`, `individuals_along`, `patterns`, `persistence`, `fit`,
     `stationary_noise` and `stability_experiment`.
 
-    A comparison has several, by `kind`: "trajectories" (if left out), "distance", "outcomes",
-    "extinction", "space",
-    "phase_planes", "equilibria", "lyapunov", "lives" and "interactions". A fit has "fit" (if left out) and "residuals".
+    A comparison has several, by `kind`: "trajectories" (if left out), "distance", "weather", "outcomes",
+    "extinction", "space", "occupancy", "phase_planes", "equilibria", "lyapunov", "lives" and "interactions".
+    A fit has "fit" (if left out) and "residuals".
 
     Examples:
-        >>> import analysis, scenarios
-        >>> run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", seed=1))
-        >>> analysis.plot(analysis.compare(run), "phase_planes").savefig("phase_planes.png")
+        >>> import syneco
+        >>> run = syneco.simulate(syneco.load("stochastic-extinction", engine="exact", seed=1))
+        >>> syneco.plot(syneco.compare(run), "phase_planes").savefig("phase_planes.png")
     """
     if isinstance(result, Comparison):
         if kind is not None and kind not in KINDS:
@@ -70,8 +75,8 @@ def plot(
             f"only a comparison or a fit has several kinds of figure, not a {type(result).__name__}"
         )
     match result:
-        case Community():
-            return draw_interactions(result)
+        case Community() | Scenario():
+            return draw_interactions(as_community(result))
         case Solution():
             return draw_solution(result)
         case Perturbation():
@@ -84,6 +89,8 @@ def plot(
             return draw_bifurcations(result)
         case IndividualsAlong():
             return draw_bifurcations(result.diagram, result)
+        case Patterns():
+            return draw_patterns(result)
         case Persistence():
             return draw_persistence(result)
         case Run() if result.scenario.sweep:

@@ -15,9 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import LayoutEngine
 from matplotlib.lines import Line2D
-
-from .typeface import families
+from numpy.typing import ArrayLike
 
 # Okabe and Ito's colour-blind-safe colours, continued with Paul Tol's.
 _COLOURS = (
@@ -57,6 +57,7 @@ _RC: Any = dict.fromkeys(
     "patch.force_edgecolor": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "font.sans-serif": ["Arial", "DejaVu Sans"],  # Matplotlib brings the last
     "font.size": 9.5,
     "axes.titlesize": 10,
     "figure.autolayout": False,
@@ -71,7 +72,7 @@ _drawing = threading.RLock()  # Matplotlib's settings are global, and each brows
 def styled(*, parse_math: bool = False) -> Iterator[None]:
     """Without `parse_math`, a $ in a species name is text."""
     with _drawing, mpl.rc_context(_RC), warnings.catch_warnings():
-        mpl.rcParams.update({"text.parse_math": parse_math, "font.family": families()})
+        mpl.rcParams.update({"text.parse_math": parse_math})
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
@@ -110,7 +111,7 @@ def figure_bytes(figure: Figure, kinds: Sequence[str], dpi: int = _DPI) -> list[
     return [buffer.getvalue() for buffer in buffers]
 
 
-def _lay_out(figure: Figure) -> Any:
+def _lay_out(figure: Figure) -> LayoutEngine | None:
     """Returns its layout engine, which is taken off."""
     if layout := figure.get_layout_engine():
         layout.execute(figure)
@@ -122,12 +123,12 @@ def colour(i: int) -> str:
     return _COLOURS[i % len(_COLOURS)]
 
 
-def shades(of: Any) -> LinearSegmentedColormap:
+def shades(of: str) -> LinearSegmentedColormap:
     """From white to that colour."""
     return LinearSegmentedColormap.from_list("shades", ["white", of])
 
 
-def band(ax: Axes, x: Any, low: Any, high: Any, **look: Any) -> None:
+def band(ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, **look: Any) -> None:
     """Matplotlib thins a line to what can be seen, but not an area. Neighbours are merged into their widest span."""
     x, low, high = np.asarray(x), np.asarray(low), np.asarray(high)
     if len(x) > _MOST_IN_A_BAND:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Table(NamedTuple):
@@ -50,7 +51,7 @@ def figure_files(name: str) -> list[str]:
     return [f"figures/{name}.{kind}" for kind in ("png", "pdf")]
 
 
-def figure_of(result: Any, kind: str | None = None) -> Any:
+def figure_of(result: Any, kind: str | None = None) -> "Figure":
     from analysis.figures.plotting import plot  # Matplotlib is slow to import
 
     return plot(result, kind)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from meanfield import Community
 from meanfield.law.relations import relations
 from meanfield.law.writing.equations import legend
@@ -35,8 +37,8 @@ class ScenarioFindings(Findings):
         return to_document(self.scenario)
 
 
-def relations_sentence(community: Community, most: int) -> str | None:
-    found = relations(community)
+def relations_sentence(community: Community, most: int, shown: np.ndarray | None = None) -> str | None:
+    found = relations(community, shown)
     if len(found) > most:
         found[most:] = [f"and {len(found) - most} weaker pairs"]
     return f"{'; '.join(found)}." if found else None

@@ -6,14 +6,18 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from analysis import quantiles
-from analysis.phrases import counted, listed
+from analysis.phrases import counted, listed, percent
 from meanfield.law.community import Floats
 
-from .methods.plausible import Scatter, neighbours
+from .methods.plausible import REFITS, Scatter, neighbours, shares_of
+from .methods.search import Search
 from .methods.trajectories import Trajectories
 
 _DOUBT = 0.002  # the chance of a false alarm, for each test of the residuals
 _POOR = 0.5  # the share of a species' variation that is left in its residuals
+_CONVINCING = 5  # starts that led to the best fit
+_APART = 9  # variances, in the sum of squares between two solutions
+_RIVAL = 0.025  # the share of the plausible sets from which rivals move an interval
 
 
 def on_zeros(fit: Trajectories, *, is_demographic: bool) -> Iterator[str]:
@@ -41,7 +45,7 @@ def on_zeros(fit: Trajectories, *, is_demographic: bool) -> Iterator[str]:
         yield f"{subject} read as below detection: as any density under the least that was seen of that species."
 
 
-def on_trajectories(fit: Trajectories, fitted: Floats, scatter: Scatter, agreeing: int) -> Iterator[str]:
+def on_trajectories(fit: Trajectories, fitted: Floats, scatter: Scatter) -> Iterator[str]:
     residuals, species = fit.residuals(fitted), fit.problem.model.species
     if scatter.memory:
         yield (
@@ -60,8 +64,31 @@ def on_trajectories(fit: Trajectories, fitted: Floats, scatter: Scatter, agreein
     if not scatter.memory and scatter.sd > 1e-5 and _has_uneven_scatter(fit, fitted, scaled):
         other = "normal" if fit.is_log else "log"
         yield f"The residuals' scatter changes with the density, so the intervals are rough; try --error {other}."
-    if agreeing == 1:
-        yield "Only one of the search's starts led to this fit, so a better one may exist; try another --seed."
+
+
+def on_search(fit: Trajectories, search: Search, scatter: Scatter) -> Iterator[str]:
+    best, *others = search.optima
+    if others and 3 * search.agreeing < search.starts and (search.agreeing < _CONVINCING or scatter.memory):
+        yield (
+            f"The search's starts did not agree: {search.agreeing} of {search.starts} led to this fit, and the rest to "
+            f"{len(others)} worse {'one' if len(others) == 1 else 'ones'}."
+            + " A better one may exist; try another --seed."
+            * (search.agreeing < _CONVINCING)
+        )
+    fitted = fit.fitted(best.z)
+    rivals = [
+        (each, share)
+        for each, share in zip(others, shares_of(search.optima, scatter)[1:], strict=True)
+        # Two points on one ridge have the same solution.
+        if share > 1 / REFITS and ((fit.fitted(each.z) - fitted) ** 2).sum() > _APART * scatter.sd**2
+    ]
+    if (share := sum(share for _, share in rivals)) > _RIVAL:
+        first, second = (each.squares * fit.unit**2 for each in (best, rivals[0][0]))
+        yield (
+            f"Other solutions fit about as well, the nearest with a sum of squares of {second:.4g} against "
+            f"{first:.4g}. About {percent(round(share, 2))} of the plausible sets start from those, so the intervals "
+            "and the conclusions allow for them."
+        )
 
 
 def on_forecasts(fit: Trajectories, residuals: Floats) -> Iterator[str]:

@@ -12,9 +12,12 @@ import pandas as pd
 
 from analysis.phrases import listed
 from meanfield import Community, InputError, NotApplicableError, with_parameters
+from meanfield.dynamics.on_a_timeline.scheduled import scheduled
 from meanfield.errors import unknown, whole
 from meanfield.law.community import Floats
+from meanfield.law.drift_and_noise.thresholds import thresholds_of
 from meanfield.law.parameters import parameter, slot_of, stated_parameters
+from meanfield.text import significant
 from scenarios import Scenario, load
 from scenarios.files.series.reading import Choices, read_series
 from scenarios.files.series.series import Observations
@@ -22,12 +25,14 @@ from scenarios.runs.progress import Progress, Watch, watching
 from scenarios.scenario import RunSettings
 
 from . import diagnosis
+from .fitted_weather import with_fitted_weather
+from .interactions import shown_effects
 from .methods.demographic import fit_demography
 from .methods.plausible import bounds_of, information_at, refitted, scatter_of
-from .methods.search import best_optima
+from .methods.search import searched
 from .methods.trajectories import Trajectories
 from .model.problem import Problem
-from .outcomes import outcomes_of
+from .outcomes import outcomes_of, why_unknown
 from .result import Fit
 
 ERRORS = ("log", "normal")
@@ -51,21 +56,23 @@ def fit(
     sheet: str | None = None,
     seed: int = 1,
     progress: Progress = None,
+    environmental: bool = False,
 ) -> Fit:
     """Fit a community to counts or densities over time. No starting guess is needed.
 
     The `model` is a Lotka-Volterra community of the data's species, unless a scenario is given. `fix` holds parameters
     at given values, or at the model's own. `error` is "log" or "normal". With `demographic`, the scatter may come from
-    chance births and deaths too, and the size is estimated.
+    chance births and deaths too, and the size is estimated. With `environmental` it may come from weather, and the
+    variance of each growth rate is estimated.
 
     `select` keeps the rows in which a column has a value, or one of a list. `species` chooses species, or maps the
     model's names to the data's. `by`, `time`, `value`, `dates` and `sheet` settle what the data do not say themselves.
 
     Examples:
-        >>> import analysis, meanfield
-        >>> truth = meanfield.Community(["alga"], [0.8], [[-0.01]], initial=[2])
-        >>> data = meanfield.solve(truth, until=10, samples=11).to_frame()
-        >>> analysis.fit(data).parameters["estimate"].round(4).tolist()
+        >>> import syneco
+        >>> truth = syneco.Community(["alga"], [0.8], [[-0.01]], initial=[2])
+        >>> data = syneco.solve(truth, until=10, samples=11).to_frame()
+        >>> syneco.fit(data).parameters["estimate"].round(4).tolist()
         [0.8, -0.01, 2.0]
     """
     if not isinstance(data, str | PathLike | pd.DataFrame):
@@ -80,22 +87,39 @@ def fit(
     problem, template = posed(read_series(source, choices), model, held)
     name = "fit" if isinstance(source, pd.DataFrame) else source.stem
     return solved(
-        problem, template, name, error, demographic=demographic, seed=seed, watch=watching(progress)
+        problem,
+        template,
+        name,
+        error,
+        demographic=demographic,
+        environmental=environmental,
+        seed=seed,
+        watch=watching(progress),
     )
 
 
-def _listed(given: Any) -> list[str]:
+def _listed(given: object) -> list[str]:
     return [
         str(each)
         for each in ([given] if isinstance(given, str) or not isinstance(given, Iterable) else given)
     ]
 
 
+@np.errstate(all="ignore")
 def posed(data: Observations, model: Any, fix: Mapping[str, float | None]) -> tuple[Problem, Scenario | None]:
     """Also returns the model's scenario, if one was given."""
     template = model if model is None or isinstance(model, Scenario) else load(model)
     if template:
         community, data = template.community, _matched(data, template.community.species)
+        if community.formulas.triggers:
+            raise NotApplicableError(
+                "a model with a trigger cannot be fitted; give the times at which it acted instead"
+            )
+        if community.formulas.has_weather:
+            data = replace(
+                data, notes=(*data.notes, "The model's environment and catastrophes are left out.")
+            )
+        community = scheduled(community, max(float(each.times[-1]) for each in data.series))
     else:
         seen = [
             i for i in range(len(data.species)) if any((each.values[:, i] > 0).any() for each in data.series)
@@ -104,6 +128,11 @@ def posed(data: Observations, model: Any, fix: Mapping[str, float | None]) -> tu
         n = len(data.species)
         community = Community(data.species, np.ones(n), -np.ones((n, n)))
     values = {name: _held_value(community, data, name, value, bool(template)) for name, value in fix.items()}
+    if unfitted := sorted(community.formulas.doses - values.keys()):
+        values |= {name: parameter(community, name) for name in unfitted}
+        data = replace(
+            data, notes=(*data.notes, f"Held, as the amount of an intervention: {', '.join(unfitted)}.")
+        )
     community = with_parameters(community, values)
     for each in community.formulas.interventions:
         for name in each.set.keys() - set(community.species) - set(stated_parameters(community)):
@@ -164,6 +193,7 @@ def _held_value(
     return float(data.series[0].values[0, slot.position])
 
 
+@np.errstate(all="ignore")  # a wild trial overflows, and is then a bad fit like any other
 def solved(
     problem: Problem,
     template: Scenario | None,
@@ -171,27 +201,35 @@ def solved(
     error: str,
     *,
     demographic: bool,
+    environmental: bool = False,
     seed: int,
     watch: Watch,
 ) -> Fit:
     if error not in ERRORS:
         raise unknown("kind of error", error, ERRORS)
-    if demographic and problem.model.formulas.interventions:
-        raise NotApplicableError("--demographic cannot follow interventions")
+    flag = "--demographic" if demographic else "--environmental" * environmental
+    if flag and problem.model.formulas.interventions:
+        raise NotApplicableError(f"{flag} cannot follow interventions")
+    if flag and thresholds_of(problem.model.law.formula_events).gaps:
+        raise NotApplicableError(f"{flag} needs derivatives, which the rates lack at a threshold")
     generator, trajectories = (
         np.random.default_rng(whole("seed", seed, 0, 2**63 - 1)),
         Trajectories(problem, error),
     )
     with watch("search") as show:
-        optima, agreeing = best_optima(trajectories, generator, show)
-    z, size, sum_of_squares = optima[0].z, None, None
+        search = searched(trajectories, generator, show)
+    optima = search.optima
+    z, size, sum_of_squares, is_size_withheld = optima[0].z, None, None, False
     if not np.isfinite(fitted := trajectories.fitted(z)).all():
         raise NotApplicableError(
-            "no parameters were found whose solution lasts through the data; the equations may blow up, or be too stiff"
+            "no parameters were found whose solution lasts through the data; the equations may blow up"
         )
-    if demographic:
-        with watch("the size") as show:
-            demography = fit_demography(trajectories, z, generator, show)
+    variances = np.empty((0, 3))
+    if flag:
+        with watch("the noise") as show:
+            demography = fit_demography(
+                trajectories, z, generator, show, has_size=demographic, has_weather=environmental
+            )
         z, draws, fitted, residuals, size = (
             demography.z,
             demography.draws,
@@ -199,22 +237,26 @@ def solved(
             demography.residuals,
             demography.size,
         )
-        information = demography.information
+        information, variances = demography.information, demography.variances
         sd = float(np.sqrt(np.mean(demography.errors[np.unique(trajectories.species)] ** 2)))
         warnings = list(diagnosis.on_forecasts(trajectories, residuals))
-        if (size[0] if math.isfinite(size[0]) else math.inf) * problem.usual.min() < _FEWEST_INDIVIDUALS:
+        if (
+            size
+            and (size[0] if math.isfinite(size[0]) else math.inf) * problem.usual.min() < _FEWEST_INDIVIDUALS
+        ):
             warnings.append(
                 f"No size is given. The scatter is that of fewer than {_FEWEST_INDIVIDUALS} individuals, where the "
                 "likelihood's approximation fails; the other intervals are rough too."
             )
-            size = (math.nan,) * 3
+            size, is_size_withheld = (math.nan,) * 3, True
     else:
         residuals = trajectories.residuals(fitted)
         scatter = scatter_of(trajectories, residuals)
         with watch("intervals") as show:
             draws = refitted(trajectories, optima, scatter, generator, show)
         information = information_at(trajectories, z, scatter)
-        sd, warnings = scatter.sd, list(diagnosis.on_trajectories(trajectories, fitted, scatter, agreeing))
+        sd, warnings = scatter.sd, list(diagnosis.on_trajectories(trajectories, fitted, scatter))
+        warnings += diagnosis.on_search(trajectories, search, scatter)
         residuals, sum_of_squares = residuals * trajectories.unit, optima[0].squares * trajectories.unit**2
     bounds, undetermined = bounds_of(problem, z, draws, information)
     names = [each.name for each in problem.unknowns]
@@ -228,20 +270,29 @@ def solved(
             "high": np.where(is_falling, low, high),
         }
     )
+    for species, row in zip(problem.model.species, variances.tolist(), strict=False):
+        parameters.loc[len(parameters)] = [f"{species}.variance", *row]
     if size:
         parameters.loc[len(parameters)] = [
             "size",
             *(each if math.isfinite(each) and each else math.nan for each in size),
         ]
     scenario, on_size = _scenario(problem, z, template, size, seed)
+    if environmental:
+        community, on_weather = with_fitted_weather(scenario.community, problem, variances[:, 0])
+        scenario, on_size = scenario.with_community(community), [*on_size, on_weather]
     about = f"Fitted to {name}" + (
         f"; t = 0 is {problem.data.time_name} {problem.clock:g}." if problem.clock else "."
     )
+    outcomes = outcomes_of(problem, draws)
+    if why := why_unknown(problem, outcomes, undetermined):
+        outcomes["share"] = math.nan
     return Fit(
         replace(scenario, name=name, description=about), parameters, undetermined,
         _tidy(trajectories, fitted, residuals), pd.DataFrame(problem.numbers(draws[:200]), columns=names),
-        outcomes_of(problem, draws), error, sd * trajectories.unit, sum_of_squares,
-        [*diagnosis.on_zeros(trajectories, is_demographic=demographic), *on_size], warnings, problem, z,
+        outcomes, error, sd * trajectories.unit, sum_of_squares,
+        [*diagnosis.on_zeros(trajectories, is_demographic=bool(flag)), *on_size], warnings, problem, z,
+        is_size_withheld, why, draws[:200], shown_effects(problem, z, bounds, draws),
     )  # fmt: skip
 
 
@@ -278,7 +329,7 @@ def _scenario(
         rarest = community.initial[community.initial > 0].min(initial=largest)
         power = max(round(math.log10(1000 / largest)), math.ceil(math.log10(10 / rarest)))
         chosen, why = min(10.0**power, _MOST_SIMULATED / largest), "is arbitrary"
-    chosen, notes = float(f"{chosen:.3g}"), []
+    chosen, notes = significant(chosen, 3), []
     if why:
         notes.append(
             f"The scenario's size, {chosen:g}, {why}." + " --demographic estimates it." * (size is None)

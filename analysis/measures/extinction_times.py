@@ -11,7 +11,7 @@ from scipy import special
 
 from analysis import quantiles
 from analysis.ensemble_summary import EnsembleSummary, refuse_sweep, summarise
-from analysis.intervals import Interval, mean_interval, scaled_chi_square_interval
+from analysis.intervals import Interval, mean_interval, scaled_chi_square_interval, share_bounds
 from meanfield import Community
 from meanfield.law.community import Floats
 from meanfield.law.presence import can_die_out, involved
@@ -46,9 +46,9 @@ def extinction_summary(run: Run) -> pd.DataFrame:
     and `reason` says why.
 
     Examples:
-        >>> import analysis, scenarios
-        >>> run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", seed=1))
-        >>> first_loss = analysis.extinction_summary(run).iloc[-1]
+        >>> import syneco
+        >>> run = syneco.simulate(syneco.load("stochastic-extinction", engine="exact", seed=1))
+        >>> first_loss = syneco.extinction_summary(run).iloc[-1]
         >>> print(f"{first_loss['mean_low']:.2f} to {first_loss['mean_high']:.2f}")
         6.90 to 7.95
     """
@@ -100,10 +100,7 @@ def _curve(lifetimes: _Lifetimes) -> pd.DataFrame:
     total = len(times)
     not_lost = total - np.searchsorted(np.sort(times[lost]), steps, side="right")
     alive = not_lost - np.searchsorted(np.sort(times[stopped]), steps, side="right")
-    low = np.where(alive > 0, special.betaincinv(np.maximum(alive, 1), total - alive + 1, _TAIL), 0)
-    high = np.where(
-        not_lost < total, special.betainccinv(not_lost + 1, np.maximum(total - not_lost, 1), _TAIL), 1
-    )
+    low, high = share_bounds(alive, total)[0], share_bounds(not_lost, total)[1]
     return pd.DataFrame({"time": steps, "survival": not_lost / total, "low": low, "high": high})
 
 
@@ -132,7 +129,7 @@ def _mean(
     elif stopped.any():
         reason = "some replicates stopped at max_population, and their fate is unknown"
     elif not unchanging:
-        reason = "interventions or rates that depend on time change the risk"
+        reason = "the weather, interventions or rates that depend on time change the risk"
     elif not first_to_go:
         reason = "its risk changes when another species is lost"
     else:

@@ -9,7 +9,7 @@ from scipy.linalg import eig
 
 from abm.engines.job import MISSING
 from analysis.intervals import Interval, mean_interval, share_interval
-from meanfield import InputError, equilibria, establishment
+from meanfield import Community, InputError, equilibria, establishment
 from meanfield.errors import whole
 from meanfield.law.community import Floats, Ints
 from meanfield.stability.equilibrium_states import relative_distance, states_with
@@ -18,6 +18,7 @@ from meanfield.stability.states.state import Equilibrium
 from scenarios import Scenario, simulate
 from scenarios.runs.progress import Progress, reporting
 from scenarios.runs.run import batches
+from scenarios.scenario import as_scenario
 
 _DISPLACEMENT = 0.15  # of the most displaced survivor's density
 _SETTLING = 8  # e-foldings, after which under 1 in 2,000 doomed lineages is still alive
@@ -29,7 +30,11 @@ _Trial = Callable[[Floats, float], Ints]
 
 
 def stability_experiment(
-    scenario: Scenario, *, invaders: int = 3, workers: int | None = None, progress: Progress = None
+    scenario: Scenario | Community,
+    *,
+    invaders: int = 3,
+    workers: int | None = None,
+    progress: Progress = None,
 ) -> pd.DataFrame:
     """Predicted against observed (95% interval `low` to `high`), for every existing equilibrium.
 
@@ -39,12 +44,13 @@ def stability_experiment(
     any interventions.
 
     Examples:
-        >>> import analysis, scenarios
-        >>> table = analysis.stability_experiment(scenarios.load("stochastic-extinction", engine="exact", seed=1))
+        >>> import syneco
+        >>> table = syneco.stability_experiment(syneco.load("stochastic-extinction", engine="exact", seed=1))
         >>> sorted(set(table["quantity"]))
         ['establishment', 'invasion rate', 'return rate']
     """
     invaders = whole("invaders", invaders, 1, 10**6)
+    scenario = as_scenario(scenario)
     settings = scenario.run
     if settings.replicates < 2:
         raise InputError("the stability experiment needs at least 2 replicates")
@@ -76,9 +82,9 @@ def _measure(
     """The quantity, the species, the prediction and the observation."""
     community = state.community
     enough_residents = (state.density[list(state.present)] * size >= _FEWEST_RESIDENTS).all()
-    flow = community.law.flow
-    gross = flow.gross_rates(state.density) / np.where(
-        flow.proportional | (state.density == 0), 1, state.density
+    drift = community.law.drift
+    gross = drift.gross_rates(state.density) / np.where(
+        drift.proportional | (state.density == 0), 1, state.density
     )
     fastest = float(np.nan_to_num(gross + community.turnover, posinf=0).max())
 
@@ -97,7 +103,7 @@ def _measure(
                 trial(start, e_folding)[:, i],
                 trial(start, _SETTLING / abs(invader.invasion_rate))[:, i],
             )
-            if (early != MISSING).all() and flow.proportional[i]:  # otherwise it grows as part of a mixture
+            if (early != MISSING).all() and drift.proportional[i]:  # otherwise it grows as part of a mixture
                 growth = _log_rate(mean_interval(early / invaders), e_folding)
             share = share_interval(int(np.count_nonzero(late)), len(late))
         yield "invasion rate", invader.species, invader.invasion_rate, growth

@@ -16,7 +16,7 @@ from .painters import files_of
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
-    def as_text(cell: Any) -> Any:
+    def as_text(cell: object) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@") else cell
 
     safe = table.apply(
@@ -46,8 +46,8 @@ def save(folder: str | PathLike[str], results: Mapping[str, Any], *, overwrite: 
     and syneco wrote that content itself.
 
     Examples:
-        >>> import analysis, meanfield
-        >>> ode = meanfield.solve(meanfield.model("dependent-prey"), until=5)
-        >>> analysis.save("solved", {"solution": ode.to_frame(), "densities": analysis.plot(ode)})
+        >>> import syneco
+        >>> ode = syneco.solve(syneco.model("dependent-prey"), until=5)
+        >>> syneco.save("solved", {"solution": ode.to_frame(), "densities": syneco.plot(ode)})
     """
     ResultFolder(Path(folder)).write(as_files(results), overwrite=overwrite)

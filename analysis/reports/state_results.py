@@ -8,11 +8,14 @@ import pandas as pd
 
 from analysis.findings.findings import figure_of
 from meanfield import Community, NotApplicableError, equilibrium, equilibrium_table, perturb
+from meanfield.law.community import CommunityLike, as_community
 from meanfield.stability.ordering_cases import MAX_CASE_SPECIES, ordering_cases
 from meanfield.stability.states.state import format_roots
 
 
-def state_results(community: Community, *, disturbed: Sequence[str] = (), until: float = 5) -> dict[str, Any]:
+def state_results(
+    community: CommunityLike, *, disturbed: Sequence[str] = (), until: float = 5
+) -> dict[str, Any]:
     """Results by name, ready for `save`: "equilibria", "closed_forms.tex" and "interactions".
 
     Each state labelled in `disturbed` adds the figure "LABEL_disturbance", and the table "LABEL_cases" of
@@ -20,10 +23,11 @@ def state_results(community: Community, *, disturbed: Sequence[str] = (), until:
     that has too many species for them.
 
     Examples:
-        >>> import analysis, meanfield
-        >>> list(analysis.state_results(meanfield.model("dependent-prey")))
+        >>> import syneco
+        >>> list(syneco.state_results(syneco.model("dependent-prey")))
         ['equilibria', 'interactions', 'closed_forms.tex']
     """
+    community = as_community(community)
     from analysis.findings.of_theory.closed_forms import as_latex  # a report does without SymPy
 
     results = {"equilibria": readable_equilibria(community), "interactions": figure_of(community)}

@@ -22,10 +22,10 @@ for size in (50, 200, 800, 3200, 12800):
     run = scenarios.simulate(
         scenarios.load("predatory-hosts-fig2", engine="exact", size=size, replicates=48, seed=size)
     )
-    course = analysis.compare(run).over_time
-    observed = np.sqrt(((course["mean"] - course["ode"]) ** 2 + course["sd"] ** 2).mean())
+    at_steps = analysis.compare(run).over_time
+    observed = np.sqrt(((at_steps["mean"] - at_steps["ode"]) ** 2 + at_steps["sd"] ** 2).mean())
     rows.append(
-        {"size": size, "observed": observed, "predicted": np.sqrt((course["predicted_sd"] ** 2).mean())}
+        {"size": size, "observed": observed, "predicted": np.sqrt((at_steps["predicted_sd"] ** 2).mean())}
     )
 table = pd.DataFrame(rows)
 figure, ax = plt.subplots(figsize=(6, 3.7), layout="constrained")

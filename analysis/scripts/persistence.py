@@ -1,6 +1,8 @@
 """How long the five papers' stable states last, and how that collapses before a threshold.
 
-Usage: python -m analysis.scripts.persistence [FOLDER] [--effort E]    It takes about six minutes on two cores.
+Usage: python -m analysis.scripts.persistence [FOLDER] [--effort E] [--models NAME ...] [--sizes SIZE ...]
+
+It takes about six minutes on two cores.
 """
 
 from argparse import ArgumentParser
@@ -12,14 +14,16 @@ import pandas as pd
 import analysis
 import meanfield
 
+MODELS = ["host-of-predator", "mutual-hosts", "host-of-prey", "predatory-hosts", "dependent-prey"]
 parser = ArgumentParser(description=__doc__)
 parser.add_argument("folder", nargs="?", default="persistence")
 parser.add_argument("--effort", type=float, default=1.0)
+parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS, help="of the table")
+parser.add_argument("--sizes", nargs="+", type=int, default=[30, 100, 300], help="of the figure")
 arguments = parser.parse_args()
-MODELS = ["host-of-predator", "mutual-hosts", "host-of-prey", "predatory-hosts", "dependent-prey"]
 
 rows = []
-for name in MODELS:
+for name in arguments.models:
     for turnover in (0, 1):
         community = meanfield.model(name)
         community = meanfield.with_parameters(
@@ -50,7 +54,7 @@ threshold = (
     meanfield.bifurcations(meanfield.model("dependent-prey"), {"d1": (0.2, 2.8)}).points["value"].iloc[0]
 )
 rows = []
-for size in (30, 100, 300):
+for size in arguments.sizes:
     for d1 in np.arange(0.5, 2.8, 0.25):
         community = meanfield.model("dependent-prey", d1=d1)
         result = analysis.persistence(community, size=size, seed=1, effort=arguments.effort / 4)

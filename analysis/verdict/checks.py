@@ -9,6 +9,7 @@ from analysis.intervals import Interval
 
 # The promise is 5%. The rest is room for tails that are not quite normal when replicates are few.
 NOMINAL_FALSE_ALARM = 0.02
+FEWEST_REPLICATES = 20
 SAFETY = 2  # the terms after an approximation's next one are taken to add up to no more than it
 _COLUMNS = [
     "check", "species", "when", "replicates", "prediction", "allowance", "estimate", "low", "high",

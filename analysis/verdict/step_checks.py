@@ -4,7 +4,7 @@ Under the law a step's departure from its forecast has mean zero whatever came b
 martingales. These checks therefore need no attractor, and no replicate has to stay near the ODE.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,45 +19,50 @@ from meanfield.finite_size.forecasts.restarted_expansion import (
     restarted_forecast,
     steps_needed,
 )
+from meanfield.law.changes.switches import switches
 from meanfield.law.community import Floats, Ints
 from meanfield.law.presence import can_arrive, can_immigrate
-from meanfield.law.timeline import stage_numbers, stages
+from meanfield.law.timeline import epoch_numbers, epochs
 from meanfield.law.writing.totals import as_sum
 
 from .checks import SAFETY, Check
 
 _QUICK_WORK, _PATIENT_WORK = 2e8, 5e9  # for the master equation, in matrix entries: a moment; a few seconds
-_RESTART_WORK = 3e6  # steps × Runge-Kutta steps × entries of the moments: a fifth of a second
+RESTART_WORK = 3e6  # steps × Runge-Kutta steps × entries of the moments: a fifth of a second
 _FEWEST_EVENTS = 30  # in the steps of a check; with fewer, a sum is far from normal
 _LARGEST_ALLOWANCE = 0.5  # of a step's standard deviation or variance; a looser check would pass anything
 _SURPRISE_OVERFLOWS = 1e-3  # the share of steps that may pass the ceiling although forecast well below it
 
 
-class _Steps(NamedTuple):
+class Steps(NamedTuple):
     replicate: Ints
     time: Floats  # of its start
     start: Floats  # (step, species)
     end: Floats  # NaN if the replicate overflowed on the way
 
-    def where(self, chosen: np.ndarray) -> "_Steps":
-        return _Steps(*(column[chosen] for column in self))
+    def where(self, chosen: np.ndarray) -> "Steps":
+        return Steps(*(column[chosen] for column in self))
 
 
 def step_checks(
-    community: Community, sample: Floats, *, size: float, times: Floats, ceiling: int, bias: Bias | None
+    community: Community,
+    sample: Floats,
+    *,
+    size: float,
+    times: Floats,
+    ceiling: int,
+    bias: Bias | None,
+    forecast_steps: Callable[..., tuple[Steps, Forecast]] | None = None,
 ) -> list[Check]:
     """`sample` holds counts by replicate, time and species. Raises NotApplicableError if no step can be checked."""
-    immigrants, stage = can_immigrate(community), stage_numbers(community, times)
-    replicate, time = np.nonzero(sample[:, :-1].sum(axis=2) >= (0 if immigrants.any() else 1))
-    if not len(replicate):
+    immigrants, steps_and_forecast = can_immigrate(community), forecast_steps or _in_a_constant_world
+    is_alive = sample[:, :-1].sum(axis=2) >= (0 if immigrants.any() else 1)
+    if not is_alive.any():
         raise NotApplicableError("the community starts empty")
-    # A step with an intervention in it is not the law's doing alone.
-    replicate, time = (each[(stage[time] == stage[time + 1])] for each in (replicate, time))
-    if not len(replicate):
-        raise NotApplicableError("an intervention falls between every two output times; use more samples")
-    every = _Steps(replicate, times[time], sample[replicate, time], sample[replicate, time + 1])
-    steps, forecast = _by_law(community, every, stage[time], size, float(times[1]), ceiling)
-    jumps = community.law.typed.largest_steps
+    steps, forecast = steps_and_forecast(
+        community, sample, is_alive & ~has_a_switch(community, times), size, times, ceiling
+    )
+    jumps = community.law.largest_steps
     overflowed = forecast.usable & np.isnan(steps.end[:, 0])
     checks: list[Check] = []
     for i, name in enumerate(community.species):
@@ -66,7 +71,7 @@ def step_checks(
         checks += _of_losses(name, i, chosen & ~np.isnan(forecast.loss[:, i]), steps, forecast)
     sums = forecast_sums(community)
     for k in range(len(jumps), sums.shape[1]):
-        if any((stage.community.law.moves @ sums[:, k]).any() for stage in stages(community)):
+        if any((epoch.community.law.moves @ sums[:, k]).any() for epoch in epochs(community)):
             summed, name = (
                 steps._replace(start=steps.start @ sums, end=steps.end @ sums),
                 as_sum(sums[:, k], community.species),
@@ -86,16 +91,43 @@ def step_checks(
     return checks
 
 
+def plain_steps(sample: Floats, times: Floats, chosen: np.ndarray) -> tuple[Steps, Ints]:
+    """With the output at which each starts. A step with an intervention in it is not the law's doing alone."""
+    replicate, time = np.nonzero(chosen)
+    if not len(replicate):
+        raise NotApplicableError(
+            "an intervention or a switch falls between every two output times; use more samples"
+        )
+    return Steps(replicate, times[time], sample[replicate, time], sample[replicate, time + 1]), time
+
+
+def _in_a_constant_world(
+    community: Community, sample: Floats, chosen: np.ndarray, size: float, times: Floats, ceiling: int
+) -> tuple[Steps, Forecast]:
+    epoch = epoch_numbers(community, times)
+    steps, time = plain_steps(sample, times, chosen & (epoch[:-1] == epoch[1:]))
+    return _by_law(community, steps, epoch[time], size, float(times[1]), ceiling)
+
+
+def has_a_switch(community: Community, times: Floats) -> np.ndarray:
+    """For each step. The forecasts would stride across it."""
+    found = np.zeros(len(times) - 1, dtype=bool)
+    for law in (epoch.community.law for epoch in epochs(community)):
+        for before, after in switches(law.formula_events, law.values, 0.0, float(times[-1])):
+            found |= (times[:-1] <= after) & (times[1:] >= before)
+    return found
+
+
 def _by_law(
-    community: Community, steps: _Steps, stage: Ints, size: float, duration: float, ceiling: int
-) -> tuple[_Steps, Forecast]:
+    community: Community, steps: Steps, epoch: Ints, size: float, duration: float, ceiling: int
+) -> tuple[Steps, Forecast]:
     """Steps are forecast together while no intervention changes a parameter. The laws share the work allowed."""
     by_law: dict[Community, list[int]] = {}
-    for k in np.unique(stage).tolist():
-        by_law.setdefault(stages(community)[k].community, []).append(k)
+    for k in np.unique(epoch).tolist():
+        by_law.setdefault(epochs(community)[k].community, []).append(k)
     parts = []
     for each, numbers in by_law.items():
-        own = steps.where(np.isin(stage, numbers))
+        own = steps.where(np.isin(epoch, numbers))
         if community.formulas.interventions:  # one may have brought in a species that this law cannot
             each = each.starting_at(np.maximum(each.initial, own.start.any(axis=0) / size))
         parts.append(_forecast(each, own, size, duration, ceiling, 1 / len(by_law)))
@@ -107,12 +139,12 @@ def _by_law(
         joined[name] = (
             " and the ".join(dict.fromkeys(values)) if isinstance(values[0], str) else np.concatenate(values)
         )
-    return _Steps(*map(np.concatenate, zip(*(own for own, _ in parts), strict=True))), Forecast(**joined)
+    return Steps(*map(np.concatenate, zip(*(own for own, _ in parts), strict=True))), Forecast(**joined)
 
 
 def _forecast(
-    community: Community, steps: _Steps, size: float, duration: float, ceiling: int, share: float
-) -> tuple[_Steps, Forecast]:
+    community: Community, steps: Steps, size: float, duration: float, ceiling: int, share: float
+) -> tuple[Steps, Forecast]:
     """The master equation if it is quick or the expansion mostly fails; otherwise the expansion."""
     exactly = partial(
         exact_forecast, community, steps.start, steps.time, size=size, duration=duration, ceiling=ceiling
@@ -127,7 +159,7 @@ def _forecast(
         * (species + 4)
     )
     reachable = np.isfinite(work)
-    afforded = steps.where(reachable & (np.cumsum(np.where(reachable, work, 0)) <= share * _RESTART_WORK))
+    afforded = steps.where(reachable & (np.cumsum(np.where(reachable, work, 0)) <= share * RESTART_WORK))
     restarted = restarted_forecast(
         community,
         afforded.start,
@@ -147,7 +179,7 @@ def _forecast(
     return afforded, restarted
 
 
-def _obstacle(steps: _Steps, forecast: Forecast) -> str:
+def _obstacle(steps: Steps, forecast: Forecast) -> str:
     all_usable = len(forecast.usable) and forecast.usable.all()
     if all_usable and forecast.variance.sum(axis=0).max() < 2 * _FEWEST_EVENTS:
         return "too few births and deaths were to be expected to test their rates"
@@ -155,12 +187,12 @@ def _obstacle(steps: _Steps, forecast: Forecast) -> str:
     return f"at these counts no theory reaches from one output time to the next; {advice}"
 
 
-def _extent(steps: _Steps, chosen: np.ndarray) -> tuple[str, int]:
+def _extent(steps: Steps, chosen: np.ndarray) -> tuple[str, int]:
     return f"{chosen.sum():,} steps", int(np.count_nonzero(np.bincount(steps.replicate[chosen])))
 
 
 def _of_moments(
-    name: str, i: int, chosen: np.ndarray, steps: _Steps, forecast: Forecast, bias: Bias | None, jump: int
+    name: str, i: int, chosen: np.ndarray, steps: Steps, forecast: Forecast, bias: Bias | None, jump: int
 ) -> Iterator[Check]:
     """Residuals are in units of a step's spread. Adding one event's variance keeps rare events from dominating."""
     mean, variance = forecast.mean[chosen, i], forecast.variance[chosen, i]
@@ -231,7 +263,7 @@ def _of_returns(community: Community, sample: Floats) -> Iterator[Check]:
         )
 
 
-def _of_losses(name: str, i: int, chosen: np.ndarray, steps: _Steps, forecast: Forecast) -> Iterator[Check]:
+def _of_losses(name: str, i: int, chosen: np.ndarray, steps: Steps, forecast: Forecast) -> Iterator[Check]:
     """The number of replicates that lose the species, against the sum of its chances of being lost."""
     expected, observed = forecast.loss[chosen, i].sum(), int((steps.end[chosen, i] == 0).sum())
     if expected > 0.01 or observed:

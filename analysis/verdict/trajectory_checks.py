@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from analysis.ensemble_summary import EnsembleSummary, windows
+from analysis.ensemble_summary import EnsembleSummary, averaging_spans
 from analysis.intervals import correlation_interval, mean_interval, share_interval, variance_interval
 from meanfield.finite_size.forecasts.restarted_expansion import BRANCHING_PROCESS
 from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
@@ -27,7 +27,7 @@ def trajectory_checks(expected: Expectation, ensemble: EnsembleSummary, size: fl
     yield from _of_survivors(expected, ensemble, int(intact.sum()))
     if intact.sum() >= _FEWEST_INTACT:
         final = ensemble.end[intact] / size
-        yield from _of_means(expected, ensemble.window_means[intact] / size, final, size)
+        yield from _of_means(expected, ensemble.span_means[intact] / size, final, size)
         yield from _of_covariance(expected, final, size)
 
 
@@ -54,10 +54,10 @@ def _of_survivors(expected: Expectation, ensemble: EnsembleSummary, intact: int)
         yield Check("washed out", names[i], BRANCHING_PROCESS, end, total, chance, allowance, interval)
 
 
-def _of_means(expected: Expectation, window_means: Floats, final: Floats, size: float) -> Iterator[Check]:
+def _of_means(expected: Expectation, span_means: Floats, final: Floats, size: float) -> Iterator[Check]:
     theory, used = expected.theory, len(final)
     sd = np.sqrt(theory.variance)
-    spans = [("mean trajectory", span, window_means[:, k]) for k, span in enumerate(windows(len(sd)))]
+    spans = [("mean trajectory", span, span_means[:, k]) for k, span in enumerate(averaging_spans(len(sd)))]
     spans.append(("end state", slice(-1, None), final))
     # The mean of a fading species is too skewed for a t interval unless the replicates are many.
     noisiest = max(LARGEST_RELATIVE_NOISE, 0.05 * np.sqrt(used))

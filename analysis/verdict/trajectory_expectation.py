@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.engines.engine import Bias
-from meanfield.finite_size.noise.along_trajectory import Course, Fluctuations
+from meanfield.finite_size.noise.along_trajectory import Fluctuations, TermsAtSteps
 from meanfield.finite_size.noise.edges import SPREADS_TO_TIP, spreads_to_threshold
 from meanfield.finite_size.prediction import LARGEST_RELATIVE_NOISE
 from meanfield.law.community import Community, Floats
@@ -44,9 +44,9 @@ def expect(theory: Fluctuations, fate: Fate, size: float, *, bias: Bias | None) 
     if state is None or state.stability_from_start != "stable" or not theory.community.initial.any():
         return None
     persisting, fading = list(state.present), list(fate.washed_out)
-    if not _converges(theory.course, persisting, size) or _may_tip(theory):
+    if not _converges(theory.at_steps, persisting, size) or _may_tip(theory):
         return None
-    loss = _bound_on_loss(theory.course, state)
+    loss = _bound_on_loss(theory.at_steps, state)
     if loss > _LARGEST_LOSS:
         return None
     sd = np.sqrt(theory.variance)
@@ -61,38 +61,38 @@ def expect(theory: Fluctuations, fate: Fate, size: float, *, bias: Bias | None) 
     return Expectation(theory, persisting, fading, mean_allowance, covariance_allowance, loss, extinct)
 
 
-def _converges(course: Course, persisting: list[int], size: float) -> bool:
+def _converges(at_steps: TermsAtSteps, persisting: list[int], size: float) -> bool:
     negligible = (1e-3 / size) ** 2  # a thousandth of an individual
-    diverges = np.abs(course.next_variance) > _LARGEST_CORRECTION * course.variance + negligible
-    too_noisy = course.relative_noise > LARGEST_RELATIVE_NOISE
+    diverges = np.abs(at_steps.next_variance) > _LARGEST_CORRECTION * at_steps.variance + negligible
+    too_noisy = at_steps.relative_noise > LARGEST_RELATIVE_NOISE
     return not (diverges | too_noisy)[:, persisting].any()
 
 
 def _may_tip(theory: Fluctuations) -> bool:
     """Whether formulas put an edge or another basin within reach of the noise, which the expansion cannot see."""
-    course = theory.course
+    at_steps = theory.at_steps
     return (
-        course.near_an_edge
-        or spreads_to_threshold(theory.community, course.ode, course.variance) < SPREADS_TO_TIP
+        at_steps.near_an_edge
+        or spreads_to_threshold(theory.community, at_steps.ode, at_steps.variance) < SPREADS_TO_TIP
     )
 
 
 def _is_simple_line(community: Community, i: int) -> bool:
     """Its members come and go one at a time, and only by their own births and deaths."""
-    table = community.law.typed
+    table = community.law.formula_events
     touched = any(
         i == j for each in community.formulas.interventions for j, *_ in each.on_species(community.species)
     )
     return bool(table.proportional[i] and table.largest_steps[i] == 1 and not touched)
 
 
-def _bound_on_loss(course: Course, state: Equilibrium) -> float:
+def _bound_on_loss(at_steps: TermsAtSteps, state: Equilibrium) -> float:
     """A Gaussian's weight at zero, tried once in each lifetime: a generous bound."""
     events = state.community.law.events_per_time(state.density)
     loss = 0.0
     for i in set(state.present) & set(can_die_out(state.community)):
-        at_zero = np.exp(-0.5 / np.maximum(course.relative_noise[:, i], 0.01) ** 2)
-        loss += at_zero.max() + events[i] / state.density[i] * float(np.trapezoid(at_zero, course.time))
+        at_zero = np.exp(-0.5 / np.maximum(at_steps.relative_noise[:, i], 0.01) ** 2)
+        loss += at_zero.max() + events[i] / state.density[i] * float(np.trapezoid(at_zero, at_steps.time))
     return loss
 
 

@@ -1,78 +1,87 @@
-"""A solution that can be read at any time it covers, made of legs between which it may jump."""
+"""A solution that can be read at any time it covers, made of segments between which it may jump."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from itertools import groupby
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from meanfield import limits
+from meanfield.law.changes.interventions import Intervention
 from meanfield.law.community import Floats
-from meanfield.law.events.interventions import Intervention
+from meanfield.law.drift_and_noise.drift import exponential
+from meanfield.law.formulas.evaluation import Time
 
 Stop = Literal["arrived", "runaway", "out of steps", "undefined"]
 RUNAWAY_LOG_DENSITY = math.log(limits.LARGEST_DENSITY)
-LARGEST_LOG = RUNAWAY_LOG_DENSITY + 50  # a trial step may overshoot, but must not overflow
 JUST_BEFORE = 1 - 3e-14  # beyond the rounding that an intervention's time is allowed
 
 
-class Leg(NamedTuple):
+class SolvedSegment(NamedTuple):
     grid: Floats
-    log_density: Callable[[Any], Floats]
+    log_density: Callable[[Time], Floats]
     after: Intervention | None = None  # the one that it starts from
+    sides: tuple[int, ...] = ()  # of each threshold in the densities; 0 while it slides along one
 
 
 @dataclass(frozen=True)
 class Path:
     grid: Floats  # the integrator's own steps
-    log_density: Callable[[Any], Floats]  # species along the last axis; -inf for the absent
+    log_density: Callable[[Time], Floats]  # species along the last axis; -inf for the absent
     stopped: Stop
     fault: str | None = None  # what was undefined
+    #: The sides of the thresholds at first, and then each time from which they are others.
+    sides: tuple[tuple[float, tuple[int, ...]], ...] = ()
 
-    def __call__(self, times: Any) -> Floats:
+    @property
+    def meets_a_threshold(self) -> bool:
+        return len(self.sides) > 1 or any(0 in sides for _, sides in self.sides)
+
+    def __call__(self, times: Time) -> Floats:
         return np.exp(self.log_density(times))
 
     @classmethod
-    def of(cls, legs: Sequence[Leg], stopped: Stop, fault: str | None = None) -> "Path":
-        if len(legs) == 1:
-            return cls(legs[0].grid, legs[0].log_density, stopped, fault)
-        starts = np.array([leg.after.earliest if leg.after else leg.grid[0] for leg in legs[1:]])
+    def of(cls, solved: Sequence[SolvedSegment], stopped: Stop, fault: str | None = None) -> "Path":
+        changes = (next(group) for _, group in groupby(solved, key=lambda part: part.sides))
+        sides = tuple((float(part.grid[0]), part.sides) for part in changes if part.sides)
+        if len(solved) == 1:
+            return cls(solved[0].grid, solved[0].log_density, stopped, fault, sides)
+        starts = np.array([part.after.earliest if part.after else part.grid[0] for part in solved[1:]])
         starts = np.minimum.accumulate(starts[::-1])[::-1]
 
-        def log_density(times: Any) -> Floats:
+        def log_density(times: Time) -> Floats:
             which = np.searchsorted(starts, times, side="right")
             if not np.ndim(times):
-                return legs[which].log_density(np.clip(times, *legs[which].grid[[0, -1]]))
-            logs = np.empty((*which.shape, len(legs[0].log_density(legs[0].grid[0]))))
+                part = solved[int(which)]
+                return part.log_density(np.clip(times, *part.grid[[0, -1]]))
+            logs = np.empty((*which.shape, len(solved[0].log_density(solved[0].grid[0]))))
             for k in np.unique(which):
-                logs[which == k] = legs[k].log_density(
-                    np.clip(np.asarray(times)[which == k], *legs[k].grid[[0, -1]])
+                logs[which == k] = solved[k].log_density(
+                    np.clip(np.asarray(times)[which == k], *solved[k].grid[[0, -1]])
                 )
             return logs
 
-        before_jumps = [max(leg.grid[0] * JUST_BEFORE, legs[0].grid[0]) for leg in legs if leg.after]
+        before_jumps = [max(part.grid[0] * JUST_BEFORE, solved[0].grid[0]) for part in solved if part.after]
         return cls(
-            np.unique(np.concatenate([*(leg.grid for leg in legs), before_jumps])),
+            np.unique(np.concatenate([*(part.grid for part in solved), before_jumps])),
             log_density,
             stopped,
             fault,
+            sides,
         )
 
 
-def at_rest(logs: Floats, start: float, end: float) -> Leg:
-    return Leg(
+def at_rest(logs: Floats, start: float, end: float) -> SolvedSegment:
+    return SolvedSegment(
         np.array([start, end]), lambda times: np.broadcast_to(logs, (*np.shape(times), len(logs))).copy()
     )
 
 
-def logarithm(densities: Any) -> Floats:
+def logarithm(densities: Floats | float) -> Floats:
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(densities, 0))
-
-
-def exponential(logs: Floats) -> Floats:
-    return np.exp(np.minimum(logs, LARGEST_LOG))
 
 
 def intervened(logs: Floats, intervention: Intervention, species: Sequence[str]) -> Floats:

@@ -7,12 +7,7 @@ import pandas as pd
 from scipy.sparse.csgraph import shortest_path
 
 from meanfield.errors import whole
-from meanfield.law.causes import rate_table
 from meanfield.law.community import Floats
-from meanfield.law.formulas.derivatives import derivative
-from meanfield.law.formulas.evaluation import Evaluator
-from meanfield.law.formulas.tape import recorded
-from meanfield.law.formulas.tree import density
 from meanfield.stability.states.state import Equilibrium
 
 MOST_INVADERS = 10**9
@@ -37,13 +32,13 @@ def establishment(state: Equilibrium, *, invaders: int = 1) -> pd.DataFrame:
     `reproduction_number` R0 is the factor from one generation to the next, shared by the stages of a life cycle.
 
     Examples:
-        >>> import meanfield
-        >>> without_prey = meanfield.equilibrium(meanfield.model("dependent-prey", d1=1.7), "E4")
-        >>> meanfield.establishment(without_prey, invaders=3)["chance"].round(2).tolist()
+        >>> import syneco
+        >>> without_prey = syneco.equilibrium(syneco.model("dependent-prey", d1=1.7), "E4")
+        >>> syneco.establishment(without_prey, invaders=3)["chance"].round(2).tolist()
         [0.61]
     """
     invaders = whole("invaders", invaders, 1, MOST_INVADERS)
-    found = _of_formulas(state) if state.community.law.typed else _of_causes(state)
+    found = _invaders(state)
     return pd.DataFrame(
         {
             "state": state.label,
@@ -57,24 +52,10 @@ def establishment(state: Equilibrium, *, invaders: int = 1) -> pd.DataFrame:
     )
 
 
-def _of_causes(state: Equilibrium) -> _Invaders:
-    births, deaths = rate_table(state.community).per_capita(state.density)[:, state.absent]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        dying_out = np.where(state.invasion > 0, deaths / births, 1)
-        return _Invaders(births, deaths, dying_out, np.where(births > 0, births / deaths, 0))
-
-
-def _of_formulas(state: Equilibrium) -> _Invaders:
+def _invaders(state: Equilibrium) -> _Invaders:
     """A branching process of several types. NaN where the rare do not act each on their own."""
-    law, absent = state.community.law, state.absent
-    table, types = law.events, np.eye(len(absent))
-    changes = table.changes[:, absent]
-    slopes = [derivative(event.rate, density(i)) for i in absent for event in table]
-    evaluated = Evaluator(recorded([*(event.rate for event in table), *slopes]), law.all_values)(
-        state.density
-    )
-    steady, *by_invader = evaluated.reshape(-1, len(table))
-    rates = np.where(changes.any(axis=1), np.array(by_invader).reshape(len(absent), len(table)), 0)
+    absent, types = state.absent, np.eye(len(state.absent))
+    changes, steady, rates = state.community.law.rates_of_the_rare(state.density, absent)
     steps = np.sign(np.nan_to_num(rates))[:, :, None] * changes
     offspring = steps + types[:, None]
     barred = (offspring < 0).any(axis=2)
@@ -86,7 +67,7 @@ def _of_formulas(state: Equilibrium) -> _Invaders:
     deaths = (rates * np.maximum(-np.einsum("iei->ie", steps), 0)).sum(axis=1)
     births, numbers = _generations(rates, offspring, leads_to & leads_to.T)
     # One who lives on without breeding, as the recovered do, is no line.
-    lasting = (leads_to & (numbers > 1 + _CRITICAL)).any(axis=1)
+    lasting = (leads_to & (numbers > 1 + _CRITICAL) & (state.invasion != 0)).any(axis=1)
     dying_out = np.ones(len(absent))
     dying_out[lasting] = _dying_out(rates[lasting], offspring[lasting][:, :, lasting])
     found = _Invaders(births, np.where(doomed, np.inf, deaths), dying_out, numbers)
@@ -131,4 +112,6 @@ def _dying_out(rates: Floats, offspring: Floats) -> Floats:
         slopes = np.einsum("ie,iej->ij", terms, offspring) / chances
         step = np.linalg.lstsq(np.eye(len(chances)) - slopes, terms.sum(axis=1) - chances, rcond=1e-12)[0]
         chances = np.clip(chances + step, 1e-100, 1)
+        if (np.abs(step) <= 1e-15 * chances).all():
+            break
     return chances

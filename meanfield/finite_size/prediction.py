@@ -7,15 +7,23 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from meanfield.display import Brief, Parts
 from meanfield.errors import NotApplicableError, whole
 from meanfield.finite_size.master_equation.extinction_time import FirstExtinction, first_extinction
+from meanfield.finite_size.master_equation.lattice import NeedsSimulationError
 from meanfield.finite_size.master_equation.over_time import Transient, master_equation
 from meanfield.finite_size.noise.along_trajectory import Fluctuations, fluctuations
-from meanfield.finite_size.noise.at_equilibrium import StationaryNoise, stationary_noise
+from meanfield.finite_size.noise.at_equilibrium import (
+    AMONG_SURVIVORS,
+    StationaryNoise,
+    stationary_noise,
+    with_weather,
+)
 from meanfield.finite_size.noise.edges import SPREADS_TO_TIP
-from meanfield.law.community import Community
+from meanfield.finite_size.noise.weather_noise import in_mean_weather
+from meanfield.law.community import Community, CommunityLike, as_community, setting
 from meanfield.law.presence import can_die_out
-from meanfield.law.timeline import is_unchanging, output_times
+from meanfield.law.timeline import in_the_long_run, is_unchanging, output_times
 from meanfield.stability.attractors import Fate, attractor
 from meanfield.stability.equilibrium_states import states_with
 from meanfield.stability.states.state import Equilibrium
@@ -28,8 +36,8 @@ PARTS = ("noise", "invasions", "time to extinction", "chance of extinction")  # 
 LARGEST_RELATIVE_NOISE = 1 / 3  # beyond it a Gaussian puts noticeable weight on negative counts
 
 
-@dataclass(frozen=True)
-class Prediction:
+@dataclass(frozen=True, repr=False)
+class Prediction(Brief):
     """A part that does not apply is None, with the reason under its name in `reasons`."""
 
     community: Community
@@ -42,22 +50,42 @@ class Prediction:
     establishment: pd.DataFrame = field(default_factory=pd.DataFrame)
     reasons: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    left_to_simulation: set[str] = field(default_factory=set)  # those whose reason says so
+
+    def _brief(self) -> Parts:
+        yield f"At size {self.size:g}, {self.fate.description}."
+        if self.stationary:
+            yield from (self.stationary.by_species(), AMONG_SURVIVORS)
+        yield from self.warnings
+        yield from (part.sentence for part in (self.extinction, self.transient) if part)
+        yield from (f"No `{name}`: {reason}." for name, reason in self.reasons.items() if name != "mean")
+        parts = ("stationary", "trajectory", "extinction", "transient", "establishment")
+        yield f"Its parts: {', '.join(f'`{name}`' for name in parts if name not in self.reasons)}."
 
 
 def predict(
-    community: Community, *, size: float, until: float = 10.0, samples: int = 101, invaders: int = 1
+    community: CommunityLike,
+    *,
+    size: float | None = None,
+    until: float | None = None,
+    samples: int | None = None,
+    invaders: int = 1,
 ) -> Prediction:
     """Noise at the attractor and on the way there, extinction, and the establishment of `invaders` individuals.
 
     Examples:
-        >>> import meanfield
-        >>> logistic = meanfield.Community(["x"], [1], [[-1]], turnover=[1])
-        >>> prediction = meanfield.predict(logistic, size=20)
+        >>> import syneco
+        >>> logistic = syneco.Community(["x"], [1], [[-1]], turnover=[1])
+        >>> prediction = syneco.predict(logistic, size=20)
         >>> round(prediction.extinction.mean_time)
         594
     """
-    stages = list(predict_in_parts(community, size=size, until=until, samples=samples, invaders=invaders))
-    return stages[-1]
+    size = setting(community, "size", size)
+    until = setting(community, "until", until, 10.0)
+    samples = setting(community, "samples", samples, 101)
+    community = as_community(community)
+    parts = list(predict_in_parts(community, size=size, until=until, samples=samples, invaders=invaders))
+    return parts[-1]
 
 
 def predict_in_parts(
@@ -80,11 +108,19 @@ def predict_in_parts(
             return compute()
         except NotApplicableError as reason:
             result.reasons[name] = str(reason)
+            if isinstance(reason, NeedsSimulationError):
+                result.left_to_simulation.add(name)
             return None
 
-    stationary = attempt("stationary", lambda: _at_attractor(result.fate, size))
+    has_weather = community.formulas.has_weather
+    stationary = attempt(
+        "stationary",
+        lambda: _in_weather(community, size) if has_weather else _at_attractor(result.fate, size),
+    )
     if stationary is None:
         result.reasons["mean"] = result.reasons["stationary"]
+    elif stationary.weather_covariance is not None:
+        result.reasons["mean"] = "the weather shifts it, by an amount that is not computed"
     elif stationary.mean is None:
         result.reasons["mean"] = (
             "at this size its shift would exceed a species' density, so the expansion in 1/size fails"
@@ -118,6 +154,11 @@ def predict_in_parts(
     yield replace(result, transient=transient)
 
 
+def _in_weather(community: Community, size: float) -> StationaryNoise:
+    mean = in_mean_weather(community)
+    return with_weather(_at_attractor(attractor(mean), size), in_the_long_run(mean))
+
+
 def _at_attractor(fate: Fate, size: float) -> StationaryNoise:
     if fate.equilibrium is None and fate.kind == "equilibrium":
         raise NotApplicableError("rates that depend on time leave no steady spread")
@@ -140,7 +181,7 @@ def _warnings(stationary: StationaryNoise | None, trajectory: Fluctuations | Non
             found.append(
                 f"{name} fluctuates by {noise:.0%} of its density, so linear noise is {guide} guide at this size."
             )
-        elif trajectory and trajectory.course.relative_noise[:, i].max() > LARGEST_RELATIVE_NOISE:
+        elif trajectory and trajectory.at_steps.relative_noise[:, i].max() > LARGEST_RELATIVE_NOISE:
             found.append(
                 f"On the way to {state.label}, {name} fluctuates by over a third of its density, so a population "
                 "may arrive much earlier or later, or not at all."
@@ -150,7 +191,7 @@ def _warnings(stationary: StationaryNoise | None, trajectory: Fluctuations | Non
 
 def _of_formulas(stationary: StationaryNoise | None, trajectory: Fluctuations | None) -> list[str]:
     found = []
-    if trajectory and trajectory.course.near_an_edge:
+    if trajectory and trajectory.at_steps.near_an_edge:
         found.append(
             "The counts come near a corner of some rate, or near where an event is barred for want of individuals. "
             "The predicted mean and spread take no account of that."

@@ -1,9 +1,10 @@
 """The one description of a community that both the individuals and the theory are built from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import FrozenInstanceError, replace
-from typing import Any
+from os import PathLike
+from typing import Any, Protocol, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,14 +12,18 @@ from markupsafe import Markup
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield import limits
+from meanfield.display import displayed, table
 from meanfield.errors import InputError, NotApplicableError, positive, unknown
-from meanfield.notebook_html import displayed, table
+from meanfield.text import significant, some
 
+from .changes.interventions import Intervention
 from .events.law import Law
+from .events.mass_action import MassAction
+from .events.named_table import Notation, ParameterValues
 from .papers import Paper
 from .reading.draft import Statement, drafted
+from .reading.formula_table import formula_table
 from .reading.statements import Formulas, checked_name
-from .reading.typed_table import typed_table
 from .writing.equations import titled_equations
 from .writing.event_list import EventList, listed_events
 from .writing.totals import conserved_totals
@@ -28,12 +33,12 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 ASSUMED_DENSITY = 1.0
+_Setting = TypeVar("_Setting", int, float)
 
 
 _NO_FORMULAS = Formulas()
-_laws: WeakKeyDictionary["Community", Law] = (
-    WeakKeyDictionary()
-)  # apart, since a community is copied and pickled
+# Kept apart, since a community is copied and pickled.
+_laws: WeakKeyDictionary["Community", Law] = WeakKeyDictionary()
 
 
 class Community:
@@ -47,8 +52,8 @@ class Community:
     Such a community has `growth` and `effects` only if its equations turn out to be of the form above.
 
     Examples:
-        >>> import meanfield
-        >>> pond = meanfield.Community(["algae", "grazer"], [1, -0.5], [[-0.5, -1], [1, -0.1]], initial=[1, 0.5])
+        >>> import syneco
+        >>> pond = syneco.Community(["algae", "grazer"], [1, -0.5], [[-0.5, -1], [1, -0.1]], initial=[1, 0.5])
         >>> pond.initial_counts(size=100)
         array([100,  50])
     """
@@ -96,14 +101,20 @@ class Community:
             array.flags.writeable = False
         vars(self).update(arrays, species=names, capacity=capacities, paper=paper, formulas=formulas)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise FrozenInstanceError(
             f"a Community cannot be changed; with_parameters makes one with another {name}"
         )
 
     def __repr__(self) -> str:
-        given = (f"{key}={value!r}" for key, value in vars(self).items() if value is not _NO_FORMULAS)
-        return f"Community({', '.join(given)})"
+        kind = (
+            f"the model {self.paper.name}"
+            if self.paper
+            else "formulas"
+            if self.formulas.has_events
+            else "coefficients"
+        )
+        return f"<Community of {some(self.species)}, from {kind}>"
 
     @property
     def growth(self) -> Floats:
@@ -139,24 +150,27 @@ class Community:
     def law(self) -> Law:
         """Its events and their rates, until an intervention changes a parameter."""
         if (law := _laws.get(self)) is None:
-            growth, effects = self.stated("growth"), self.stated("effects")
-            values: dict[Any, float] = {}
-            typed = None
-            if self.formulas.has_events:
-                values = self.paper.values(growth, effects) if self.paper else {}
-                values.update(self.formulas.parameters)
-                typed = typed_table(statement := self.statement, values)
-                if linked := drafted(statement).linked_effects:
-                    effects = effects.copy()
-                    effects[tuple(np.transpose(linked))] = 0
-            law = _laws[self] = Law(self.species, growth, effects, self.turnover, typed, values)
+            law = _laws[self] = self._read_law()
         return law
+
+    def _read_law(self) -> Law:
+        stated = unlinked = MassAction(self.stated("growth"), self.stated("effects"), self.turnover)
+        named, as_read = {}, None
+        if self.formulas.has_events:
+            named = self.paper.values(stated.growth, stated.effects, self.capacity) if self.paper else {}
+            named.update(self.formulas.parameters)
+            as_read = formula_table(statement := self.statement, named)
+            if linked := drafted(statement).linked_effects:
+                unlinked = replace(stated, effects=stated.effects.copy())
+                unlinked.effects[tuple(np.transpose(linked))] = 0
+        notation = Notation(self.paper, frozenset(i for i, each in enumerate(self.capacity) if each))
+        return Law(self.species, unlinked, as_read, notation, ParameterValues(named, stated, self.capacity))
 
     @property
     def statement(self) -> Statement:
         """What its reading depends on."""
         growth, effects, formulas = self.stated("growth"), self.stated("effects"), self.formulas
-        symbols = self.paper.values(growth, effects) if self.paper else {}
+        symbols = self.paper.values(growth, effects, self.capacity) if self.paper else {}
         hints = {f"N{i + 1}": f"write {name} for that density" for i, name in enumerate(self.species)}
         linkable = (effects == -effects.T) | np.isin(self.species, list(formulas.equations))
         places = np.argwhere(linkable & (effects != 0)).tolist() if formulas.reading.link else []
@@ -170,6 +184,7 @@ class Community:
             tuple(hints.items() if self.paper else ()),
             tuple(np.flatnonzero((growth != 0) | effects.any(axis=1)).tolist()),
             tuple((i, j, float(effects[i, j])) for i, j in places),
+            formulas.moment,
         )
 
     @property
@@ -182,7 +197,7 @@ class Community:
     @property
     def event_list(self) -> EventList:
         """Without the notes, which need its theory; `meanfield.events` adds them."""
-        return EventList(listed_events(self.law, self.paper), conserved_totals(self.law, self.initial), [])
+        return EventList(listed_events(self.law), conserved_totals(self.law, self.initial), [])
 
     def _repr_html_(self) -> str:
         symbols = [f"N{i + 1}" for i in range(len(self.species))]
@@ -202,15 +217,11 @@ class Community:
 
     def per_capita(self, densities: Floats) -> Floats:
         """Net growth rate of one individual of each species; species run along the last axis."""
-        return self.growth + densities @ self.effects.T
-
-    def gross_rates(self, densities: Floats) -> Floats:
-        """The terms of `per_capita` summed without their signs: the scale to judge a net rate against."""
-        return np.abs(self.growth) + np.abs(self.effects) @ np.abs(densities)
+        return self.as_lotka_volterra("a rate per capita is given").law.drift.rates(np.transpose(densities)).T
 
     def jacobian(self, densities: Floats) -> Floats:
         """Of the equations at the time 0."""
-        return self.law.flow.jacobian(np.asarray(densities, dtype=float))
+        return self.law.drift.jacobian(np.asarray(densities, dtype=float))
 
     def starting_at(self, initial: ArrayLike) -> "Community":
         copy = self.but(initial=initial)
@@ -243,17 +254,17 @@ class Community:
         """A round size at which each starting density, and each that an intervention states, is an individual."""
         stated = [
             abs(addition)
-            for each in self.formulas.interventions
+            for each in self.formulas.all_interventions
             for *_, addition in each.on_species(self.species)
         ]
         exact = 1 / min((density for density in (*self.initial.tolist(), *stated) if density), default=1.0)
         unit = 10.0 ** math.floor(math.log10(exact))
-        return float(f"{math.ceil(exact / unit * (1 - 1e-9)) * unit:.1g}")
+        return significant(math.ceil(exact / unit * (1 - 1e-9)) * unit, 1)
 
     def rounded(self, size: float) -> "Community":
         """This community, with the densities that whole individuals give at `size`, in its interventions too."""
         start = self.starting_at(self.initial_counts(size) / size)
-        if not self.formulas.interventions:
+        if not self.formulas.all_interventions:
             return start
 
         def whole_individuals(name: str, value: float) -> float:
@@ -266,20 +277,65 @@ class Community:
                 )
             return round(size * value) / size
 
-        interventions = tuple(
-            replace(
-                each,
-                set={name: whole_individuals(name, value) for name, value in each.set.items()},
-                add={name: whole_individuals(name, value) for name, value in each.add.items()},
+        def in_whole_individuals(each: Intervention) -> Intervention:
+            to, by = (
+                {name: whole_individuals(name, value) for name, value in table.items()}
+                for table in (each.set, each.add)
             )
-            for each in self.formulas.interventions
+            return replace(each, set=to, add=by, written={})
+
+        fixed, recurring = (
+            tuple(map(in_whole_individuals, each))
+            for each in (self.formulas.interventions, self.formulas.recurring)
         )
-        return start.but(formulas=replace(self.formulas, interventions=interventions))
+        return start.but(formulas=replace(self.formulas, interventions=fixed, recurring=recurring))
 
     def state_label(self, present: Sequence[int]) -> str:
         """The paper's label for the state with these survivors, or S and their numbers, as in S1+3."""
         printed = self.paper.state_label(tuple(present)) if self.paper else None
         return printed or "S" + ("+".join(str(i + 1) for i in present) or "0")
+
+
+class HasRunSettings(Protocol):
+    """A scenario, which a later package defines."""
+
+    @property
+    def community(self) -> Community: ...
+    @property
+    def run(self) -> Any: ...
+    @property
+    def space(self) -> Any: ...
+    @property
+    def agent_parameters(self) -> Mapping[str, float]: ...
+    def change(self, changes: Mapping[str, Any] | None = None, /) -> Self: ...
+    def with_community(self, community: Community) -> Self: ...
+
+
+CommunityLike = Community | HasRunSettings
+Given = TypeVar("Given", bound=CommunityLike)
+
+
+def as_community(given: CommunityLike) -> Community:
+    community = given.community if hasattr(given, "with_community") else given  # type: ignore[union-attr]
+    if not isinstance(community, Community):
+        hint = "; syneco.load makes one from a name or a file" * isinstance(given, str | PathLike)
+        raise InputError(
+            f"community must be a Community or a Scenario, not the {type(given).__name__} {given!r:.60}{hint}"
+        )
+    return community
+
+
+def setting(
+    given: CommunityLike, name: str, value: _Setting | None, usual: _Setting | None = None
+) -> _Setting:
+    """The value that was given, or else a scenario's own, or else the usual one."""
+    if value is None:
+        value = usual if as_community(given) is given else getattr(given.run, name)  # type: ignore[union-attr]
+    if value is None:
+        raise InputError(
+            f"{name} is needed, since a community has none of its own; give it, or pass a scenario"
+        )
+    return value
 
 
 def checked_names(species: Sequence[str]) -> tuple[str, ...]:

@@ -1,11 +1,13 @@
 """What counts as the loss of a species, and which losses can happen."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy.optimize import linprog
 
+from .changes.driven_law import keeps_its_totals
 from .community import Community
 from .presence import brought_in, can_be_emptied, can_die_out, can_immigrate, involved
 from .timeline import in_the_end
@@ -25,17 +27,33 @@ class Losses:
     returning: list[int]  # that events bring back whenever they are gone
 
 
-def possible_losses(community: Community, *, temporary: bool = False) -> Losses:
-    """Those that are final. With `temporary`, the absence of any species that is there at the start."""
-    there, mortal = np.flatnonzero(involved(community)).tolist(), set(can_die_out(community))
+def possible_losses(
+    community: Community, *, temporary: bool = False, leaking: Collection[int] = ()
+) -> Losses:
+    """Those that are final. With `temporary`, the absence of any species that is there at the start.
+
+    Those that are `leaking` also die at a landscape's edge.
+    """
+    there, mortal = np.flatnonzero(involved(community)).tolist(), {*can_die_out(community), *leaking}
     returning = [] if temporary else np.flatnonzero(can_immigrate(community)).tolist()
     watched = [i for i in there if i not in returning and (community.initial[i] or not temporary)]
     groups = sorted([(i,) for i in watched] + _lost_together(community, returning))
-    groups = [group for group in groups if _totals_allow(community, group)]
-    possible = [group for group in groups if mortal >= set(group) and can_be_emptied(community, group)]
+    groups = [group for group in groups if leaking or _totals_allow(community, group)]
+    possible = [
+        group
+        for group in groups
+        if mortal >= set(group) and (not set(group).isdisjoint(leaking) or can_be_emptied(community, group))
+    ]
     grouped = {i for group in possible for i in group}
     immortal = sorted({*watched, *(i for group in groups for i in group)} - grouped)
     return Losses(possible, immortal, [i for i in returning if i not in {*grouped, *immortal}])
+
+
+def invading_groups(community: Community) -> list[Group]:
+    """The smallest sets of species that can be absent, and then be brought in from outside."""
+    returning = np.flatnonzero(can_immigrate(community)).tolist()
+    alone = [(i,) for i in range(len(community.species)) if i not in returning]
+    return sorted(alone + _lost_together(community, returning))
 
 
 def name_of(community: Community, group: Group) -> str:
@@ -62,7 +80,7 @@ def _lost_together(community: Community, returning: list[int]) -> list[Group]:
 def _totals_allow(community: Community, group: Group) -> bool:
     """Whether the totals that no event changes can be kept without the group."""
     conserved = community.law.conserved_exactly
-    if not len(conserved) or community.formulas.interventions:
+    if not len(conserved) or not keeps_its_totals(community):
         return True
     bounds = [(0, 0 if i in group else None) for i in range(len(community.species))]
     totals = conserved @ (community.initial / community.initial.max())

@@ -1,9 +1,11 @@
 """The five published models: their equations, default numbers and labels for states."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class Slot(NamedTuple):
@@ -25,6 +27,9 @@ class Paper:
     states: tuple[str, ...]  # the survivors of E1, E2, ..., by species number
     dying: tuple[int, ...] = ()  # species numbers whose own rate is a mortality, d_i
     ratios: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # name -> (numerator, denominator)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     def growth_name(self, i: int) -> str:
         return f"d{i + 1}" if i + 1 in self.dying else f"a{i + 1}"
@@ -48,12 +53,20 @@ class Paper:
                 slots[f"K{i + 1}"] = Slot("capacity", i, 1)
         return slots
 
-    def values(self, growth: Any, effects: Any) -> dict[str, float]:
+    @cached_property
+    def symbols(self) -> dict[tuple[str, Any], str]:
+        """By the field and the position of their slots."""
+        return {slot[:2]: name for name, slot in self.slots.items()}
+
+    def values(
+        self, growth: np.ndarray, effects: np.ndarray, capacity: Sequence[float | None]
+    ) -> dict[str, float]:
         """Of its symbols other than the starting densities, in a community with these coefficients."""
         values = {}
         for name, (kept_in, position, _) in self.slots.items():
             if kept_in == "capacity":
-                values[name] = _ratio(growth[position], -effects[position, position])
+                ratio = _ratio(growth[position], -effects[position, position])
+                values[name] = ratio if growth[position] else capacity[position] or ratio
             elif kept_in != "initial":
                 values[name] = abs(float((growth if kept_in == "growth" else effects)[position]))
         return values | {

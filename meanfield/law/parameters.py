@@ -3,23 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from meanfield.errors import InputError, finite, non_negative, positive, unknown
 
-from .community import Community
+from .changes.sources import Redrawn, Source
+from .community import Community, Given, as_community
 from .papers import PAPERS, Paper, Slot
-from .reading.statements import checked_parameters, names_in
+from .reading.environment import settings_of, with_settings
+from .reading.statements import checked_parameters, names_in, with_values
 
 
 def model(name: str, /, **changes: float) -> Community:
     """One of the five published models, with `changes` in its paper's notation.
 
     Examples:
-        >>> import meanfield
-        >>> meanfield.model("dependent-prey", d1=2).growth
+        >>> import syneco
+        >>> syneco.model("dependent-prey", d1=2).growth
         array([-2. ,  4. ,  2.7])
     """
     if name not in PAPERS:
@@ -30,18 +32,26 @@ def model(name: str, /, **changes: float) -> Community:
     return with_parameters(with_parameters(blank, paper.defaults()), changes)
 
 
-def with_parameters(community: Community, changes: Mapping[str, float]) -> Community:
+def with_parameters(community: Given, changes: Mapping[str, float]) -> Given:
     """A copy with named numbers changed: `a12`, `hare.growth`, `hare.effects.lynx` and so on.
 
     When a growth rate changes, whichever of self-limitation and capacity was stated stays. A ratio such
-    as `e1` = d1 / a11 moves its numerator.
+    as `e1` = d1 / a11 moves its numerator. A scenario gives a scenario.
 
     Examples:
-        >>> import meanfield
-        >>> community = meanfield.model("dependent-prey")
-        >>> meanfield.with_parameters(community, {"prey.turnover": 1, "N1": 0.1}).initial
+        >>> import syneco
+        >>> community = syneco.model("dependent-prey")
+        >>> syneco.with_parameters(community, {"prey.turnover": 1, "N1": 0.1}).initial
         array([0.1, 1. , 0.8])
     """
+    if not isinstance(community, Community):
+        as_community(community)
+        return community.change(changes)
+    return cast(Given, _with_parameters(community, changes))
+
+
+def _with_parameters(community: Community, changes: Mapping[str, float]) -> Community:
+    community, changes = _with_environment(community, changes)
     ratios = community.paper.ratios if community.paper else {}
     changed = _assign(community, {name: value for name, value in changes.items() if name not in ratios})
     scaled = {}
@@ -54,11 +64,47 @@ def with_parameters(community: Community, changes: Mapping[str, float]) -> Commu
     return _assign(changed, scaled)
 
 
+def _with_environment(
+    community: Community, changes: Mapping[str, float]
+) -> tuple[Community, Mapping[str, float]]:
+    """With those of the changes that are its environment's. A parameter that was not stated follows its mean."""
+    formulas = community.formulas
+    if not formulas.sources:
+        return community, changes
+    own = changes.keys() & settings_of(formulas.sources).keys()
+    unstated = formulas.unstated - changes.keys()
+    sources = (
+        with_settings(formulas.sources, {name: changes[name] for name in own}) if own else formulas.sources
+    )
+    means = {name: mean for name, mean in long_run_means(sources).items() if name in unstated}
+    formulas = replace(
+        formulas, sources=sources, unstated=unstated, parameters={**formulas.parameters, **means}
+    )
+    return community.but(formulas=formulas), {name: changes[name] for name in changes if name not in own}
+
+
+def long_run_means(sources: Mapping[str, Source]) -> dict[str, float]:
+    """Of the parameters that switch or follow a record."""
+    return {
+        name: source.mean(name)
+        for source in sources.values()
+        if not isinstance(source, Redrawn)
+        for name in source.parameters
+    }
+
+
+def as_driven(community: Community, values: Mapping[str, float]) -> Community:
+    """With the values of one moment's weather, which may have other signs than a paper's symbols do."""
+    return _assign(community, values, keeps_signs=False)
+
+
 def parameter(community: Community, name: str) -> float:
     """The present value of a named number."""
     if community.paper and name in community.paper.ratios:
         numerator, denominator = (parameter(community, part) for part in community.paper.ratios[name])
         return numerator / denominator if denominator else np.inf
+    if name in (settings := settings_of(community.formulas.sources)):
+        return settings[name]
     slot = slot_of(community, name)
     if slot.field == "parameters":
         return community.formulas.parameters[name]
@@ -76,6 +122,7 @@ def parameter_names(community: Community) -> list[str]:
     paper = community.paper
     return [
         *community.formulas.parameters,
+        *settings_of(community.formulas.sources),
         *([*paper.slots, *paper.ratios] if paper else []),
         *_species_slots(community.species, tuple(community.formulas.equations)),
     ]
@@ -126,7 +173,7 @@ def stated_partners(community: Community, i: int) -> list[int]:
     return [j for j in partners if j != i or not community.capacity[i]]
 
 
-def _assign(community: Community, changes: Mapping[str, float]) -> Community:
+def _assign(community: Community, changes: Mapping[str, float], *, keeps_signs: bool = True) -> Community:
     if not changes:
         return community
     fields = {name: community.stated(name).copy() for name in ("growth", "effects", "initial", "turnover")}
@@ -143,19 +190,23 @@ def _assign(community: Community, changes: Mapping[str, float]) -> Community:
         if field == "capacity":
             capacity[position] = positive(name, given)
             continue
-        fields[field][position] = sign * non_negative(name, given) if sign else finite(name, given)
+        fields[field][position] = (sign or 1) * (non_negative if sign and keeps_signs else finite)(
+            name, given
+        )
         if field == "effects" and position[0] == position[1]:
             capacity[position[0]] = None
     paper = community.paper if community.paper and _fits(community.paper, fields) else None
     formulas = community.formulas
-    if community.paper and not paper and formulas.events:  # their rates may be in the paper's symbols
-        symbols = community.paper.values(fields["growth"], fields["effects"])
+    if (
+        community.paper and not paper and (formulas.events or formulas.triggers)
+    ):  # their rates may be in the paper's symbols
+        symbols = community.paper.values(fields["growth"], fields["effects"], capacity)
         own |= {
             name: symbols[name]
             for name in sorted(names_in(formulas, community.statement.names) & symbols.keys())
         }
     if own:
-        formulas = replace(formulas, parameters=own)
+        formulas = with_values(formulas, community.species, own)
     return Community(community.species, **fields, capacity=capacity, paper=paper, formulas=formulas)
 
 

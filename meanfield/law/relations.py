@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .community import Community, Floats
-from .events.flow import Flow
+from .drift_and_noise.drift import Drift
 from .events.table import Event, EventTable
 from .formulas.symbolic.normal_form import normal_form
 from .formulas.tree import is_negated
@@ -25,13 +25,13 @@ _KINDS = {
 _SENTENCES = {
     "mutualism": "{} and {} help each other",
     "commensalism": "{1} helps {0}",
-    "feeding": "{} eats {}",
-    "predation": "{1} eats {0}",
+    "feeding": "{} gains at the expense of {}",
+    "predation": "{1} gains at the expense of {0}",
     "amensalism": "{1} harms {0}",
     "competition": "{} and {} compete",
 }
-
-
+# Signs alone do not show who eats whom: a paper must say so, or one event must turn the one into the other.
+_EATING = {"feeding": "{} eats {}", "predation": "{1} eats {0}"}
 _TRIAL_STATES = 200
 _ROUNDING = 1e-9  # of an effect's largest magnitude
 
@@ -45,8 +45,7 @@ def relation(effect: float, effect_in_return: float | None) -> str:
 
 def influences(community: Community) -> Floats:
     """The matrix of effects. Where formulas make an effect vary, it is the typical one near the start."""
-    law = community.law
-    return law.coefficients[1] if law.coefficients else _sampled_effects(community, law.flow)[0]
+    return _sampled_effects(community, community.law.drift)[0]
 
 
 class Web(NamedTuple):
@@ -58,20 +57,19 @@ class Web(NamedTuple):
     mixed: np.ndarray  # the effects that take both signs
 
 
-def web_of(community: Community) -> Web:
+def web_of(community: Community, shown: np.ndarray | None = None) -> Web:
+    """Without the effects that are not `shown`, in a mask with a row for each affected species."""
     law = community.law
-    others = tuple(event for event in law.typed if not event.is_transfer)
+    others = tuple(event for event in law.formula_events if not event.is_transfer)
     transfers = [
         (i, j)
-        for event in law.typed
+        for event in law.formula_events
         if event.is_transfer
         for i, j in permutations(event.change, 2)
         if event.change[i] < 0 < event.change[j]
     ]
-    if law.coefficients and not transfers:
-        return Web([], [], law.coefficients[1], np.zeros(law.effects.shape, dtype=bool))
-    flow = Flow(law.growth, law.effects, EventTable(law.species, others), law.values)
-    effects, mixed = _sampled_effects(community, flow if transfers else law.flow)
+    drift = law.drift_with(EventTable(law.species, others)) if transfers else law.drift
+    effects, mixed = _sampled_effects(community, drift)
     origins = [pair for event in others for pair in _origins(event)]
     effects, mixed = effects.copy(), mixed.copy()
     for source, target in origins:
@@ -81,7 +79,11 @@ def web_of(community: Community) -> Web:
             -effects[source, target] * (is_eaten and harms),
             False,
         )
-    return Web(list(dict.fromkeys(transfers)), list(dict.fromkeys(origins)), effects, mixed)
+    shown = np.ones_like(mixed) if shown is None else shown
+    transfers, origins = (
+        [pair for pair in dict.fromkeys(pairs) if shown[pair[::-1]]] for pairs in (transfers, origins)
+    )
+    return Web(transfers, origins, effects * shown, mixed & shown)
 
 
 def _origins(event: Event) -> Iterator[tuple[int, int]]:
@@ -97,15 +99,15 @@ def _origins(event: Event) -> Iterator[tuple[int, int]]:
 
 
 @lru_cache(maxsize=16)
-def _sampled_effects(community: Community, flow: Flow) -> tuple[Floats, np.ndarray]:
+def _sampled_effects(community: Community, drift: Drift) -> tuple[Floats, np.ndarray]:
     """The effects at states within a factor of ten of the start, and which of them take both signs there."""
     generator, start = np.random.default_rng(0), community.initial
     usual = np.where(start > 0, start, start.max() or 1)[:, None]
     states = usual * 10 ** generator.uniform(-1, 1, (len(start), _TRIAL_STATES))
-    effects = flow.derivatives(states, 10 ** generator.uniform(-1, 3, _TRIAL_STATES))
-    effects = (
-        np.where(np.isfinite(effects), effects, 0) / np.where(flow.proportional[:, None], 1, states)[:, None]
-    )
+    effects = drift.derivatives(states, 10 ** generator.uniform(-1, 3, _TRIAL_STATES))
+    effects = np.where(np.isfinite(effects), effects, 0)
+    if not drift.proportional.all():
+        effects = effects / np.where(drift.proportional[:, None], 1, states)[:, None]
     least = _ROUNDING * np.abs(effects).max(axis=2, keepdims=True)
     median = np.median(effects, axis=2)
     typical = np.where(median == 0, effects.mean(axis=2), median)
@@ -118,19 +120,24 @@ def pairs_by_strength(community: Community) -> list[tuple[int, int]]:
     return sorted(combinations(range(len(strength)), 2), key=lambda pair: -strength[pair])
 
 
-def relations(community: Community) -> list[str]:
+def relations(community: Community, shown: np.ndarray | None = None) -> list[str]:
     """A phrase for each pair that interacts: transfers and births first, and then the strongest effects."""
-    (transfers, origins, effects, mixed), names = web_of(community), community.species
+    (transfers, origins, effects, mixed), names = web_of(community, shown), community.species
     phrases = [f"{names[i]} becomes {names[j]}" for i, j in transfers]
     phrases += [f"{names[i]} gives rise to {names[j]}" for i, j in origins]
-    linked = [event for event in community.law.typed if len(event.change) > 1 and not event.is_transfer]
+    linked = [
+        event for event in community.law.formula_events if len(event.change) > 1 and not event.is_transfer
+    ]
     for first, second in pairs_by_strength(community):
         i, j = (first, second) if effects[first, second] else (second, first)
         if mixed[i, j] or mixed[j, i]:
             phrases.append(f"{names[i]} and {names[j]} interact, for better or worse as conditions change")
         elif effects[i, j]:
             kind = relation(effects[i, j], effects[j, i])
-            if kind in ("feeding", "predation") or not any({i, j} <= event.change.keys() for event in linked):
+            is_linked = any({i, j} <= event.change.keys() for event in linked)
+            if kind in _EATING and (community.paper or is_linked):
+                phrases.append(_EATING[kind].format(names[i], names[j]))
+            elif not is_linked:
                 phrases.append(_SENTENCES[kind].format(names[i], names[j]))
             else:  # one event changes both, which is neither help nor harm
                 phrases.append(f"{names[first]} and {names[second]} change together")

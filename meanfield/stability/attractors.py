@@ -6,46 +6,59 @@ from typing import Literal
 
 import numpy as np
 
+from meanfield.display import Brief, Parts
 from meanfield.dynamics.integrators import adaptive_path, fastest_rate
 from meanfield.dynamics.path import Path
-from meanfield.law.community import Community
-from meanfield.law.events.forcing import forcing_period
+from meanfield.errors import InputError
+from meanfield.law.changes.forcing import forcing_period
+from meanfield.law.community import Community, CommunityLike, as_community
 from meanfield.law.presence import involved
 
 from .endless_motion.chaos import lyapunov_exponent
-from .endless_motion.fading import fading_species, spirals_in
+from .endless_motion.fading import fading_species, has_a_comeback, spirals_in
 from .endless_motion.heteroclinic_cycle import heteroclinic_saddles
 from .endless_motion.limit_cycle import closed_orbit, forced_orbit
+from .endless_motion.management import motion_under_management
+from .endless_motion.switching import motion_at_thresholds
 from .equilibrium_states import with_survivors
-from .long_run import after_interventions, path_to_last_intervention
-from .proofs.lyapunov_function import volterra_function
-from .proofs.unbounded_growth import must_grow_without_bound
-from .proofs.weight_search import dissipation, find_weights
-from .resting import resting_state, saddle_reached
+from .long_run import after_interventions, last_change, path_to_last_intervention
+from .proofs.long_run import what_is_proved
+from .resting import saddle_reached, state_reached
 from .states.linearisation import free_directions, relative_jacobian
 from .states.state import Equilibrium
 
 BLOW_UP, UNSETTLED = "blow-up", "unsettled"
 _HORIZONS = (1e2, 1e3, 1e5, 1e8)  # in units of the fastest rate's time
 _STEPS = 12_000  # for each horizon: about a third of a second
-_FURTHER_HORIZONS = (1e20, 1e60)  # formulas may grow without bound more slowly than any exponential
+_FURTHER_HORIZONS = (1e20, 1e60)  # growth without bound may be slower than any exponential
 _FORCED_HORIZONS = (40, 2000)  # in periods of the forcing
 _STILL_GROWING = 1.1  # in the last half of the furthest horizon
 _NUDGE = 1e-4  # of each density, to see where the two sides of a ridge lead
 _TRIED_STARTS, _SCATTER = 6, 0.2  # where a state has no Jacobian
 
 
-@dataclass(frozen=True)
-class Fate:
+@dataclass(frozen=True, repr=False)
+class Fate(Brief):
     """`label` is the label of `equilibrium`, or "blow-up" or "unsettled" when none is reached.
 
     `kind` is "equilibrium", "ridge" (an unstable equilibrium, which only the exact start reaches), "cycle" with its
-    `period`, "chaos" with its largest `lyapunov_exponent`, "heteroclinic", "neutral", "unbounded" or "unknown".
+    `period`, "chaos" with its largest `lyapunov_exponent`, "heteroclinic", "neutral", "threshold" (a rest or a cycle
+    that meets a jump in the rates), "unbounded" or "unknown".
     `certified` means proved by a Lyapunov function for the species present at the start; anything else was found
     by integrating from that start.
     """
 
-    kind: Literal["equilibrium", "ridge", "cycle", "chaos", "heteroclinic", "neutral", "unbounded", "unknown"]
+    kind: Literal[
+        "equilibrium",
+        "ridge",
+        "cycle",
+        "chaos",
+        "heteroclinic",
+        "neutral",
+        "threshold",
+        "unbounded",
+        "unknown",
+    ]
     label: str
     description: str
     equilibrium: Equilibrium | None = None
@@ -54,18 +67,27 @@ class Fate:
     period: float | None = None
     lyapunov_exponent: float | None = None
 
+    def loses(self, group: Sequence[int]) -> bool:
+        return set(group) <= set(self.washed_out)
+
+    def _brief(self) -> Parts:
+        return [
+            f"{self.description[:1].upper()}{self.description[1:]}{', as a Lyapunov function proves' * self.certified}."
+        ]
+
 
 _Namer = Callable[[Community, Path, list[int], tuple[int, ...]], Fate | None]  # of who lasts, and who fades
 
 
-def attractor(community: Community) -> Fate:
+def attractor(community: CommunityLike) -> Fate:
     """Where the equations end up from `community.initial`, through any interventions.
 
     Examples:
-        >>> import meanfield
-        >>> meanfield.attractor(meanfield.model("dependent-prey", d1=3)).description
+        >>> import syneco
+        >>> syneco.attractor(syneco.model("dependent-prey", d1=3)).description
         'the equations settle at E4 (predator, host)'
     """
+    community = as_community(community)
     fate = _fate(community, _named_motion)
     is_singular = fate.equilibrium is not None and not fate.equilibrium.has_jacobian
     return _with_other_starts(fate) if is_singular else fate
@@ -76,13 +98,47 @@ def where_it_rests(community: Community) -> Fate:
     return _fate(community, lambda *_: None)
 
 
+def _managed(community: Community, name_motion: _Namer) -> Fate:
+    """Under repeated or triggered interventions. The weather is left out."""
+    try:
+        plain, motion = motion_under_management(community)
+    except InputError as reason:
+        return Fate("unknown", UNSETTLED, f"where the equations end is unknown, since {reason}")
+    if motion is None:
+        return _fate(plain, name_motion)
+    if motion.path.stopped != "arrived":
+        return _unbounded(plain, motion.path) if motion.path.stopped == "runaway" else _unknown(motion.path)
+    if not (lasting := _lasting(plain, motion.fading)):
+        return Fate(
+            "equilibrium",
+            plain.state_label([]),
+            "under the interventions the equations lose every species",
+            washed_out=motion.fading,
+        )
+    if motion.period is None:
+        description = (
+            f"under the interventions the equations still do not repeat at t = {motion.path.grid[-1]:.2g}"
+        )
+        return Fate("unknown", UNSETTLED, description, washed_out=motion.fading)
+    cycle = f"a cycle of {_members(plain, lasting)} with period {motion.period:.6g}"
+    return Fate(
+        "cycle",
+        UNSETTLED,
+        f"under the interventions the equations follow {cycle}",
+        washed_out=motion.fading,
+        period=motion.period,
+    )
+
+
 def _fate(community: Community, name_motion: _Namer) -> Fate:
-    final, last = after_interventions(community), 0.0
-    if community.formulas.interventions:
-        path, last = path_to_last_intervention(community), community.formulas.interventions[-1].at
+    if community.formulas.has_timeline:
+        return _managed(community, name_motion)
+    final, last = after_interventions(community), last_change(community) or 0.0
+    if final is not community:
+        path = path_to_last_intervention(community)
         if path.stopped != "arrived":
             return _unbounded(community, path) if path.stopped == "runaway" else _unknown(path)
-    fate = _forced(final, last, name_motion) if final.law.typed.is_timed else _follow(final, name_motion)
+    fate = _forced(final, last, name_motion) if final.law.is_timed else _follow(final, name_motion)
     if fate.equilibrium and not fate.equilibrium.has_jacobian:
         fate = replace(fate, kind="equilibrium")
     elif fate.kind == "ridge" and fate.equilibrium:
@@ -90,9 +146,10 @@ def _fate(community: Community, name_motion: _Namer) -> Fate:
     if final is community:
         return fate
     removed = np.flatnonzero(involved(community) & ~involved(final)).tolist()
+    change = "intervention" if final.formulas.moment is None else "switch"
     return replace(
         fate,
-        description=f"after the last intervention, {fate.description}",
+        description=f"after the last {change}, {fate.description}",
         washed_out=tuple(sorted({*fate.washed_out, *removed})),
     )
 
@@ -108,70 +165,40 @@ def in_short(species: Sequence[str], survivors: Sequence[str]) -> str:
 
 
 def _follow(community: Community, name_motion: _Namer) -> Fate:
-    if not community.law.lotka_volterra:
-        return _follow_formulas(community, name_motion)
-    present = np.flatnonzero(community.initial).tolist()
-    if not present:
-        return _settled(with_survivors(community, []), certified=True)
-    volterra = volterra_function(community, present)
-    if volterra and volterra.attracts:
-        return _settled(volterra.centre, certified=True)
-    rate = max(fastest_rate(community), 1e-100)
-    if not volterra and must_grow_without_bound(community, present):
-        return _unbounded(
-            community, adaptive_path(community, _HORIZONS[0] / rate, tolerance=1e-8, max_steps=_STEPS)
-        )
-    circled = volterra.centre if volterra and _is_centre(volterra.centre) else None
-    # V proves that solutions stay bounded, so a short look for one that comes to rest is enough.
-    for horizon in _HORIZONS[:1] if circled else _HORIZONS:
-        path = adaptive_path(community, horizon / rate, tolerance=1e-8, max_steps=_STEPS)
-        state = saddle_reached(community, path)
-        if not state and path.stopped == "runaway" and not volterra:
-            return _unbounded(community, path)
-        state = state or _rest_of(community, path)
-        if state:
-            return _settled(state)
-        if path.stopped != "arrived":
-            break
-    return _circling(circled, path) if circled else _still_moving(community, path, name_motion)
-
-
-def _follow_formulas(community: Community, name_motion: _Namer) -> Fate:
-    rate, circled = fastest_rate(community) or 1.0, _undamped_centre(community)
+    proved = what_is_proved(community)
+    if proved.attractor:
+        return _settled(proved.attractor, certified=True)
+    rate = fastest_rate(community) or 1.0
     for horizon in _HORIZONS + _FURTHER_HORIZONS:
         path = adaptive_path(community, horizon / rate, tolerance=1e-8, max_steps=_STEPS)
-        if state := saddle_reached(community, path) or (
-            path.stopped != "runaway" and _rest_of(community, path)
-        ):
+        if proved.is_unbounded:
+            return _unbounded(community, path)
+        at_a_threshold = _at_a_threshold(community, path)
+        if at_a_threshold and (at_a_threshold.kind != "unknown" or path.stopped != "arrived"):
+            return at_a_threshold
+        if at_a_threshold:
+            continue
+        runs_away = path.stopped == "runaway" and not proved.is_bounded
+        if state := saddle_reached(community, path) or (not runs_away and state_reached(community, path)):
             return _settled(state)
-        if path.stopped == "runaway":
+        if runs_away:
             return _unbounded(community, path)
         if path.stopped == "undefined":
             return _unknown(path)
-        if circled:
-            return _circling(circled, path)
-        if path.stopped != "arrived":
+        if proved.centre:
+            return _circling(proved.centre, path)
+        if path.stopped != "arrived" or (horizon >= _HORIZONS[-1] and has_a_comeback(community, path)):
             return _still_moving(community, path, name_motion)
     halfway, at_end = path(path.grid[-1] * np.array([0.5, 1])).sum(axis=1)
     return _unbounded(community, path) if at_end > _STILL_GROWING * halfway else _unknown(path)
 
 
-def _undamped_centre(community: Community) -> Equilibrium | None:
-    """Lotka-Volterra equations that conserve a total may conserve Volterra's function too, as zero-sum games do."""
-    present = np.flatnonzero(community.initial).tolist()
-    if not (community.law.coefficients and present):
-        return None
-    effects = community.effects[np.ix_(present, present)]
-    weights = find_weights(effects)
-    if weights is None or (falling := dissipation(effects, weights)) is None or len(falling):
-        return None
-    centre = with_survivors(community, present)
-    return centre if centre.feasible and _is_centre(centre) else None
-
-
 def _forced(community: Community, start: float, name_motion: _Namer) -> Fate:
-    """Under rates that depend on the time. Only if they repeat can a finite stretch show the long run."""
-    period, rate = forcing_period(community.law.typed, community.law.values), fastest_rate(community) or 1.0
+    """Under rates that depend on the time. Only if they repeat can a finite time show the long run."""
+    period, rate = (
+        forcing_period(community.law.formula_events, community.law.values),
+        fastest_rate(community) or 1.0,
+    )
     if period is None:
         return Fate(
             "unknown", UNSETTLED, "the rates change with time and never repeat, so where they lead is unknown"
@@ -181,6 +208,14 @@ def _forced(community: Community, start: float, name_motion: _Namer) -> Fate:
         path = adaptive_path(community, until, tolerance=1e-8, max_steps=2 * _STEPS, start=start)
         if path.stopped in ("runaway", "undefined"):
             return _unbounded(community, path) if path.stopped == "runaway" else _unknown(path)
+        if at_a_threshold := _at_a_threshold(community, path, start):
+            if (
+                at_a_threshold.kind == "unknown"
+                and path.stopped == "arrived"
+                and laps != _FORCED_HORIZONS[-1]
+            ):
+                continue
+            return at_a_threshold
         fading = fading_species(community, path)
         lasting = _lasting(community, fading)
         orbit = forced_orbit(community, path, lasting, period)
@@ -200,9 +235,26 @@ def _forced(community: Community, start: float, name_motion: _Namer) -> Fate:
     return name_motion(community, path, lasting, fading) or _unknown(path, fading)
 
 
-def _rest_of(community: Community, path: Path) -> Equilibrium | None:
-    densities = path(path.grid)
-    return resting_state(community, densities[-1], densities.max(axis=0))
+def _at_a_threshold(community: Community, path: Path, start: float = 0.0) -> Fate | None:
+    """A rest on one, or a motion that keeps meeting one. The methods for smooth equations do not apply to either."""
+    if not (path.meets_a_threshold and (motion := motion_at_thresholds(community, path, start))):
+        return None
+    fading = fading_species(community, path)
+    lasting, where = _lasting(community, fading), f"the threshold {motion.where}"
+    if motion.rest is not None:
+        state = ", ".join(f"{community.species[i]} {motion.rest[i]:.6g}" for i in lasting)
+        description = f"the equations come to rest on {where}, at {state}, where they have no Jacobian"
+        return Fate(
+            "threshold", f"{community.state_label(lasting)} on a threshold", description, washed_out=fading
+        )
+    if motion.period:
+        cycle = f"a cycle of {_members(community, lasting)} that meets {where}"
+        description = f"the equations follow {cycle}, with period {motion.period:.6g}"
+        return Fate("threshold", UNSETTLED, description, washed_out=fading, period=motion.period)
+    description = (
+        f"the equations still meet {where} at t = {path.grid[-1]:.2g}, and where they end is unknown"
+    )
+    return Fate("unknown", UNSETTLED, description, washed_out=fading)
 
 
 def _lasting(community: Community, fading: tuple[int, ...]) -> list[int]:
@@ -222,11 +274,6 @@ def _excluded(state: Equilibrium) -> tuple[int, ...]:
     return tuple(i for i in state.absent if involved(state.community)[i])
 
 
-def _is_centre(state: Equilibrium) -> bool:
-    roots = state.roots
-    return bool(((roots.real == 0) & (roots.imag != 0)).any())
-
-
 def _settled(state: Equilibrium, *, certified: bool = False) -> Fate:
     description = f"the equations settle at {_named(state)}"
     if state.continuum:
@@ -242,7 +289,7 @@ def _with_other_starts(fate: Fate) -> Fate:
     state = fate.equilibrium
     assert state
     community = state.community
-    if not involved(community)[state.absent].any():
+    if not (state.on_a_corner or involved(community)[state.absent].any()):
         return fate
     shifts = _SCATTER * np.random.default_rng(0).uniform(-1, 1, (_TRIED_STARTS, len(community.species)))
     basis = free_directions(community, community.initial)
@@ -318,7 +365,7 @@ def _still_moving(community: Community, path: Path, name_motion: _Namer) -> Fate
 def _named_motion(
     community: Community, path: Path, lasting: list[int], fading: tuple[int, ...]
 ) -> Fate | None:
-    cycle = None if community.law.typed.is_timed else _cycle(community, path, lasting, fading)
+    cycle = None if community.law.is_timed else _cycle(community, path, lasting, fading)
     return cycle or _chaos(community, path, lasting, fading)
 
 
@@ -340,7 +387,7 @@ def _cycle(community: Community, path: Path, lasting: list[int], fading: tuple[i
 
 
 def _chaos(community: Community, path: Path, lasting: list[int], washed_out: tuple[int, ...]) -> Fate | None:
-    dimensions = len(lasting) + community.law.typed.is_timed  # a plane has no chaos
+    dimensions = len(lasting) + community.law.is_timed  # a plane has no chaos
     exponent = lyapunov_exponent(community, path, lasting) if dimensions >= 3 else None
     if not exponent:
         return None

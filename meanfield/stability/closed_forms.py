@@ -1,5 +1,6 @@
 """Closed forms of every state, in the papers' notation: each coefficient is a positive symbol."""
 
+import textwrap
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,7 +9,7 @@ import sympy
 from sympy.polys.matrices import DomainMatrix
 
 from meanfield.errors import NotApplicableError
-from meanfield.law.community import Community
+from meanfield.law.community import Community, CommunityLike, as_community
 
 from .equilibrium_states import equilibria
 from .long_run import after_interventions
@@ -30,6 +31,14 @@ class ClosedForm:
     state: tuple[sympy.Expr, ...] | None
     conditions: tuple[sympy.Expr, ...]
     characteristic: sympy.Expr | None
+
+    def __repr__(self) -> str:
+        state = (
+            "no single point"
+            if self.state is None
+            else textwrap.shorten(str(self.state), 100, placeholder=" ...")
+        )
+        return f"<ClosedForm {self.label}: {state}>"
 
     @property
     def never_exists(self) -> bool:
@@ -59,15 +68,15 @@ def coefficients(community: Community) -> tuple[sympy.Matrix, sympy.Matrix]:
     return sympy.Matrix(growth), effects
 
 
-def closed_forms(community: Community) -> list[ClosedForm]:
+def closed_forms(community: CommunityLike) -> list[ClosedForm]:
     """Every candidate state as SymPy expressions, for any numbers with this community's signs.
 
     Examples:
-        >>> import meanfield
-        >>> meanfield.closed_forms(meanfield.model("dependent-prey"))[3].state
+        >>> import syneco
+        >>> syneco.closed_forms(syneco.model("dependent-prey"))[3].state
         (0, a2/a22, a3/a33)
     """
-    community = after_interventions(community)
+    community = after_interventions(as_community(community))
     community = community.as_lotka_volterra("closed forms are derived")
     if len(community.species) > MAX_SPECIES or np.count_nonzero(community.effects) > MAX_COEFFICIENTS:
         raise NotApplicableError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from meanfield import limits
 from meanfield.errors import InputError, NotApplicableError, unknown
-from meanfield.law.community import Community, Floats
+from meanfield.law.community import Community, CommunityLike, Floats, as_community
 
 from .long_run import after_interventions
 from .states.linearisation import at_point
@@ -21,24 +21,22 @@ from .states.state import Equilibria, Equilibrium
 MAX_ENUMERATED = 16  # species, whose 65,536 candidates take seconds
 
 
-def equilibria(community: Community) -> list[Equilibrium]:
+def equilibria(community: CommunityLike) -> Equilibria:
     """All 2^n candidates, existing or not; a published model's come in its paper's order.
 
     Other equations than Lotka-Volterra may have several states with the same survivors, whose labels end in a, b and
     so on. The list's `complete` says whether it is proved whole. The parameters are those after any interventions.
 
     Examples:
-        >>> import meanfield
-        >>> community = meanfield.model("dependent-prey")
-        >>> [state.label for state in meanfield.equilibria(community) if state.stability == "stable"]
+        >>> import syneco
+        >>> community = syneco.model("dependent-prey")
+        >>> [state.label for state in syneco.equilibria(community) if state.stability == "stable"]
         ['E6']
     """
-    community = after_interventions(community)
+    community = after_interventions(as_community(community))
     refuse_forcing(community)
-    n, most = (
-        len(community.species),
-        MAX_ENUMERATED if community.law.lotka_volterra else limits.SEARCHED_SPECIES,
-    )
+    n, is_linear = len(community.species), has_one_state_per_face(community)
+    most = MAX_ENUMERATED if is_linear else limits.SEARCHED_SPECIES
     if n > most:
         raise NotApplicableError(
             f"{n} species have 2^{n} candidate states; they are listed for up to {most} species"
@@ -46,7 +44,7 @@ def equilibria(community: Community) -> list[Equilibrium]:
     found = Equilibria()
     for survivors in range(n + 1):
         supports = list(combinations(range(n), survivors))
-        if community.law.lotka_volterra:
+        if is_linear:
             found += candidates(community, np.array(supports, dtype=np.int64))
         else:
             faces = [states_with(community, present) for present in supports]
@@ -58,16 +56,16 @@ def equilibria(community: Community) -> list[Equilibrium]:
     return found
 
 
-def equilibrium(community: Community, state: str | Sequence[str]) -> Equilibrium:
+def equilibrium(community: CommunityLike, state: str | Sequence[str]) -> Equilibrium:
     """One candidate, named by its label ("E14", "S1+3") or by the list of its survivors.
 
     Examples:
-        >>> import meanfield
-        >>> state = meanfield.equilibrium(meanfield.model("dependent-prey"), ["predator", "host"])
+        >>> import syneco
+        >>> state = syneco.equilibrium(syneco.model("dependent-prey"), ["predator", "host"])
         >>> state.label, state.stability
         ('E4', 'unstable')
     """
-    community = after_interventions(community)
+    community = after_interventions(as_community(community))
     if not isinstance(state, str):
         return _the_only(community, sorted({community.index(name) for name in state}))
     numbers = {str(i + 1): i for i in range(len(community.species))}
@@ -103,14 +101,19 @@ def relative_distance(state: Equilibrium, densities: Floats) -> float:
 
 def states_with(community: Community, present: tuple[int, ...]) -> Equilibria:
     """Those that have exactly these survivors. If there is none, the list holds one that does not exist."""
-    if community.law.lotka_volterra:
+    if has_one_state_per_face(community):
         return Equilibria(candidates(community, np.array([present], dtype=np.int64)))
     refuse_forcing(community)
     return _on_face(community, present)
 
 
+def has_one_state_per_face(community: Community) -> bool:
+    """The theorem of Lotka-Volterra equations: each set of survivors has one candidate, which linear algebra gives."""
+    return community.law.lotka_volterra is not None
+
+
 def refuse_forcing(community: Community) -> None:
-    if community.law.typed.is_timed:
+    if community.law.is_timed:
         raise NotApplicableError(
             "rates that depend on the time t have no equilibria; `solve` says where they lead"
         )

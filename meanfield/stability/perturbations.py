@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
+from meanfield.display import Brief, Parts, at_the_end
 from meanfield.dynamics.integrators import adaptive_path, resolution
 from meanfield.dynamics.reversals import find_reversals
 from meanfield.errors import InputError, NotApplicableError, positive
@@ -23,8 +24,8 @@ _FEWEST_POINTS, _MOST_POINTS = 400, 200_000
 _LARGEST_EXPONENT = 300  # e^300 is still a finite double
 
 
-@dataclass(frozen=True)
-class Perturbation:
+@dataclass(frozen=True, repr=False)
+class Perturbation(Brief):
     """u(t) by time and species. `nonlinear` is NaN after a blow-up."""
 
     equilibrium: Equilibrium
@@ -36,6 +37,10 @@ class Perturbation:
     def to_frame(self) -> pd.DataFrame:
         species = self.equilibrium.community.species
         return by_time_and_species(self.time, species, linear=self.linear, nonlinear=self.nonlinear)
+
+    def _brief(self) -> Parts:
+        opening = f"A disturbance of {self.equilibrium.label} at {len(self.time):,} times; `to_frame()` has them all."
+        return opening, at_the_end(self.to_frame())
 
 
 def default_disturbance(state: Equilibrium) -> Floats:
@@ -57,9 +62,9 @@ def perturb(
     """Follow a disturbance. The linear solution exp(Jt) u(0) holds for repeated and complex roots alike.
 
     Examples:
-        >>> import meanfield
-        >>> state = meanfield.equilibrium(meanfield.model("dependent-prey"), "E6")
-        >>> meanfield.perturb(state, [0.01, 0, 0], until=1).linear[-1].round(4)
+        >>> import syneco
+        >>> state = syneco.equilibrium(syneco.model("dependent-prey"), "E6")
+        >>> syneco.perturb(state, [0.01, 0, 0], until=1).linear[-1].round(4)
         array([0.0014, 0.0003, 0.    ])
     """
     community, start = state.community, checked_disturbance(state, disturbance)
@@ -127,7 +132,7 @@ def _search_grid(state: Equilibrium, until: float) -> Floats:
 
 
 def _propagate(matrix: Floats, start: Floats, times: Floats) -> Floats:
-    """exp(matrix t) start at equally spaced times, doubling the stretch covered at each pass."""
+    """exp(matrix t) start at equally spaced times, doubling the time covered at each pass."""
     values = start[None, :]
     while len(values) < len(times):
         values = np.vstack([values, values @ expm(matrix * times[len(values)]).T])

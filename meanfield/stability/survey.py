@@ -1,17 +1,18 @@
 """Equilibria as they are shown: surveyed, ordered and tabulated."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from meanfield.errors import NotApplicableError
-from meanfield.law.community import Community
+from meanfield.law.community import Community, CommunityLike, as_community
 from meanfield.stability.proofs.lyapunov_function import Certificate, certificate
 
 from .attractors import attractor
 from .equilibrium_states import equilibria
+from .long_run import after_interventions
 from .states.state import Equilibrium
 
 
@@ -26,10 +27,10 @@ class Survey(NamedTuple):
 def survey(community: Community) -> Survey:
     proof = certificate(community)
     try:
-        states: Any = equilibria(community)
+        states = equilibria(community)
         return Survey(states, proof, None, states.complete)
     except NotApplicableError as limit:
-        if community.law.typed.is_timed:
+        if after_interventions(community).law.is_timed:
             return Survey([], None, f"{str(limit).capitalize()}.", complete=False)
         reached = proof.equilibrium if proof else attractor(community).equilibrium
         return Survey([reached] if reached else [], proof, f"{limit}. Only the attractor is given.", False)
@@ -44,15 +45,16 @@ def is_certified(state: Equilibrium, proof: Certificate | None) -> bool:
     return proof is not None and proof.equilibrium.present == state.present
 
 
-def equilibrium_table(community: Community) -> pd.DataFrame:
+def equilibrium_table(community: CommunityLike) -> pd.DataFrame:
     """A row per candidate state, with the density of each species in the column `N[name]`.
 
     Examples:
-        >>> import meanfield
-        >>> table = meanfield.equilibrium_table(meanfield.model("dependent-prey"))
+        >>> import syneco
+        >>> table = syneco.equilibrium_table(syneco.model("dependent-prey"))
         >>> list(table["label"][table["global"]])
         ['E6']
     """
+    community = as_community(community)
     states, proof, *_ = survey(community)
     columns = [
         "label",

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from meanfield import limits
+from meanfield.display import Brief, Parts
 from meanfield.errors import InputError, finite, whole
-from meanfield.law.community import Community, Floats
+from meanfield.law.community import Community, CommunityLike, Floats, as_community
 from meanfield.law.parameters import with_parameters
+from meanfield.text import some
 
 from .attractors import Fate, where_it_rests
-from .equilibrium_states import relative_distance, with_survivors
+from .equilibrium_states import has_one_state_per_face, relative_distance, with_survivors
 from .long_run import after_interventions
 from .states.linearisation import at_point
 from .states.search import Face
@@ -27,8 +29,8 @@ _SHORTCUTS, _BESIDE = 3, 1e4  # tries of it, and how many precisions to either s
 _SMOOTH = 0.05  # of a density; a state that is further from where it was expected may be another
 
 
-@dataclass(frozen=True)
-class ThresholdMap:
+@dataclass(frozen=True, repr=False)
+class ThresholdMap(Brief):
     """`points`: the attractor at each grid point. `boundaries`: where it changes along each grid line."""
 
     community: Community
@@ -36,9 +38,14 @@ class ThresholdMap:
     points: pd.DataFrame  # the parameters, attractor, survivors, certified
     boundaries: pd.DataFrame  # the parameters, along, below, above
 
+    def _brief(self) -> Parts:
+        attractors = some(list(self.points["attractor"].unique()))
+        changes = "They change at these `boundaries`:" if len(self.boundaries) else "No change was found."
+        return f"Attractors at {len(self.points):,} `points`: {attractors}. {changes}", self.boundaries
+
 
 def threshold(
-    community: Community,
+    community: CommunityLike,
     vary: Mapping[str, Iterable[float]],
     *,
     progress: Callable[[int], None] | None = None,
@@ -49,23 +56,26 @@ def threshold(
     missed.
 
     Examples:
-        >>> import meanfield
-        >>> diagram = meanfield.threshold(meanfield.model("dependent-prey"), {"d1": [0, 4]})
+        >>> import syneco
+        >>> diagram = syneco.threshold(syneco.model("dependent-prey"), {"d1": [0, 4]})
         >>> diagram.boundaries["d1"].round(4).tolist()
         [2.49]
     """
-    axes, atlas = _checked_axes(community, vary), _Atlas(community)
+    community = as_community(community)
+    axes, attractors = _checked_axes(community, vary), _AttractorMap(community)
     grid: dict[tuple[int, ...], _Place] = {}
     found: list[_Boundary] = []
     for index in np.ndindex(*map(len, axes.values())):
-        grid[index] = atlas.place({name: axes[name][k] for name, k in zip(axes, index, strict=True)})
+        grid[index] = attractors.place({name: axes[name][k] for name, k in zip(axes, index, strict=True)})
         for axis, (name, values) in enumerate(axes.items()):
             if index[axis] > 0:
                 previous = grid[*index[:axis], index[axis] - 1, *index[axis + 1 :]]
-                found += atlas.boundaries(previous, grid[index], name, _PRECISION * (values[-1] - values[0]))
+                found += attractors.boundaries(
+                    previous, grid[index], name, _PRECISION * (values[-1] - values[0])
+                )
         if progress:
             progress(1)
-    labels = atlas.labels(found)
+    labels = attractors.labels(found)
     points = [
         place.point
         | {
@@ -111,7 +121,7 @@ class _Place:
         state = self.fate.equilibrium
         if (
             state is None
-            or state.community.law.lotka_volterra
+            or has_one_state_per_face(state.community)
             or state.continuum
             or self.fate.kind == "ridge"
         ):
@@ -126,7 +136,7 @@ class _Boundary(NamedTuple):
     above: _Place
 
 
-class _Atlas:
+class _AttractorMap:
     """Two places have the same attractor if one state turns into the other smoothly, whatever their labels."""
 
     def __init__(self, community: Community) -> None:
@@ -152,6 +162,12 @@ class _Atlas:
             yield _Boundary(name, halfway, low, high)
             return
         middle = self.place(low.point | {name: halfway})
+        if middle.fate.kind == "ridge" and "ridge" not in (low.fate.kind, high.fate.kind):
+            # A ridge between two basins is the boundary itself, and no region of its own.
+            middle = self.place(low.point | {name: (2 * low.point[name] + high.point[name]) / 3})
+            if middle.fate.kind == "ridge" and high.point[name] - low.point[name] <= _BESIDE * precision:
+                yield _Boundary(name, halfway, low, high)
+                return
         for ends in ((low, middle), (middle, high)):
             yield from self.boundaries(*ends, name, precision, max(shortcuts - 1, 0))
 

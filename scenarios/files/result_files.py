@@ -43,6 +43,8 @@ def write_atomically(files: Mapping[Path, bytes]) -> None:
                 os.fsync(file.fileno())
         for path, draft in drafts.items():
             draft.replace(path)
+    except OSError as error:  # that of a full disk names no file, and others would name the draft
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)

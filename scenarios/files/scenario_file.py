@@ -2,22 +2,27 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from abm import Space
+from abm.own_rules.parameters import split_off
 from meanfield import Community, InputError, limits, model
 from meanfield.errors import finite, unknown, whole
 from meanfield.law.building import extended, unused_parameters
 from meanfield.law.community import ASSUMED_DENSITY, checked_names
-from meanfield.law.reading.statements import Reading, flattened, run_together
+from meanfield.law.landscape.landscape import named_by_formulas, unstated_means
+from meanfield.law.parameters import parameter_names
+from meanfield.law.reading.statements import Reading, flattened, numbers_and_quantities, run_together
 from scenarios.scenario import RUN_KEYS, Assumptions, RunSettings, Scenario
 
+from .landscape.space_table import space_of
 from .text_encoding import with_plain_minus
 
-_SPACE_KEYS = ("width", "height", "movement")
+_SPACE_KEYS = ("width", "height", "movement", "edges", "maps", "patches", "links")
 _HOMES = (
     dict.fromkeys(RUN_KEYS, "under [run]")
     | dict.fromkeys(_SPACE_KEYS, "under [space]")
@@ -49,18 +54,23 @@ class _File(_Strict):
     events: Any = {}
     interventions: Any = []
     reading: Any = {}
+    environment: Any = {}
     run: dict[str, Any] = {}
     space: dict[str, Any] | None = None
     sweep: dict[str, Any] = {}
 
 
 def from_document(
-    document: Any,
+    document: object,
     name: str,
     read_table: Callable[[str | dict[str, Any]], Scenario] | None = None,
     usual: Mapping[str, Any] | None = None,
+    locate: Callable[[str], Path] | None = None,
 ) -> Scenario:
-    """`read_table` opens the file that a `table` key names; `usual` fills in the keys that `[run]` leaves out."""
+    """`read_table` opens the file that a `table` key names; `usual` fills in the keys that `[run]` leaves out.
+
+    `locate` finds a record of the weather or a file of the landscape, by the name that the document gives.
+    """
     try:
         file = _File.model_validate(document)
     except ValidationError as error:
@@ -84,9 +94,27 @@ def from_document(
         base = read_table(file.table)
     else:
         raise InputError("a table cannot be referred to here")
+    of_agents, parameters = split_off(parameters, base.community)
     entries = file.species or {}
     equations = {name: entry.equation for name, entry in entries.items() if entry.equation is not None}
-    community = extended(base.community, equations, file.events, file.interventions, parameters, file.reading)
+    environment = _with_records(file.environment, locate) if locate else file.environment
+    space = None if file.space is None else space_of(file.space, locate)
+    used_by_maps = named_by_formulas(space) if space else set()
+    parameters |= (
+        _unstated(space, base.community, parameters, [*equations.values(), file.events, environment])
+        if space
+        else {}
+    )
+    community = extended(
+        base.community,
+        equations,
+        file.events,
+        file.interventions,
+        parameters,
+        file.reading,
+        environment,
+        used_by_maps,
+    )
     changed = {name for event in community.formulas.events for name, _ in event.change}
     for key, entry in entries.items():
         if (
@@ -97,7 +125,9 @@ def from_document(
             raise InputError(
                 f"species.{key}.growth is missing; a species needs that, an equation, or an event that changes it"
             )
-    remarks = tuple(f"No formula uses the parameter {key}." for key in unused_parameters(community))
+    remarks = tuple(
+        f"No formula uses the parameter {key}." for key in unused_parameters(community, used_by_maps)
+    )
     remarks += tuple(
         f"{word} is read as {'*'.join(parts)}."
         for word, parts in run_together(community.formulas, community.statement.names).items()
@@ -106,14 +136,44 @@ def from_document(
         base,
         community=community,
         run=RunSettings(**{**(usual or {}), **file.run}),
-        space=None if file.space is None else Space(**file.space),
+        space=space,
+        agent_parameters=of_agents,
         name=name,
         description=file.description,
-        assumptions=base.assumptions.given(parameters)._replace(remarks=base.assumptions.remarks + remarks),
+        assumptions=base.assumptions.given([*parameters, *(space.mapped if space else ())])._replace(
+            remarks=base.assumptions.remarks + remarks
+        ),
     ).change(sweep={key: grid_values(key, values) for key, values in flattened(file.sweep)})
 
 
-def grid_values(name: str, given: Any) -> list[float]:
+def _unstated(
+    space: Space, base: Community, parameters: dict[str, Any], formulas: list[Any]
+) -> dict[str, float]:
+    """A parameter that formulas name and only a map gives has its mean in the plain equations."""
+    numbers, text = numbers_and_quantities(parameters)[0], repr([formulas, parameters])
+    known = {*parameter_names(base), *base.species, *parameters} | {
+        name for name in space.mapped if name not in text
+    }
+    return unstated_means(space, known, {name: finite(name, each) for name, each in numbers.items()})
+
+
+def _with_records(environment: Any, locate: Callable[[str], Path]) -> Any:
+    def read(name: str) -> dict[str, list[float]]:
+        from .weather_record import read_record  # slow to import
+
+        return read_record(locate(name))
+
+    if not isinstance(environment, dict):
+        return environment
+    return {
+        name: entry | {"record": read(entry["record"])}
+        if isinstance(entry, dict) and isinstance(entry.get("record"), str)
+        else entry
+        for name, entry in environment.items()
+    }
+
+
+def grid_values(name: str, given: object) -> list[float]:
     """A list of numbers, or the text "LO:HI:COUNT" or "a,b,c"."""
     if isinstance(given, list):
         return [finite(name, value) for value in given]
@@ -159,7 +219,7 @@ def _from_species(entries: dict[str, _Species]) -> Scenario:
 
 
 def _check_keys(file: _File, parameters: dict[str, Any]) -> None:
-    for key in parameters.keys() & _HOMES.keys() - set(Reading._fields):
+    for key in parameters.keys() & _HOMES.keys() - {*Reading._fields, *_SPACE_KEYS[3:]}:
         raise _misplaced(key, "under [parameters]")
     for heading, table, keys in (("[run]", file.run, RUN_KEYS), ("[space]", file.space or {}, _SPACE_KEYS)):
         for key in table:
@@ -167,8 +227,6 @@ def _check_keys(file: _File, parameters: dict[str, Any]) -> None:
                 if key in _HOMES:
                     raise _misplaced(key, f"under {heading}")
                 raise unknown(f"{heading} key", key, keys)
-    if file.space and ("width" in file.space) != ("height" in file.space):
-        raise InputError("[space] needs both width and height, or neither")
 
 
 def _misplaced(key: str, where: str) -> InputError:

@@ -7,7 +7,7 @@ import tomli_w
 
 from meanfield import Community
 from meanfield.law.parameters import has_coefficients, stated_parameters, stated_partners
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, as_scenario
 
 
 def to_document(scenario: Scenario) -> dict[str, Any]:
@@ -19,26 +19,30 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         document["species"] = {name: _species_entry(community, i) for i, name in enumerate(community.species)}
         if community.formulas.parameters:
             document["parameters"] = dict(community.formulas.parameters)
-    if community.formulas.quantities:
-        document["parameters"] = document.get("parameters", {}) | dict(community.formulas.quantities)
+    if unstated := community.formulas.unstated:
+        document["parameters"] = {
+            name: x for name, x in document["parameters"].items() if name not in unstated
+        }
+    if further := {**community.formulas.quantities, **scenario.agent_parameters}:
+        document["parameters"] = document.get("parameters", {}) | further
     document |= community.formulas.as_tables()
     document["run"] = {key: value for key, value in asdict(scenario.run).items() if value is not None}
     if scenario.space:
-        document["space"] = asdict(scenario.space)
+        document["space"] = scenario.space.as_table()
     if scenario.sweep:
         document["sweep"] = dict(scenario.sweep)
     return document
 
 
-def to_toml(scenario: Scenario) -> str:
+def to_toml(scenario: Scenario | Community) -> str:
     """The text of a scenario file that gives this scenario back.
 
     Examples:
-        >>> import scenarios
-        >>> scenarios.to_toml(scenarios.load("washout")).splitlines()[1]
+        >>> import syneco
+        >>> syneco.to_toml(syneco.load("washout")).splitlines()[1]
         'model = "dependent-prey"'
     """
-    return tomli_w.dumps(to_document(scenario))
+    return tomli_w.dumps(to_document(as_scenario(scenario)))
 
 
 def _species_entry(community: Community, i: int) -> dict[str, Any]:

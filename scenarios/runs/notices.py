@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.catalogue import ENGINES, expected_seconds, side_by_side, simulate_batch
-from abm.engines.job import Job
+from abm.engines.job import Job, KeptByPlace
 from abm.engines.workload import event_rates, workload
 from meanfield import InputError
 from meanfield.law.presence import can_die_out
@@ -21,7 +21,7 @@ from .jobs import make_job
 
 _log = logging.getLogger("syneco")
 _LONG_SECONDS = 60
-_WORTH_A_TRIAL = 15  # seconds by the engine's own reckoning, which a user's rules or machine may exceed
+_WORTH_A_TRIAL = 15  # seconds by the engine's own estimate, which a user's rules or machine may exceed
 _TRIAL_SECONDS = 0.3
 _TRIAL_REPLICATES = 8
 _WORTH_NAMING = 3  # times as fast
@@ -30,7 +30,7 @@ _FEW_INDIVIDUALS = 1000  # a species with no more at the start may well die out
 
 class Planned(NamedTuple):
     job: Job
-    seconds: float  # for one replicate, by the engine's own reckoning
+    seconds: float  # for one replicate, by the engine's own estimate
     passage: float | None  # when the ODE passes max_population
 
     @classmethod
@@ -64,7 +64,7 @@ def _announce_duration(
     scenario: Scenario, plans: Sequence[Planned], wanted: Sequence[int], workers: int
 ) -> None:
     """`wanted` holds the replicates that each point still lacks. Short runs are not announced."""
-    if _reckoned_seconds(plans, wanted, workers) < _WORTH_A_TRIAL:
+    if _estimated_seconds(plans, wanted, workers) < _WORTH_A_TRIAL:
         return
     seconds = estimated_seconds(plans, wanted, workers)
     if seconds < _LONG_SECONDS:
@@ -73,9 +73,9 @@ def _announce_duration(
     mortal_counts = first.community.initial_counts(first.size)[can_die_out(first.community)]
     proviso = ", or less if species die out" if (mortal_counts <= _FEW_INDIVIDUALS).any() else ""
     _log.warning(f"This will take roughly {_duration(seconds)}{proviso}.")
-    if first.agent:
+    if first.rules:
         return
-    quickest_named = math.inf
+    quickest_named, names_an_exact_one = math.inf, False
     for engine in (name for name, each in ENGINES.items() if name != first.engine and not each.has_agents):
         # Another engine has its own automatic max_population, and may go on where this one stops.
         try:
@@ -84,22 +84,27 @@ def _announce_duration(
             ]
         except InputError:
             continue
-        if _reckoned_seconds(others, wanted, workers) > seconds:  # which spares a trial, and compiling for it
+        is_for_space = engine == "spatial" and not scenario.space
+        # This spares a trial, and compiling for it.
+        if is_for_space or _estimated_seconds(others, wanted, workers) > seconds:
             continue
         other_seconds = estimated_seconds(others, wanted, workers)
         if other_seconds < min(seconds / _WORTH_NAMING, quickest_named):
             quickest_named = other_seconds
             caveat = " (approximate)" if ENGINES[engine].approximate else ""
             _log.warning(f"Engine {engine!r}{caveat} would take {_duration(other_seconds)}.")
+            names_an_exact_one |= not caveat
+    if names_an_exact_one:
+        _log.warning("--engine auto takes the quickest exact one.")
 
 
 def estimated_seconds(plans: Sequence[Planned], wanted: Sequence[int], workers: int) -> float:
-    """The engine's own reckoning, corrected by a short trial of the costliest job on this machine."""
+    """The engine's own estimate, corrected by a short trial of the costliest job on this machine."""
     _, costliest = max(zip(wanted, plans, strict=True), key=lambda pair: pair[0] * pair[1].seconds)
-    return _reckoned_seconds(plans, wanted, workers) * _measured_over_reckoned(costliest.job)
+    return _estimated_seconds(plans, wanted, workers) * _measured_over_estimated(costliest.job)
 
 
-def _reckoned_seconds(plans: Sequence[Planned], wanted: Sequence[int], workers: int) -> float:
+def _estimated_seconds(plans: Sequence[Planned], wanted: Sequence[int], workers: int) -> float:
     """The least piece of work is one replicate, or a vector of them that costs the same however full it is."""
     total = longest_piece = 0.0
     for (job, seconds, _), count in zip(plans, wanted, strict=True):
@@ -110,7 +115,7 @@ def _reckoned_seconds(plans: Sequence[Planned], wanted: Sequence[int], workers: 
     return max(total / workers, longest_piece)
 
 
-def _measured_over_reckoned(job: Job) -> float:
+def _measured_over_estimated(job: Job) -> float:
     """A trial also shows what a user's rules cost, and whether the replicates soon die out."""
     count = max(_TRIAL_REPLICATES, side_by_side(job))
     trial = _shortened(job, _TRIAL_SECONDS / count)
@@ -135,7 +140,7 @@ def _measured_over_reckoned(job: Job) -> float:
 
 def _shortened(job: Job, seconds: float) -> Job:
     """Halves the time, or the size if making the founders is most of the work, until the job is brief."""
-    trial = replace(job, times=job.times[[0, -1]])
+    trial = replace(job, times=job.times[[0, -1]], by_place=KeptByPlace())
     while (cost := expected_seconds(trial)) > seconds:
         founders = trial.community.initial_counts(trial.size)
         if expected_seconds(replace(trial, times=trial.times * 1e-9)) < cost / 2:

@@ -1,7 +1,8 @@
 """Running the replicates that a run still lacks, and storing each batch as it finishes."""
 
+import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from os import PathLike
@@ -10,17 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm.engines.agents import model_for, replicates_reported
 from abm.engines.catalogue import ENGINES, side_by_side, simulate_batch
 from abm.engines.job import Batch, Job
-from meanfield import InputError
-from meanfield.errors import instance
-from scenarios.runs.folders.batch_tables import to_tables
-from scenarios.runs.folders.claiming import choose_destination, claim
+from abm.own_rules.rules import OwnRules
+from abm.own_rules.user_code import naming_the_users_line
+from meanfield import Community, InputError
+from scenarios.runs.folders.batch_tables import begins_with, to_tables
+from scenarios.runs.folders.claiming import choose_destination, claim, with_stored_engine
 from scenarios.runs.folders.manifest import Manifest
 from scenarios.runs.folders.stores import MemoryStore, Part, Store
-from scenarios.scenario import Scenario, seeded
+from scenarios.scenario import Scenario, as_scenario, seeded
 
-from .jobs import make_job, worth_recording
+from .jobs import make_job, with_an_engine, worth_recording
 from .notices import Planned, give_notice
 from .own_rules import rules_digest
 from .progress import Progress, reporting
@@ -31,7 +34,7 @@ from .workers.pool import Workers
 from .workers.processes import worker_count
 
 if TYPE_CHECKING:
-    from abm import Individual
+    from abm import CommunityModel, Individual
 
 _BATCH_SECONDS = 0.7  # what an interruption may lose; shorter batches make many small files
 _BATCH_ROWS = 500_000  # bounds the memory of a batch
@@ -40,12 +43,15 @@ _WORTH_PROCESSES = 3.0  # seconds of work; each process must first import Mesa
 
 
 def simulate(
-    scenario: Scenario,
+    scenario: Scenario | Community,
     *,
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: Any = None,
-    agent: "type[Individual] | None" = None,
+    agent: "type[Individual] | Mapping[str, type[Individual]] | None" = None,
+    model_class: "type[CommunityModel] | None" = None,
+    model_reporters: Mapping[str, Any] | None = None,
+    agent_reporters: Mapping[str, Any] | None = None,
     progress: Progress = None,
     overwrite: bool = False,
 ) -> Run:
@@ -54,23 +60,47 @@ def simulate(
     With `out`, replicates are stored in that folder as they finish, and the same call later finishes or
     extends the run. With `overwrite`, an earlier run there is replaced once the new one is whole.
 
-    `scheduler` is a Dask address or client; neither it nor `workers` changes the result. `agent` is a subclass of
-    `abm.Individual`. A progress bar appears in a notebook, or anywhere if `progress` is True. A function given
-    there is told how many more replicates are done.
+    `scheduler` is a Dask address or client; neither it nor `workers` changes the result. A progress bar appears in a
+    notebook, or anywhere if `progress` is True. A function given there is told how many more replicates are done.
+
+    `agent` is a subclass of `abm.Individual`, or one for each of some species by name, and `model_class` is a subclass
+    of `abm.CommunityModel`. The values of Mesa's reporters, with those of the model's own `datacollector`, become the
+    run's `model_vars` and `agent_vars`.
 
     Examples:
-        >>> import scenarios
-        >>> run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", seed=1))
+        >>> import syneco
+        >>> run = syneco.simulate(syneco.load("stochastic-extinction", engine="exact", seed=1))
         >>> list(run.trajectories.columns)
         ['replicate', 'time', 'species', 'count', 'density']
     """
-    instance("the scenario to simulate (see scenarios.load)", scenario, Scenario)
-    count, wanted = worker_count(workers), Manifest(scenario)
-    if agent:
-        wanted = Manifest(scenario, getattr(agent, "__name__", repr(agent)), rules_digest(agent))
+    rules = OwnRules.of(agent, model_class, model_reporters, agent_reporters)
+    return simulate_with(
+        as_scenario(scenario), rules, out=out, workers=workers, scheduler=scheduler, progress=progress,
+        overwrite=overwrite,
+    )  # fmt: skip
+
+
+def simulate_with(
+    scenario: Scenario,
+    rules: OwnRules,
+    *,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: Progress = None,
+    overwrite: bool = False,
+) -> Run:
+    """As `simulate`, for rules that have been gathered."""
+    count = worker_count(workers)
+    wanted = Manifest(scenario, rules.name, rules_digest(rules), reporters=rules.reporter_names)
+    if out is not None:
+        wanted = with_stored_engine(wanted, Path(out), overwrite=overwrite)
+    wanted = wanted._replace(scenario=with_an_engine(wanted.scenario, rules))
     destination = None if out is None else choose_destination(Path(out), wanted, overwrite=overwrite)
-    manifest = destination.manifest if destination else wanted._replace(scenario=seeded(scenario))
-    scenario, plans = manifest.scenario, _plan(manifest, agent)
+    manifest = destination.manifest if destination else wanted._replace(scenario=seeded(wanted.scenario))
+    scenario, plans = manifest.scenario, _plan(manifest, rules)
+    if rules:
+        _try_out(plans[0].job, scenario.run.replicates)
     manifest = manifest._replace(ceilings=[plan.job.max_population for plan in plans])
     with ExitStack() as stack:
         pool = stack.enter_context(_workers(scenario, plans, count, scheduler))
@@ -89,13 +119,26 @@ def simulate(
     return run
 
 
-def _plan(manifest: Manifest, agent: "type[Individual] | None") -> list[Planned]:
+def _plan(manifest: Manifest, rules: OwnRules) -> list[Planned]:
     scenario = manifest.scenario
     ceilings = dict(enumerate(manifest.ceilings or []))
     return [
-        Planned.of(make_job(scenario.at(point), k, agent, ceilings.get(k)))
+        Planned.of(make_job(scenario.at(point), k, rules, ceilings.get(k), scenario.point_count))
         for k, point in enumerate(scenario.points())
     ]
+
+
+def _try_out(job: Job, replicates: int) -> None:
+    """A fault in the making of a user's model is then found before anything is written, and a slip is named once."""
+    from abm.reporters import Reports
+
+    with naming_the_users_line():
+        reports = Reports(model_for(job, 0), job.rules.model_reporters, job.rules.agent_reporters)
+    if reports.covers_agents and (kept := replicates_reported(job)) < replicates:
+        logging.getLogger("syneco").warning(
+            f"Agent reporters are stored for the first {kept:,} of {replicates:,} replicates, which keeps their "
+            "table to about ten million rows. Fewer samples would cover more."
+        )
 
 
 def _workers(
@@ -104,21 +147,21 @@ def _workers(
     if scheduler is not None:
         return cluster_workers(scheduler, scenario.run.engine)
     if count > 1 and _needs_processes(scenario, plans):
-        return processes(count, plans[0].job.agent)
+        return processes(count, plans[0].job.rules)
     return threads(count)
 
 
 def _fill(run: Run, plans: list[Planned], pool: Workers, report: Callable[[int], Any]) -> None:
     """Simulate and store the replicates that the run lacks."""
     scenario, stored = run.scenario, run._store.parts()
-    if run.rules and stored:
+    if plans[0].job.rules and stored:
         _refuse_changed_rules(run, stored[0], plans[stored[0].point].job)
     gaps = _gaps(stored, len(plans), scenario.run.replicates)
     give_notice(scenario, plans, gaps, pool.count)
     report(_count(stored))
     for job, batch in _simulate_gaps(scenario, plans, gaps, pool):
         part = Part(job.point, batch.replicates.start, batch.replicates.stop)
-        run._store.add(part, to_tables(scenario, job.size, job.times, job.point, batch))
+        run._store.add(part, to_tables(scenario, job, batch))
         report(len(batch.replicates))
 
 
@@ -152,7 +195,7 @@ def _simulate_gaps(
             job, seconds, _ = plans[point]
             share = math.ceil((stop - start) / pool.count)
             while start < stop:
-                length = _batch_length(job, seconds * slowdown, share)
+                length = _batch_length(job, seconds * slowdown, share, start)
                 recorded = start == 0 and not scenario.sweep and worth_recording(job)
                 yield replace(job, record=True) if recorded else job, range(start, min(stop, start + length))
                 start += length
@@ -168,14 +211,17 @@ def _simulate_gaps(
         yield job, batch
 
 
-def _batch_length(job: Job, seconds: float, share: int) -> int:
+def _batch_length(job: Job, seconds: float, share: int, start: int) -> int:
     length = max(1, min(int(_BATCH_SECONDS / seconds), share))
     length = math.ceil(length / side_by_side(job)) * side_by_side(job)
+    if start < job.by_place.replicates:
+        rows = len(job.by_place.samples) * len(job.landscape.places) * len(job.community.species)
+        length = min(length, 2 * _BATCH_ROWS // rows)
     return max(1, min(length, _BATCH_ROWS // (len(job.times) * len(job.community.species))))
 
 
 def _gaps(stored: list[Part], points: int, replicates: int) -> list[Part]:
-    """The stretches of replicates that each point lacks."""
+    """The ranges of replicates that each point lacks."""
     reached, gaps = [0] * points, []
     for point, start, stop in [*stored, *(Part(point, replicates, replicates) for point in range(points))]:
         if start > reached[point]:
@@ -187,8 +233,13 @@ def _gaps(stored: list[Part], points: int, replicates: int) -> list[Part]:
 def _refuse_changed_rules(run: Run, part: Part, job: Job) -> None:
     """A class's source does not show every value that it uses, so one stored replicate is replayed as well."""
     replayed, stored = simulate_batch(job, range(part.start, part.start + 1)), stored_batch(run, part)
+    changed = None
     if not np.array_equal(replayed.counts[0], stored.counts[0]):
+        changed = f"the rules of {run.rules}" if run.rules else "the reporters"
+    for name, table in replayed.reports.items():
+        if not begins_with(run._store.read(part, name), table):
+            changed = changed or "the reporters"
+    if changed:
         raise InputError(
-            f"the rules of {run.rules} have changed since this run was stored; choose a new folder, or "
-            "replace it with --overwrite"
+            f"{changed} have changed since this run was stored; choose a new folder, or replace it with --overwrite"
         )

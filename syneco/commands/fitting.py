@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from syneco import options
-from syneco.console import note, print_blocks, print_record, print_relations
+from syneco.console import note, print_blocks, print_record
 from syneco.options import Json, Overwrite, naming_flags
 from syneco.output import Output
 from syneco.progress import watch
@@ -31,6 +31,12 @@ def fit(
     error: Annotated[str, Option(metavar="log|normal", help="The scale on which errors are even.")] = "log",
     demographic: Annotated[
         bool, Option("--demographic", help="Allow for chance births and deaths, and estimate the size.")
+    ] = False,
+    environmental: Annotated[
+        bool,
+        Option(
+            "--environmental", help="Allow for good and bad years, and estimate each growth rate's variance."
+        ),
     ] = False,
     select: Annotated[
         list[str] | None, Option(metavar="COLUMN=A,B", help="Use only the rows with these values.")
@@ -65,14 +71,35 @@ def fit(
     held |= options.numbers("--fix", [each for each in fix or [] if "=" in each])
     problem, template = posed(read_series(data, choices), model, held)
     observed = problem.data.to_frame().to_csv()
-    output = Output(out, overwrite, FitFindings.FILES, template, observed, held, error, demographic, seed)
+    output = Output(
+        out,
+        overwrite,
+        FitFindings.FILES,
+        template,
+        observed,
+        held,
+        error,
+        demographic,
+        seed,
+        *[True] * environmental,
+    )
     for remark in problem.data.notes:
         note(remark)
-    name = "".join(letter if letter.isprintable() else " " for letter in data.stem)
+    from meanfield.text import printable
+
+    name = printable(data.stem)
     findings = FitFindings(
-        solved(problem, template, name, error, demographic=demographic, seed=seed, watch=watch)
+        solved(
+            problem,
+            template,
+            name,
+            error,
+            demographic=demographic,
+            environmental=environmental,
+            seed=seed,
+            watch=watch,
+        )
     )
-    print_relations(findings.fit.scenario, as_json)
     if not as_json:  # before the figures are drawn
         print_blocks(findings.blocks())
     if out:

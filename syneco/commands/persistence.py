@@ -32,6 +32,9 @@ def persistence(
     temporary: Annotated[
         bool, Option("--temporary", help="Count an absence as a loss, even if events bring the species back.")
     ] = False,
+    below: Annotated[
+        int | None, Option(metavar="COUNT", help="Count a fall to fewer individuals as a loss.")
+    ] = None,
     effort: Annotated[float, Option(help="Multiplies the work allowed; 4 halves an interval.")] = 1.0,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -42,17 +45,26 @@ def persistence(
 ) -> None:
     """Give the mean time to the first loss of a species at --size, and which species it is."""
     from analysis.findings.of_runs.persistence import PersistenceFindings
-    from analysis.measures.persistence.request import assessed, can_carry
+    from analysis.measures.persistence.request import assessed, can_propagate
     from meanfield import InputError
     from scenarios.scenario import seeded
 
-    if "engine" in run_flags and not can_carry(scenario.run.engine):
+    if "engine" in run_flags and not can_propagate(scenario.run.engine):
         raise InputError(
             f"--engine {scenario.run.engine} cannot be used here: rare losses need a compiled, exact engine"
         )
     scenario = seeded(scenario)
     output = Output(
-        out, overwrite, PersistenceFindings.FILES, scenario, survive, risk, method, temporary, effort
+        out,
+        overwrite,
+        PersistenceFindings.FILES,
+        scenario,
+        survive,
+        risk,
+        method,
+        temporary,
+        effort,
+        *[below] * bool(below),
     )
     print_relations(scenario, as_json)
     print_reading(scenario)
@@ -65,8 +77,9 @@ def persistence(
         temporary=temporary,
         effort=effort,
         workers=workers,
+        below=below,
     )
-    findings = PersistenceFindings(result, has_grid=scenario.space is not None)
+    findings = PersistenceFindings(result)
     if not as_json:  # before the figure, which needs other sizes too
         print_blocks(findings.blocks())
     output.write(findings)

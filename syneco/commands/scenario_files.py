@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from syneco.console import note, present, print_json, print_relations
+from syneco.console import note, present, print_json, print_relations, say
 from syneco.options import Json, Overwrite, takes_scenario
 
 if TYPE_CHECKING:
@@ -19,10 +19,11 @@ def list_scenarios(as_json: Json = False) -> None:
     described = [{"name": name, "description": text} for name, text in descriptions().items()]
     if as_json:
         return print_json({"scenarios": described})
-    print("\n".join("{name:<23} {description}".format(**entry) for entry in described))
+    for entry in described:
+        say("{name:<23} {description}".format(**entry), indent=24)
 
 
-@takes_scenario()
+@takes_scenario(hands_on=True)
 def show(scenario: "Scenario", as_json: Json = False) -> None:
     """Print a scenario's equations, and its TOML file to start from."""
     from analysis.findings.of_scenario import ScenarioFindings
@@ -43,7 +44,7 @@ def export(
     print_relations(scenario, as_json)
     write_sbml(scenario, out, overwrite=overwrite)
     if scenario.space:
-        note("The grid is not exported: the file holds the well-mixed model.")
+        note("The landscape is not exported: the file holds the well-mixed model.")
     if any(each.multiply for each in scenario.community.formulas.interventions):
         note(
             "An intervention that multiplies is exported as its mean effect, without the chance of who survives."

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from syneco import options
-from syneco.console import present, print_blocks, print_reading, print_record, print_relations
+from syneco.console import present, print_blocks, print_reading, print_record, print_relations, say
 from syneco.options import Json, Out, Overwrite, naming_flags, takes_scenario
 from syneco.output import Output
 from syneco.progress import progress_bar
@@ -20,7 +20,10 @@ def _simulate(
     scenario: "Scenario",
     out: options.RunFolder,
     overwrite: Overwrite = False,
-    agent: options.Agent = None,
+    agent: options.Agents = None,
+    model_class: options.ModelClass = None,
+    model_reporter: options.ModelReporters = None,
+    agent_reporter: options.AgentReporters = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     no_report: options.NoReport = False,
@@ -30,31 +33,37 @@ def _simulate(
     """Simulate, say whether the equations hold, and report."""
     from analysis.findings.of_runs.stored_run import StoredRunFindings
     from meanfield.errors import positive
-    from scenarios import simulate
     from scenarios.runs.folders.claiming import as_continued
-    from scenarios.runs.own_rules import load_agent
+    from scenarios.runs.own_rules import RuleFiles
+    from scenarios.runs.simulation import simulate_with
 
     positive("tolerance", tolerance)
     with _painters(workers, wanted=not no_report):
-        rules = load_agent(agent) if agent else None
+        files = RuleFiles(agent or (), model_class, model_reporter or (), agent_reporter or ())
+        rules = files.load(scenario.community.species)
         scenario = as_continued(scenario, out, overwrite=overwrite)
         print_relations(scenario, as_json)
         print_reading(scenario)
         with progress_bar("replicates", scenario.point_count * scenario.run.replicates) as advance:
-            result = simulate(
-                scenario, out=out, overwrite=overwrite, agent=rules, workers=workers, scheduler=scheduler,
+            result = simulate_with(
+                scenario,
+                rules,
+                out=out,
+                overwrite=overwrite,
+                workers=workers,
+                scheduler=scheduler,
                 progress=advance,
-            )  # fmt: skip
+            )
         if no_report:
             present(StoredRunFindings(result, out), as_json=as_json)
         else:
             _present_with_report(result, out, overwrite, {}, tolerance, as_json)
 
 
-run = takes_scenario()(_simulate)
+run = takes_scenario(stores_places=True)(_simulate)
 
 
-@takes_scenario(flags_of=_simulate)
+@takes_scenario(flags_of=_simulate, stores_places=True)
 def sweep(scenario: "Scenario", vary: options.Vary = None, **flags: Any) -> None:
     """Simulate at each point of a grid of parameters."""
     _simulate(scenario.change(sweep=options.grid(scenario, vary)), **flags)
@@ -84,7 +93,7 @@ def compare(
         _present_with_report(stored, out, overwrite, changed, tolerance, as_json)
 
 
-@takes_scenario(engine="exact", size=2000, replicates=400)
+@takes_scenario(engine="exact", size=2000, replicates=400, is_constant=True)
 def stability(
     scenario: "Scenario",
     invaders: options.Invaders = 3,
@@ -100,11 +109,12 @@ def stability(
     from analysis import stability_experiment
     from analysis.findings.of_runs.stability import StabilityFindings
     from meanfield import equilibria
+    from scenarios.runs.jobs import with_an_engine
     from scenarios.scenario import seeded
 
     print_relations(scenario, as_json)
     print_reading(scenario)
-    scenario = seeded(scenario)
+    scenario = with_an_engine(seeded(scenario))
     output = Output(out, overwrite, StabilityFindings.FILES, scenario, invaders)
     existing = [state for state in equilibria(scenario.community) if state.feasible]
     with progress_bar("states", len(existing)) as advance:
@@ -148,4 +158,4 @@ def _present_with_report(
         return print_record(findings, report=report)
     if report:
         print(f"\nReport: {report}")
-    print(findings.in_brief())
+    say(findings.in_brief())

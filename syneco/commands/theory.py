@@ -38,15 +38,24 @@ def solve(
     """Solve the ODE, find every dominance reversal and say where it ends."""
     import meanfield
     from analysis.findings.of_theory.solution import SolutionFindings
+    from meanfield.law.timeline import well_mixed
 
     output = Output(out, overwrite, SolutionFindings.FILES, scenario, method, step)
     print_relations(scenario, as_json)
     run = scenario.run
     ode = meanfield.solve(scenario.community, until=run.until, samples=run.samples, method=method, step=step)
-    present(SolutionFindings(ode), output, as_json=as_json)
+    if scenario.community.formulas.has_weather:
+        note(
+            "These are the plain equations, without the weather or any catastrophe; `syneco run` counts those."
+        )
+    if scenario.space:
+        note(
+            "These are the well-mixed equations; `syneco run` and syneco.solve_in_space solve the spatial ones."
+        )
+    present(SolutionFindings(ode, well_mixed(scenario.community)), output, as_json=as_json)
 
 
-@takes_scenario()
+@takes_scenario(is_constant=True)
 def equilibria(
     scenario: "Scenario",
     symbolic: Annotated[bool, Option("--symbolic", help="Derive closed forms.")] = False,
@@ -61,7 +70,7 @@ def equilibria(
     present(EquilibriumFindings(scenario.community, symbolic, latex), as_json=as_json)
 
 
-@takes_scenario()
+@takes_scenario(is_constant=True)
 def perturb(
     scenario: "Scenario",
     state: Annotated[
@@ -96,7 +105,7 @@ def perturb(
     present(PerturbationFindings(result), output, as_json=as_json)
 
 
-@takes_scenario()
+@takes_scenario(is_constant=True)
 def threshold(
     scenario: "Scenario",
     vary: options.Vary = None,
@@ -116,7 +125,7 @@ def threshold(
     present(ThresholdFindings(diagram), output, as_json=as_json)
 
 
-@takes_scenario(engine="exact")
+@takes_scenario(engine="exact", is_constant=True)
 def bifurcations(
     scenario: "Scenario",
     vary: Annotated[
@@ -169,10 +178,9 @@ def predict(
     output = Output(out, overwrite, PredictionFindings.FILES, scenario, invaders)
     print_relations(scenario, as_json)
     print_reading(scenario)
-    if scenario.space:
-        note("These predictions are for a well-mixed population; the grid is not taken into account.")
+    scenario = options.without_landscape(scenario)
     run, bar = scenario.run, ShareBar()
-    stages = predict_in_parts(
+    parts = predict_in_parts(
         scenario.community,
         size=run.size,
         until=run.until,
@@ -182,7 +190,7 @@ def predict(
     )
     for part in PARTS:
         with bar.working_on(part):
-            findings = PredictionFindings(next(stages), invaders)
+            findings = PredictionFindings(next(parts), invaders)
         if not as_json:
             print_blocks(findings.blocks_of(part))
     output.write(findings)

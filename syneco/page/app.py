@@ -1,191 +1,157 @@
-"""The page. All state lives in its components, so two tabs share nothing."""
+"""The page: Mesa's controls and the scenario's values on the left, and tabs for what there is to see."""
 
-import json
-import os
-from dataclasses import replace
 from functools import partial
-from html import escape
-from typing import Any
+from pathlib import Path
 
-import numpy as np
 import solara
 from mesa.visualization import SolaraViz
-from mesa.visualization.utils import update_counter
 
 import scenarios
-from abm import Individual, Space
-from abm.user_code import users_line
-from analysis.findings.of_theory.equilibria import stability_in_words
-from analysis.reports.saving import csv_bytes
-from meanfield import Community, InputError, NotApplicableError
-from meanfield.law.writing.equations import legend
-from meanfield.law.writing.typesetting import typeset
-from meanfield.stability.states.state import format_roots
-from meanfield.stability.survey import is_certified, least_unstable_first, survey
+from abm.individual_rules import RULE_NAMES
+from abm.own_rules.slips import slips
 from scenarios import Scenario
-from scenarios.files.scenario_file import from_document
-from scenarios.runs.own_rules import load_agent
 
-from .picture import Picture
-from .server import SCENARIO_VARIABLE
-from .sliders import Sliders
-from .watched import WatchedModel
+from .controls.editor import Editor
+from .controls.upload import TableKeys, Upload
+from .controls.values import Matrix, Values, has_matrix
+from .download import Download
+from .live.view import LiveView
+from .questions.helper import warm_up
+from .questions.view import Progress, ReplyView
+from .server import given_to_the_server
+from .session import EQUATIONS, INDIVIDUALS, Session
+from .setup import Setup
+from .states import states_html
 
-_MOST_STATES, _MOST_ROOTS = 16, 6
-# One full-width panel instead of Mesa's draggable tiles, and none of its cards that count steps as time.
-_STYLE = """
-.vue-grid-layout, .vue-grid-item { height: auto !important; }
-.vue-grid-item { position: static !important; width: 100% !important; transform: none !important; }
-.vue-resizable-handle, .v-tabs, .v-navigation-drawer .v-card:not(:has(button, .v-input)) { display: none !important; }
-.v-navigation-drawer .v-card:has(button) .v-input--checkbox { display: none; }
-.v-navigation-drawer .v-messages { display: none; }
-.v-navigation-drawer .v-slider + *, .v-navigation-drawer .v-input__slot { margin-bottom: 0; }
-.syneco-counts { font-size: 20px; }
-.syneco-pair .v-input { min-width: 0; flex: 1 1 0; }
-.syneco-sliders { max-height: max(12em, 100vh - 500px); overflow: hidden auto; padding-right: 10px; }
-.syneco-sliders .v-input { flex: none; }
-.syneco-sliders .v-input__slot { flex-direction: column; align-items: stretch; }
-.syneco-sliders .v-label { height: auto; margin: 0; font-size: 14px; white-space: pre; color: inherit; }
-.syneco-sliders .v-slider { min-height: 24px; }
-.syneco-equations > div { display: flex; flex-wrap: wrap; column-gap: 3em; font-size: 18px; }
-.syneco-equations > div > div { flex: 1 1 24em; max-height: 20em; overflow: auto; }
-.syneco-equations > p { margin: 0; opacity: .7; }
-.v-navigation-drawer .v-card { width: 360px; }
-.syneco-states { border-collapse: collapse; font-size: 14px; width: 100%; }
-.syneco-states td, .syneco-states th { padding: 1px 12px; text-align: left; border-bottom: 1px solid #8883; }
-.syneco-states .stable { font-weight: bold; background: #009E7322; }
-"""
+_STYLE = (Path(__file__).parent / "page.css").read_text(encoding="utf-8")
+_FIRST, _RULES, _HAS_END = given_to_the_server()
+_OFFERED = {_FIRST.name: _FIRST} | {
+    name: each for name, each in scenarios.bundled().items() if name != _FIRST.name
+}
 
 
-_GIVEN = json.loads(os.environ.get(SCENARIO_VARIABLE, "{}"))
-
-
-def _offered() -> dict[str, Scenario]:
-    """The scenario that the server was started with comes first."""
-    first = {_GIVEN["name"]: from_document(_GIVEN["scenario"], _GIVEN["name"])} if _GIVEN else {}
-    return first | {name: scenario for name, scenario in scenarios.bundled().items() if name not in first}
-
-
-SCENARIOS = _offered()
-AGENT = load_agent(_GIVEN["agent"]) if _GIVEN.get("agent") else Individual
-
-
-def _build(base: Scenario, changes: dict[str, float], on_grid: bool) -> WatchedModel | str:
-    """The model for the sliders' values, or why there is none."""
-    wanted = {"seed": base.run.seed or 1} | {
-        name: value for name, value in changes.items() if on_grid or name != "movement"
-    }
-    try:
-        space = (base.space or Space(width=10, height=10)) if on_grid else None
-        return WatchedModel(replace(base, space=space, sweep={}).change(wanted), AGENT)
-    except Exception as error:
-        if not (users_line(error) or isinstance(error, InputError | NotApplicableError)):
-            raise
-        return users_line(error) or f"Impossible value: {error}."
-
-
-def _equations_html(community: Community) -> str:
-    columns = "".join(f"<div>{typeset({title: lines})}</div>" for title, lines in community.equations.items())
-    return f"<p>{escape(legend(community.species))}</p><div>{columns}</div>"
-
-
-def _states_html(model: WatchedModel) -> str:
-    states, proof, note, _ = survey(model.community)
-    if not states:
-        return f"<p>{escape(note or '')}</p>"
-    order = ", ".join(model.community.species)
-    order = order if len(order) < 60 else "in the order of the legend"
-    lines = [f"<tr><th>state<th>densities: {escape(order)}<th>stability<th>eigenvalues"]
-    for state in least_unstable_first(states)[:_MOST_STATES]:
-        leading, stability = np.sort(state.roots)[::-1], stability_in_words(state)
-        if is_certified(state, proof):
-            stability += ", attracts all"
-        roots = format_roots(leading[:_MOST_ROOTS])
-        if len(leading) > _MOST_ROOTS:
-            roots += ", ..."
-        cells = (state.label, ", ".join(f"{density:.3g}" for density in state.density), stability, roots)
-        lines.append(f"<tr class='{state.stability}'>" + "".join(f"<td>{escape(cell)}" for cell in cells))
-    return f"<table class='syneco-states'>{''.join(lines)}</table>"
-
-
-@solara.component
-def Dashboard(model: WatchedModel, pair: Any) -> None:
-    update_counter.get()
-    snapshot, community = model.snapshot, model.community
-    across, up = (min(i, len(community.species) - 1) for i in pair.value)
-    picture = solara.use_memo(lambda: Picture(model, (across, up)), [model, across, up])
-    states = solara.use_memo(lambda: _states_html(model), [model])
-    equations = solara.use_memo(lambda: _equations_html(community), [model])
-    with solara.Column():
-        solara.Text(snapshot.summary(), classes=["syneco-counts"])
-        with solara.Column():  # so that a new notice does not rebuild everything below it
-            for notice in snapshot.notices:
-                solara.Warning(notice, dense=True)
-        solara.Image(picture.png(snapshot), width="100%", classes=["syneco-picture"])
-        solara.HTML(unsafe_innerHTML=equations, classes=["syneco-equations"])
-        solara.HTML(unsafe_innerHTML=states)
-        Downloads(model)
-
-
-@solara.component
-def Downloads(model: Any) -> None:
-    # Solara drops a pending download when it is given a new function, as it would be at every frame.
-    data = solara.use_memo(lambda: lambda: csv_bytes(model.snapshot.to_frame()), [model])
-    scenario = solara.use_memo(lambda: lambda: scenarios.to_toml(model.setup), [model])
-    with solara.Row():
-        solara.FileDownload(data, filename="counts.csv", label="Download the data")
-        solara.FileDownload(scenario, filename="scenario.toml", label="Download the scenario")
-
-
-@solara.component
-def PairChoice(species: tuple[str, ...], pair: Any) -> None:
-    def choose(axis: int, name: str) -> None:
-        chosen = list(pair.value)
-        chosen[axis] = species.index(name)
-        pair.set(tuple(chosen))
-
-    with solara.Row(classes=["syneco-pair"]):
-        for axis, title in enumerate(("Phase plane: across", "up")):
-            shown = species[min(pair.value[axis], len(species) - 1)]
-            solara.Select(title, value=shown, values=list(species), on_value=partial(choose, axis))
+def _opened(scenario: Scenario) -> Setup:
+    return Setup.of(scenario, _RULES, keep_end=_HAS_END and scenario is _FIRST)
 
 
 @solara.component
 def Page() -> None:
-    first = next(iter(SCENARIOS))
-    name, on_grid = solara.use_reactive(first), solara.use_reactive(SCENARIOS[first].space is not None)
-    changes: Any = solara.use_reactive({})
-    pair = solara.use_reactive((0, 1))
-    base, settings = SCENARIOS[name.value], repr((name.value, changes.value, on_grid.value))
-    built = solara.use_memo(lambda: _build(base, changes.value, on_grid.value), [settings])
-    dashboard = solara.use_memo(lambda: partial(Dashboard, pair=pair), [])
-    shown: Any = solara.use_ref(None)  # an impossible value leaves the last possible model on show
-    if not isinstance(built, str):
-        shown.current = (settings, built)
-
-    def choose(chosen: str) -> None:
-        changes.set({})
-        pair.set((0, 1))
-        on_grid.set(SCENARIOS[chosen].space is not None)
-        name.set(chosen)
-
-    with solara.Column():
+    session = solara.use_memo(lambda: Session(_opened(_FIRST), _opened), [])
+    unread_table = solara.use_reactive(None)
+    solara.use_effect(warm_up, [])
+    solara.use_effect(lambda: session.close, [])
+    with solara.Column(gap="4px", classes=["syneco-page"]):
         solara.Title("syneco")
         solara.Style(_STYLE)
-        if isinstance(built, str):
-            solara.Error(built, dense=True)
-        if shown.current:
-            key, model = shown.current
+        with solara.Sidebar(), solara.Card(margin=0, classes=["syneco-scenario"]):
+            _Choice(session, unread_table)
+            Values(session)
+        _About(session)
+        with solara.Row(gap="8px", classes=["syneco-questions"]):
+            for question in session.questions:
+                solara.Button(question.label, on_click=partial(session.ask, question), color="primary")
+                Progress(question)
+        with solara.Column(gap="0"):
+            if session.fault.value:
+                solara.Error(
+                    f"Nothing was changed: {session.fault.value}", dense=True, classes=["syneco-fault"]
+                )
+                if unread_table.value:
+                    TableKeys(session, unread_table)
+        _Tabs(session)
+
+
+@solara.component
+def _Choice(session: Session, unread_table: solara.Reactive) -> None:
+    setup = session.setup.value
+    name = setup.scenario.name
+    # One that was changed or uploaded stands apart from the bundled one, which can then be chosen again.
+    is_offered = name in _OFFERED and _OFFERED[name].community is setup.opened.community
+    shown = (
+        f"{name} (yours)" if not is_offered else name + " (changed)" * (setup.scenario is not setup.opened)
+    )
+
+    def choose(chosen: str) -> None:
+        if chosen != shown and chosen in _OFFERED:
+            session.open(lambda: _OFFERED[chosen])
+
+    with solara.Column(gap="4px"):
+        solara.Select(
+            "Scenario", value=shown, values=list(dict.fromkeys([shown, *_OFFERED])), on_value=choose
+        )
+        with solara.Row(gap="8px"):
+            Upload(session, unread_table)
+            Download("Download the scenario", "scenario.toml", lambda: session.setup.peek().text.encode())
+        solara.Checkbox(
+            label="Move among the patches"
+            if setup.opened.space and setup.opened.space.is_network
+            else "Move on a grid",
+            value=setup.scenario.space is not None,
+            on_value=session.set_grid,
+        )
+
+
+@solara.component
+def _About(session: Session) -> None:
+    setup = session.setup.value
+    scenario, rules = setup.scenario, setup.rules
+    sentences = [scenario.description, *scenario.notes]
+    if late := [
+        each for each in scenario.community.formulas.interventions if not each.is_due(scenario.run.until)
+    ]:
+        sentences.append(f"The run ends before the intervention at t = {late[0].at:g}.")
+    if rules.name:
+        sentences.append(
+            f"The individuals follow the rules of {rules.name}, which the equations do not know."
+        )
+    for each in rules.classes:
+        sentences += slips(each, ["step"] if each is rules.model_class else RULE_NAMES)
+    solara.Text(" ".join(filter(None, sentences)), classes=["syneco-about"])
+
+
+@solara.component
+def _Tabs(session: Session) -> None:
+    setup = session.setup.value
+    asked = {question.title: question for question in session.questions}
+    titles = [INDIVIDUALS, *asked, EQUATIONS, "States", *["Matrix"] * has_matrix(setup.opened.community)]
+    tab = session.tab.value if session.tab.value in titles else INDIVIDUALS
+    with solara.Column(gap="2px"):
+        with solara.v.Tabs(
+            v_model=titles.index(tab), on_v_model=lambda k: session.tab.set(titles[k or 0]), height=36
+        ):
+            for title in titles:
+                is_old = title in asked and asked[title].is_out_of_date(setup)
+                is_draft = title == EQUATIONS and session.draft.value is not None
+                solara.v.Tab(children=[title + " (out of date)" * is_old + " (not in use yet)" * is_draft])
+        _Mesa(session, tab == INDIVIDUALS)
+        if tab in asked:
+            ReplyView(asked[tab], setup)
+        elif tab == EQUATIONS:
+            Editor(session)
+        elif tab == "States":
+            _States(setup)
+        elif tab == "Matrix":
+            Matrix(session)
+
+
+@solara.component
+def _Mesa(session: Session, is_on_show: bool) -> None:
+    """A key would not renew Mesa's controls, which live in the sidebar. Leaving them out for one pass does."""
+    shown, pair = solara.use_reactive(is_on_show), solara.use_reactive(("", ""))
+    view = solara.use_memo(lambda: partial(LiveView, is_on_show=shown, pair=pair), [])
+    solara.use_effect(lambda: session.has_controls.set(True), [session.has_controls.value])
+    with solara.Column(classes=["syneco-mesa"]):
+        if session.has_controls.value:
             SolaraViz(
-                model,
-                components=[(dashboard, 0)],
-                model_params={"setup": model.setup, "agent": AGENT},
+                session.model,
+                components=[(view, 0)],
+                model_params={"current_setup": session.setup.peek, "is_reset": True},
                 name="syneco",
                 play_interval=50,
-            ).key(key)
-        with solara.Sidebar(), solara.Card():
-            solara.Select("Scenario", value=name.value, values=list(SCENARIOS), on_value=choose)
-            if len(base.community.species) > 2:
-                PairChoice(base.community.species, pair)
-            solara.Checkbox(label="Move on a grid", value=on_grid)
-            Sliders(base, changes, on_grid.value).key(name.value)
+            )
+
+
+@solara.component
+def _States(setup: Setup) -> None:
+    html = solara.use_memo(lambda: str(states_html(setup.scenario)), [setup])
+    solara.HTML(unsafe_innerHTML=html, classes=["syneco-states", "syneco-table"])

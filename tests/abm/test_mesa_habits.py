@@ -1,4 +1,4 @@
-"""What Mesa's tutorial and examples teach either keeps the books right, or is refused with what to write."""
+"""What Mesa's tutorial and examples teach either keeps the census right, or is refused with what to write."""
 
 import copy
 import math

@@ -48,5 +48,5 @@ def test_a_random_scatter_has_no_clustering():
 
 def test_a_state_that_attracts_only_without_the_rival_is_not_called_global():
     rivals = Community(["a", "b"], [1, 1], [[-1, -2], [-2, -1]], initial=[1, 0])
-    assert "which is stable." in ComparisonFindings(analysis.compare(ensemble(rivals))).sentences()[2]
-    assert "which is globally stable." in ComparisonFindings(analysis.compare(ensemble(PAIR))).sentences()[2]
+    assert "which is stable." in ComparisonFindings(analysis.compare(ensemble(rivals))).sentences()[3]
+    assert "which is globally stable." in ComparisonFindings(analysis.compare(ensemble(PAIR))).sentences()[3]

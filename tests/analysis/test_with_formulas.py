@@ -1,4 +1,4 @@
-"""The answer, the verdict and the commands on typed formulas. A verdict's false alarms are in docs/performance.md."""
+"""The answer, the verdict and the commands on formulas. A verdict's false alarms are in docs/performance.md."""
 
 import pytest
 from command import call, call_json

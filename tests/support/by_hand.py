@@ -66,6 +66,19 @@ CASES = {
             (3 * b * np.maximum(2 * b * M - N, 0), (1, -1)),
         ],
     ),
+    "thresholds and a closed season": Case(
+        _pair(
+            "x(b - x/2) - where(x > 1, 1.5x, 0)",
+            "where(0.5 < t < 1.2 or x <= 0.75, 0.4y, -y/2)",
+            events={"catch": event("0.8(y >= 1 and t > 1)", y=-1)},
+        ),
+        lambda t, b: [
+            (b * N, (1, 0)),
+            (N * (N - 1) / SIZE / 2 + 1.5 * N * (N > SIZE), (-1, 0)),
+            (0.4 * M * ((0.5 < t < 1.2) | (N <= 6)), (0, 1)),
+            (M / 2 * ~((0.5 < t < 1.2) | (N <= 6)) + 0.8 * SIZE * (M >= SIZE) * (t > 1), (0, -1)),
+        ],
+    ),
     "a cull": Case(
         _pair("x(b - x/2 - y/2)", "y(x/2 - 0.5)", interventions=[{"at": 1.2, "multiply": {"x": 0.4}}]),
         lambda t, b: [

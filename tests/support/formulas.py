@@ -1,4 +1,4 @@
-"""Communities with typed formulas and known answers."""
+"""Communities with formulas and known answers."""
 
 from meanfield import from_equations
 from scenarios import load

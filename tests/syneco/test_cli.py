@@ -113,8 +113,8 @@ def test_stability_keeps_a_files_own_settings_and_names_its_seed(capsys, tmp_pat
 def test_a_table_is_read_back_in_words(command, capsys, tmp_path):
     (tmp_path / "t.csv").write_text("species,growth,a,b\na,1,-0.1,-1\nb,-1,1,0")
     arguments = [*command.split(), tmp_path / "t.csv", "--size=10000"]
-    assert "b eats a" in call(capsys, *arguments)[1]
-    assert "1 is assumed for each.\nb eats a" in call(capsys, *arguments, "--json")[2]
+    assert "b gains at the expense of a" in call(capsys, *arguments)[1]
+    assert "1 is assumed for each.\nb gains at the expense of a" in call(capsys, *arguments, "--json")[2]
 
 
 def test_show_writes_utf_8_whatever_the_code_page(tmp_path):

@@ -36,7 +36,7 @@ def test_the_example_shows_equations_tables_a_bar_and_each_figure_once(tmp_path)
     notebook.cells += map(nbformat.v4.new_code_cell, after_pyplot)
     shown = shown_by_cell(notebook, tmp_path)
     assert "<i>N</i><sub>1</sub><sup>2</sup>" in shown["scenario"][0]["text/html"]
-    assert "<td>stable focus</td>" in shown["syneco.equilibria(scenario.community)"][0]["text/html"]
+    assert "<td>stable focus</td>" in shown["syneco.equilibria(scenario)"][0]["text/html"]
     (bar,) = shown["run = syneco.simulate(scenario)"]
     assert '<progress value="400" max="400">' in bar["text/html"]
     assert "The equations fail" in shown["comparison"][0]["text/html"]

@@ -1,10 +1,13 @@
 """--agent FILE.py:CLASS."""
 
 import json
+import subprocess
 
 import pandas as pd
 import pytest
-from command import call, call_json
+from command import PROGRAMS, call, call_json
+
+from scenarios import open_run
 
 RULES = """
 from abm import Individual
@@ -93,3 +96,56 @@ def test_a_bad_agent_is_refused_before_anything_is_written(reference, text, name
         capsys, "run", *SMALL, "--agent", reference.format(rules), "--out", tmp_path / "out"
     )
     assert (status, named in error, (tmp_path / "out").exists()) == (2, True, False)
+
+
+OWN_MODEL = """
+import syneco
+from rules import Shy
+
+
+class Counting(syneco.CommunityModel):
+    def step(self):
+        super().step()
+
+
+class Lazy(syneco.Individual):
+    appetite = 1.0
+
+    def feed(self, prey):
+        pass
+
+
+def shy(model):
+    return len(model.agents.select(agent_type=Shy))
+"""
+
+
+@pytest.mark.parametrize("work", [[], ["--size=300", "--replicates=12", "--until=10", "--workers=2"]])
+def test_classes_and_reporters_come_from_files_that_import_each_other(work, rules, tmp_path):
+    (tmp_path / "own.py").write_text(OWN_MODEL)
+    flags = (
+        "--agent prey=rules.py:Shy --agent own.py:Lazy --model-class own.py:Counting --set agent.appetite=0.5"
+    )
+    flags += " --model-reporter own.py:shy --agent-reporter appetite --samples 3 --out out"
+    done = subprocess.run(
+        [PROGRAMS / "syneco", "run", *SMALL, *work, *flags.split()],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.stderr == "Warning: Lazy.feed is not a rule, so no event uses it. Did you mean feed_on?\n"
+    run = open_run(tmp_path / "out")
+    assert run.rules == "Counting, Lazy, Shy for prey"
+    assert list(run.model_vars["shy"]) == list(run.trajectories.query("species == 'prey'")["count"])
+    assert run.agent_vars.groupby("species")["appetite"].max().dropna().to_dict() == {
+        "predator": 0.5,
+        "host": 0.5,
+    }
+
+
+def test_a_command_without_agents_does_not_pass_over_their_parameter(capsys, tmp_path):
+    status, _, error = call(capsys, "solve", "washout", "--set", "agent.shelter=1")
+    assert (status, "only run, sweep and view" in error) == (2, True)
+    (tmp_path / "own.toml").write_text(call(capsys, "show", "washout", "--set", "agent.shelter=1")[1])
+    status, _, error = call(capsys, "solve", tmp_path / "own.toml")
+    assert (status, "agent.shelter belongs to rules of your own" in error) == (0, True)

@@ -77,7 +77,7 @@ def test_the_advice_of_a_note_ends_it():
     [
         ("SIRS", ["S becomes I", "I becomes R", "R becomes S"]),
         ("juveniles and adults", ["J becomes A", "A gives rise to J"]),
-        ("Monod", ["X eats S"]),
+        ("Monod", ["X gains at the expense of S"]),
     ],
 )
 def test_transfers_are_described_as_transfers(name, phrases):

@@ -1,45 +1,56 @@
 """The `exact` engine for communities with too many causes to write out: O(species) work for each event."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numba import njit
 
 from abm.engines.compiling import compiled
 from abm.engines.job import Batch, Job
+from abm.engines.numba_internals import UNCOUNTED
+from abm.engines.scalar.formula_events import FAULTY, direction, write_ceilings
 from abm.engines.scalar.replicates import (
     EVENTS,
     FAULT,
     FINISHED,
     OVERFLOW,
     RUNNING,
+    Rates,
+    Record,
+    as_runner,
     note_loss,
     per_capita,
     pick,
     record_before,
     run_replicates,
 )
-from abm.engines.scalar.typed_events import CHANGES, FAULTY, direction, write_ceilings
-from meanfield.law.causes import BIRTH, DEATH
+from abm.engines.task import Events, Runner
+from meanfield.law.community import Floats
+from meanfield.law.events.mass_action import BIRTH, DEATH
 
 _EVENTS_PER_CALL = 50_000  # a few milliseconds
 _BLOCK = 8  # species whose rates are summed together, so that an event is found in two short searches
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:
-    # Row j: how one more individual of species j changes every per-capita rate.
-    return run_replicates(
-        job, batch, _advance, lambda paired, _: (np.ascontiguousarray(paired.transpose(2, 0, 1)),)
-    )
+    return run_replicates(job, batch, _advance, _influence)
+
+
+def runner(job: Job, events: Events) -> Runner:
+    return as_runner(job, events, _advance, _influence)
+
+
+def _influence(paired: Floats, _: object) -> Floats:
+    """Row j: how one more individual of species j changes every per-capita rate."""
+    return np.ascontiguousarray(paired.transpose(2, 0, 1))
 
 
 @compiled
 def _advance(
-    generator: Any, cells: Any, own: Any, paired: Any, typed: Any, influence: Any,
-    times: Any, end: float, cap: int, clock: Any, tally: Any, counts: Any, extinction_time: Any,
-) -> int:  # fmt: skip
-    state, ceilings = cells[0], np.empty(len(typed[CHANGES]))
+    generator: np.random.Generator, cells: Floats, law: Rates, influence: Floats, record: Record
+) -> int:
+    (own, paired, formulas), (times, end, cap, clock, tally, counts, extinction_time) = law, record
+    state, ceilings = cells[0], np.empty(len(formulas.stoichiometry))
     n = len(state)
     rates = np.empty((2, n))
     weights = np.zeros((n + _BLOCK - 1) // _BLOCK * _BLOCK)
@@ -61,7 +72,7 @@ def _advance(
             blocks[block] = total
         of_causes = total
         if len(ceilings):
-            total += write_ceilings(typed, state, ceilings)
+            total += write_ceilings(formulas, state, ceilings)
             if np.isnan(total):
                 return FAULT
         when = clock[0] + generator.standard_exponential() / total if total > 0 else np.inf
@@ -71,12 +82,12 @@ def _advance(
         target, block = generator.random() * total, 0
         if target >= of_causes and total > of_causes:
             event = pick(ceilings, target - of_causes)
-            way = direction(typed, event, ceilings[event], state, when, generator)
+            way = direction(formulas, event, ceilings[event], state, when, generator)
             if way == FAULTY:
                 return FAULT
             tally[EVENTS] += abs(way)
             for i in range(n):
-                change = 1.0 * way * typed[CHANGES][event, i]
+                change = 1.0 * way * formulas.stoichiometry[event, i]
                 if change != 0:
                     population += change
                     _change(i, change, own, paired, influence, state, rates, extinction_time, when)
@@ -103,16 +114,16 @@ def _advance(
     return RUNNING
 
 
-@njit(_nrt=False)
+@njit(**UNCOUNTED)
 def _change(
     i: int,
     change: float,
-    own: Any,
-    paired: Any,
-    influence: Any,
-    state: Any,
-    rates: Any,
-    extinction_time: Any,
+    own: Floats,
+    paired: Floats,
+    influence: Floats,
+    state: Floats,
+    rates: Floats,
+    extinction_time: Floats,
     when: float,
 ) -> None:
     state[i] += change

@@ -1,52 +1,56 @@
 """The `exact` engine: Gillespie's (1977) direct method, with replicates side by side in vector lanes."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from abm.engines.compiling import compiled, once
 from abm.engines.job import Batch, Job
+from abm.engines.numba_internals import UNCOUNTED
+from abm.engines.task import Events, Results, Runner, Task
 from abm.engines.vectors.arithmetic import aligned_rows, lowest_bit
-from abm.engines.vectors.events import CAP, END, Structure, numbers_of
-from abm.engines.vectors.replicates import IDLE, Through, next_replicate, run_together
+from abm.engines.vectors.events import END, RATES, Structure, numbers_of
+from abm.engines.vectors.replicates import IDLE, next_replicate, run_together, span_of
 from abm.engines.vectors.width import MOST_IN_EXACT, lanes_to_fill
 from meanfield.law.community import Floats, Ints
-from meanfield.law.events.in_counts import CountRates
-from meanfield.law.timeline import Stretch
 
 from .vector_step import COUNTS, FAULT, LAPSED, NEXT_SAMPLE, TIME, step_until_flagged
 
-# Rows of the bookkeeping.
-_REPLICATE, _SAMPLE, _FIRST_STEP = 0, 1, 2
+_REPLICATE, _SAMPLE, _FIRST_STEP = 0, 1, 2  # rows of the occupants
 _STEPS, _STARTED = 0, 1  # entries of the clock: steps taken, and replicates started
 _RUNNING, _FINISHED = -1, -2  # what the loop returns, if not the lane that met a faulty rate
 _STEPS_PER_CALL = 200_000  # a few milliseconds
+
+
+class _Lanes(NamedTuple):
+    values: Floats
+    generators: np.ndarray
+    numbers: Floats
+    occupants: Ints
+    clock: Ints
 
 
 def fill(job: Job, batch: Batch) -> Iterator[None]:
     return run_together(job, batch, loop)
 
 
-def loop(job: Job, stretch: Stretch, groups: Ints) -> Through:
-    typed = CountRates(stretch.law.typed, stretch.law.values, job.size, stretch.window)
+def loop(job: Job, events: Events) -> Runner:
     n, count = len(job.community.species), min(lanes_to_fill(), MOST_IN_EXACT)
-    advance, fixed = _kernel(Structure.of(stretch, typed, count).as_text()), numbers_of(job, stretch, typed)
+    advance, usual = _kernel(Structure.of(events, count).as_text()), numbers_of(job, events, count)
 
-    def through(
-        start: float, end: float, times: Floats, states: Floats, streams: np.ndarray, batch: Batch
-    ) -> Iterator[None]:
+    def through(task: Task, states: Floats, streams: np.ndarray, results: Results) -> Iterator[None]:
         lanes, generators = aligned_rows(COUNTS + 3 * n, count, np.float64), aligned_rows(4, count, np.uint64)
-        numbers = fixed.copy()
-        numbers[END], lanes[FAULT] = end, -1
-        books, clock = np.full((3, count), IDLE, dtype=np.int64), np.zeros(2, dtype=np.int64)
-        inputs = (numbers, groups, start, stretch.outputs.start, times, states, streams)
-        outputs = (batch.counts, batch.extinction_time, batch.overflow, batch.end_time, batch.events)
-        while (lane := advance(lanes, generators, books, clock, *inputs, *outputs)) == _RUNNING:
+        lanes[FAULT], numbers = -1, usual if events.vary else usual.copy()
+        occupants, clock = np.full((3, count), IDLE, dtype=np.int64), np.zeros(2, dtype=np.int64)
+        served = _Lanes(lanes, generators, numbers, occupants, clock)
+        while (lane := advance(served, task, states, streams, results)) == _RUNNING:
             yield
         if lane != _FINISHED:
-            raise typed.fault(lanes[COUNTS + n : COUNTS + 2 * n, lane].tolist(), lanes[FAULT, lane])
+            raise events.propensities.fault(
+                lanes[COUNTS + n : COUNTS + 2 * n, lane].tolist(), lanes[FAULT, lane]
+            )
 
     return through
 
@@ -55,13 +59,12 @@ def loop(job: Job, stretch: Stretch, groups: Ints) -> Through:
 def _kernel(structure: str) -> Callable[..., int]:
     shape = Structure.from_text(structure)
     n, can_arrive, count = shape.species, bool(shape.changes), shape.lanes
+    by_lane = shape.by_lane
 
-    def advance(
-        lanes: Any, generators: Any, books: Any, clock: Any,
-        numbers: Any, groups: Any, start: float, first_sample: int, times: Any, states: Any, streams: Any,
-        counts: Any, extinction_time: Any, overflow: Any, end_time: Any, events: Any,
-    ) -> int:  # fmt: skip
+    def advance(served: _Lanes, task: Task, states: Floats, streams: np.ndarray, results: Results) -> int:
         """Take a bounded number of steps, so that the caller can stop."""
+        (lanes, generators, numbers, occupants, clock), times, groups = served, task.times, task.groups
+        counts, extinction_time, overflow, end_time, events = results
         last_step = clock[_STEPS] + _STEPS_PER_CALL
         # A bit for each lane that needs attention. At the start all do, as they are waiting for a replicate.
         flagged = (1 << count) - 1 if clock[_STEPS] == 0 else 0
@@ -69,31 +72,42 @@ def _kernel(structure: str) -> Callable[..., int]:
             while flagged:
                 lane = lowest_bit(flagged)
                 flagged &= flagged - 1  # clears that bit
-                row = books[_REPLICATE, lane]
+                row = occupants[_REPLICATE, lane]
                 if row != IDLE:
-                    if lanes[FAULT, lane] >= 0:
+                    _, end, _, stop = span_of(task, row)
+                    has_stopped = lanes[FAULT, lane] >= 0
+                    if has_stopped and len(task.stops) == 0:
                         return lane
-                    sample = _record_outputs(n, lanes, lane, books[_SAMPLE, lane], times, counts, row)
-                    if lanes[TIME, lane] > numbers[END]:
+                    if has_stopped:
+                        task.stops[row] = lanes[TIME, lane] = lanes[FAULT, lane]
+                    sample = _record_outputs(
+                        n, lanes, lane, occupants[_SAMPLE, lane], stop, times, counts, row
+                    )
+                    if has_stopped or lanes[TIME, lane] > end:
                         events[row] -= 1  # the last event fell after the end
                         _put_back(n, lanes, lane, generators, states, streams, row)
                     elif len(groups) and _loses_a_group(n, lanes, lane, groups, extinction_time, row):
                         end_time[row] = lanes[TIME, lane]
-                    elif _record_losses(n, lanes, lane, len(groups), extinction_time, row) > numbers[CAP]:
+                    elif _record_losses(n, lanes, lane, len(groups), extinction_time, row) > task.cap:
                         overflow[row], end_time[row] = True, lanes[TIME, lane]
                     else:
-                        books[_SAMPLE, lane] = sample
-                        lanes[NEXT_SAMPLE, lane] = times[sample] if sample < len(times) else numbers[END]
+                        occupants[_SAMPLE, lane] = sample
+                        lanes[NEXT_SAMPLE, lane] = times[sample] if sample < stop else end
                         continue
-                    events[row] += clock[_STEPS] - books[_FIRST_STEP, lane] - np.int64(lanes[LAPSED, lane])
+                    events[row] += (
+                        clock[_STEPS] - occupants[_FIRST_STEP, lane] - np.int64(lanes[LAPSED, lane])
+                    )
                 row, clock[_STARTED] = next_replicate(clock[_STARTED], overflow)
-                books[_REPLICATE, lane], books[_SAMPLE, lane], books[_FIRST_STEP, lane] = (
+                start, numbers[END, lane * by_lane], first_sample, _ = span_of(task, max(row, 0))
+                for k in range(task.numbers.shape[1] if row != IDLE else 0):
+                    numbers[RATES + k, lane] = task.numbers[row, k]
+                occupants[_REPLICATE, lane], occupants[_SAMPLE, lane], occupants[_FIRST_STEP, lane] = (
                     row,
                     first_sample,
                     clock[_STEPS],
                 )
                 _refill(n, can_arrive, lanes, lane, generators, row, start, states, streams, extinction_time)
-                if row == IDLE and _are_all_idle(books):
+                if row == IDLE and _are_all_idle(occupants):
                     return _FINISHED
             if clock[_STEPS] == last_step:
                 return _RUNNING
@@ -102,13 +116,15 @@ def _kernel(structure: str) -> Callable[..., int]:
             )
             clock[_STEPS] += steps
 
-    return compiled(advance, variant=structure, _nrt=False)
+    return compiled(advance, variant=structure, **UNCOUNTED)
 
 
 @njit(inline="always")
-def _record_outputs(n: int, lanes: Any, lane: int, sample: int, times: Any, counts: Any, row: int) -> int:
+def _record_outputs(
+    n: int, lanes: Floats, lane: int, sample: int, stop: int, times: Floats, counts: np.ndarray, row: int
+) -> int:
     """Write the counts before the lane's last event at the output times that it passed; returns the next."""
-    while sample < len(times) and times[sample] < lanes[TIME, lane]:
+    while sample < stop and times[sample] < lanes[TIME, lane]:
         for i in range(n):
             counts[row, sample, i] = lanes[COUNTS + n + i, lane]
         sample += 1
@@ -116,7 +132,7 @@ def _record_outputs(n: int, lanes: Any, lane: int, sample: int, times: Any, coun
 
 
 @njit(inline="always")
-def _loses_a_group(n: int, lanes: Any, lane: int, groups: Any, extinction_time: Any, row: int) -> bool:
+def _loses_a_group(n: int, lanes: Floats, lane: int, groups: Ints, extinction_time: Floats, row: int) -> bool:
     """By the lane's last event. The time is recorded for each of the group's members."""
     loses = False
     for group in range(len(groups)):
@@ -133,7 +149,7 @@ def _loses_a_group(n: int, lanes: Any, lane: int, groups: Any, extinction_time: 
 
 
 @njit(inline="always")
-def _record_losses(n: int, lanes: Any, lane: int, groups: int, extinction_time: Any, row: int) -> float:
+def _record_losses(n: int, lanes: Floats, lane: int, groups: int, extinction_time: Floats, row: int) -> float:
     """Of single species, unless there are groups. Returns the population that is left."""
     floors, population = COUNTS + 2 * n, 0.0
     for i in range(n):
@@ -144,7 +160,9 @@ def _record_losses(n: int, lanes: Any, lane: int, groups: int, extinction_time: 
 
 
 @njit(inline="always")
-def _put_back(n: int, lanes: Any, lane: int, generators: Any, states: Any, streams: Any, row: int) -> None:
+def _put_back(
+    n: int, lanes: Floats, lane: int, generators: np.ndarray, states: Floats, streams: np.ndarray, row: int
+) -> None:
     for i in range(n):
         states[row, i] = lanes[COUNTS + n + i, lane]
     for word in range(4):
@@ -153,8 +171,8 @@ def _put_back(n: int, lanes: Any, lane: int, generators: Any, states: Any, strea
 
 @njit(inline="always")
 def _refill(
-    n: int, can_arrive: bool, lanes: Any, lane: int, generators: Any,
-    row: int, start: float, states: Any, streams: Any, extinction_time: Any,
+    n: int, can_arrive: bool, lanes: Floats, lane: int, generators: np.ndarray,
+    row: int, start: float, states: Floats, streams: np.ndarray, extinction_time: Floats,
 ) -> None:  # fmt: skip
     """An idle lane has no individuals and no outputs."""
     lanes[TIME, lane], lanes[NEXT_SAMPLE, lane], lanes[LAPSED, lane] = (
@@ -174,8 +192,8 @@ def _refill(
 
 
 @njit(inline="always")
-def _are_all_idle(books: Any) -> bool:
+def _are_all_idle(occupants: Ints) -> bool:
     busy = False
-    for lane in range(books.shape[1]):
-        busy |= books[_REPLICATE, lane] != IDLE
+    for lane in range(occupants.shape[1]):
+        busy |= occupants[_REPLICATE, lane] != IDLE
     return not busy

@@ -6,11 +6,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from abm.engines.numba_internals import cgutils
 from abm.engines.vectors.arithmetic import Carried, Value, Vectors
-from abm.engines.vectors.events import CAP, END, Rates, Structure
+from abm.engines.vectors.events import CAP, END, Rates, Structure, number_at
 from abm.engines.vectors.formulas import is_not_finite
 
 # Rows of the lanes' state: these, then n rows each of counts, counts before the last event, and floors.
@@ -92,18 +92,18 @@ class _Step:
         per_capita = self._rates.per_capita()
         for (i, _), rate in per_capita.items():
             edges.append(vectors.multiply_add(rate, counts[i], edges[-1]))
-        rates = [] if shape.ceilings else self._rates.typed(shape.rates, before)
+        rates = [] if shape.ceilings else self._rates.formulas(shape.rates, before)
         # Magnitudes even of ceilings, since a total of -0 would turn time back.
-        weights = self._magnitudes(self._rates.typed(shape.ceilings, before) if shape.ceilings else rates)
+        weights = self._magnitudes(self._rates.formulas(shape.ceilings, before) if shape.ceilings else rates)
         for weight in weights:
             edges.append(build.fadd(edges[-1], weight) if len(edges) > 1 else weight)
         self.time, self.rated_at = build.fadd(before, build.fdiv(wait, edges[-1])), before
         self.faulty = is_not_finite(vectors, edges[-1])
         if shape.ceilings:
-            end = vectors.broadcast(numbers, END)
+            end = number_at(vectors, shape, numbers, END)
             moment = build.select(build.fcmp_ordered("<", self.time, end), self.time, end)
             self.rated_at = build.select(self.faulty, before, moment)
-            rates = self._rates.typed(shape.rates, moment)
+            rates = self._rates.formulas(shape.rates, moment)
             self.faulty = build.or_(
                 self.faulty, is_not_finite(vectors, reduce(build.fadd, self._magnitudes(rates)))
             )
@@ -121,10 +121,12 @@ class _Step:
                 lost = build.and_(lost, build.fcmp_ordered("!=", count, self._counts[i]))
             flags = build.or_(flags, lost)
         population = reduce(build.fadd, self.changed)
-        flags = build.or_(flags, build.fcmp_ordered(">", population, vectors.broadcast(self._numbers, CAP)))
+        flags = build.or_(
+            flags, build.fcmp_ordered(">", population, number_at(vectors, self._shape, self._numbers, CAP))
+        )
         if not self._shape.changes:
             return flags
-        # Typed events may go on in an idle lane.
+        # Formula events may go on in an idle lane.
         return build.and_(
             build.or_(flags, self.faulty), build.fcmp_ordered("<", next_sample, vectors.number(math.inf))
         )
@@ -149,5 +151,5 @@ class _Step:
             for i, step in changes:
                 self.changed[i] = build.select(picked, build.fadd(self.changed[i], step), self.changed[i])
         if shape.ceilings:  # an offer beyond the end is not counted either way
-            beyond = build.fcmp_ordered(">", self.time, self._vectors.broadcast(self._numbers, END))
+            beyond = build.fcmp_ordered(">", self.time, number_at(vectors, shape, self._numbers, END))
             self.happened = reduce(build.or_, chosen, beyond)

@@ -10,15 +10,15 @@ time is known. A move that is allowed nothing has no floor, so a rare species go
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from abm.engines.compiling import inlined
 
 from .choice import BLOCK_TIME
-from .moves import NOTHING, fire, offers_at, pick, write_bounds, write_rates
-from .variates import binomial, exponential, order_statistic, poisson, uniform
+from .moves import NOTHING, Table, fire, offers_at, pick, write_bounds, write_rates
+from .variates import Stream, binomial, exponential, order_statistic, poisson, uniform
+from .walk import Walk
 
 _DOUBTS = 1.26  # expected in a block's length. This x makes the most of the time that is gained, (1 - exp(-x)) / √x.
 _SPARE = 2.6  # standard deviations of an allowance. Few blocks last their whole length.
@@ -28,7 +28,7 @@ _DOUBTFUL = -2  # what ends a block, if not a sure move or nothing
 
 
 @inlined
-def are_worth_trying(table: Any, walk: Any, counts: Any, fewest: float) -> bool:
+def are_worth_trying(table: Table, walk: Walk, counts: np.ndarray, fewest: float) -> bool:
     """From the rates last written, if those respond to the counts about as mass action does."""
     busy, strain = table.box[: len(counts)], 0.0
     for i in range(len(counts)):
@@ -44,7 +44,7 @@ def are_worth_trying(table: Any, walk: Any, counts: Any, fewest: float) -> bool:
 
 @inlined
 def take_blocks(
-    table: Any, walk: Any, counts: Any, present: Any, stream: Any,
+    table: Table, walk: Walk, counts: np.ndarray, present: np.ndarray, stream: Stream,
     cap: float, end: float, fewest: float, most: int,
 ) -> bool:  # fmt: skip
     """Up to the horizon, a loss, an overflow, a fault or `most` blocks. The rates must have been written.
@@ -76,7 +76,7 @@ def take_blocks(
 
 
 @inlined
-def _plan(table: Any, walk: Any, counts: Any, room: float, end: float) -> tuple[float, float]:
+def _plan(table: Table, walk: Walk, counts: np.ndarray, room: float, end: float) -> tuple[float, float]:
     """Writes allowances and floors. Returns the time for which they hold, and the rate of doubtful events."""
     n, length = len(counts), min(walk.block_length, end - walk.time)
     while walk.time + length > walk.time and _allow(table, counts, length, room):
@@ -98,7 +98,7 @@ def _plan(table: Any, walk: Any, counts: Any, room: float, end: float) -> tuple[
 
 
 @inlined
-def _allow(table: Any, counts: Any, length: float, room: float) -> bool:
+def _allow(table: Table, counts: np.ndarray, length: float, room: float) -> bool:
     """Writes the allowances and their box. False if nothing is allowed."""
     n, box, gain = len(counts), table.box, 0.0
     for move in table.moves:
@@ -127,7 +127,7 @@ def _allow(table: Any, counts: Any, length: float, room: float) -> bool:
 
 
 @inlined
-def _write_box(table: Any, counts: Any) -> None:
+def _write_box(table: Table, counts: np.ndarray) -> None:
     lows, highs = table.box, table.box[len(counts) :]
     for i in range(len(counts)):
         lows[i] = highs[i] = counts[i]
@@ -136,7 +136,7 @@ def _write_box(table: Any, counts: Any) -> None:
 
 
 @inlined
-def _draw(table: Any, stream: Any, wait: float, longest: float) -> tuple[float, int]:
+def _draw(table: Table, stream: Stream, wait: float, longest: float) -> tuple[float, int]:
     """Writes how often each move surely fired before the block's end. Returns its span and what ended it."""
     span, last = (wait, _DOUBTFUL) if wait < longest else (longest, NOTHING)
     for k in range(len(table.moves)):
@@ -152,7 +152,7 @@ def _draw(table: Any, stream: Any, wait: float, longest: float) -> tuple[float, 
 
 
 @inlined
-def _fire_sure(table: Any, walk: Any, counts: Any) -> None:
+def _fire_sure(table: Table, walk: Walk, counts: np.ndarray) -> None:
     for change in table.changes:
         counts[change.species] += change.step * table.moves[change.move].fired
     for move in table.moves:

@@ -15,7 +15,7 @@ from abm.engines.workload import Workload, event_rates
 #: With a_i the rate of events that change species i, and x_i its count, a block lasts about this over √(Σ a_i² / x_i).
 BLOCK_TIME = 0.35
 _SINGLE_STEP, _DOUBLE_STEP = 0.35, 0.65  # of an event in `exact`
-_LEANING_TO_STEPS = 2.2  # wide registers make them quicker than reckoned, and do nothing for blocks
+_LEANING_TO_STEPS = 2.2  # wide registers make them quicker than estimated, and do nothing for blocks
 _WORTH_LEAVING_EXACT = 0.9
 _LARGEST_IN_SINGLE = 2**24 - 1  # count
 
@@ -57,7 +57,7 @@ def costs(load: Workload) -> Costs:
     in_steps = _step_nanoseconds(job, methods.single) * events + event * blocks
     stop = methods.block_nanoseconds + 150 + 30 * event * (methods.fewest_in_a_block > 0)
     # A run ends before it could pass the limit of the population.
-    gain = job.community.law.typed.changes.sum(axis=1).max(initial=1)
+    gain = job.community.law.formula_events.stoichiometry.sum(axis=1).max(initial=1)
     in_steps += stop * events / (np.maximum(job.max_population - load.counts.sum(axis=1), 0) / gain + 1)
     # A move that fires only a few times in a block costs up to three times as much.
     sparse = 1 + np.minimum(6 * rates.shape[1] / np.maximum(held, 1e-300), 2)
@@ -72,10 +72,10 @@ def costs(load: Workload) -> Costs:
 
 def methods_for(job: Job) -> Methods:
     """Steps keep no time, so they cannot follow rates that depend on it."""
-    typed = job.community.law.typed
+    formulas = job.community.law.formula_events
     block = 55 + 28 * len(job.community.species) + 3 * effects(job) + 4 * operations(job)
-    single = not typed and job.max_population <= _LARGEST_IN_SINGLE
-    has_steps = in_vectors(job) and not typed.is_timed
+    single = not formulas and job.max_population <= _LARGEST_IN_SINGLE
+    has_steps = in_vectors(job) and not formulas.is_timed
     return Methods(
         _LEANING_TO_STEPS * block / _step_nanoseconds(job, single) if has_steps else 0.0, single, float(block)
     )

@@ -5,20 +5,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.engines.compiling import inlined
-from abm.engines.scalar.typed_events import (
-    CEILINGS,
-    IS_TIMED,
-    RATES,
+from abm.engines.scalar.formula_events import (
+    Code,
+    FormulaEvents,
     are_sound,
     as_arrays,
     as_code,
     evaluate,
     output,
+    parameter_registers,
 )
-from meanfield.law.causes import causes
-from meanfield.law.community import Floats
-from meanfield.law.events.in_counts import CountRates, bounds_in_a_box
-from meanfield.law.timeline import Stretch
+from abm.engines.task import Events
+from meanfield.law.community import Floats, Ints
+from meanfield.law.events.propensities import bounds_in_a_box
+
+from .walk import Walk
 
 NOTHING = -1  # in place of a move
 # Positions are unsigned, since Numba would test a signed one for being negative at every use.
@@ -40,29 +41,33 @@ class Table(NamedTuple):
     moves: np.ndarray
     pairs: np.ndarray
     changes: np.ndarray
-    shares: np.ndarray  # of the typed events in the moves. A term has one for each sign.
-    typed: tuple
-    bounds: tuple  # a tape that reads the box
+    shares: np.ndarray  # of the formula events in the moves. A term has one for each sign.
+    formulas: FormulaEvents
+    bounds: Code  # a tape that reads the box
     box: Floats  # the lowest counts, the highest, and the first and last time
+    places: Ints  # of each of the events' numbers: its move, its pair and its register in each tape, or -1
 
     def with_own_work_space(self) -> "Table":
         """For one thread."""
-        rates, ceilings, *others = self.typed
         rates, ceilings, bounds = (
-            (code, values.copy(), outputs) for code, values, outputs in (rates, ceilings, self.bounds)
+            code._replace(registers=code.registers.copy())
+            for code in (self.formulas.rates, self.formulas.ceilings, self.bounds)
         )
-        return self._replace(
-            moves=self.moves.copy(), typed=(rates, ceilings, *others), bounds=bounds, box=self.box.copy()
-        )
+        formulas = self.formulas._replace(rates=rates, ceilings=ceilings)
+        return self._replace(moves=self.moves.copy(), formulas=formulas, bounds=bounds, box=self.box.copy())
 
 
-def table_of_moves(stretch: Stretch, typed: CountRates, size: float) -> Table:
+def table_of_moves(events: Events, size: float) -> Table:
     """The causes' moves are in the order of a lane's edges."""
     numbers: dict[tuple, int] = {}
     own: dict[int, float] = {}
     paired: dict[int, list] = {}
-    for cause in sorted(causes(stretch.community), key=lambda cause: (cause.species, not cause.is_birth)):
+    propensities, positions = events.propensities, {}
+    for k, cause in sorted(
+        enumerate(events.causes), key=lambda each: (each[1].species, not each[1].is_birth)
+    ):
         move = numbers.setdefault(((cause.species, 1 if cause.is_birth else -1),), len(numbers))
+        positions[k] = move, len(paired.get(move, []))
         if cause.partner is None:
             own[move] = cause.rate
         else:
@@ -70,7 +75,7 @@ def table_of_moves(stretch: Stretch, typed: CountRates, size: float) -> Table:
                 (cause.partner, cause.rate / size, cause.partner == cause.species)
             )
     shares = []
-    for k, event in enumerate(typed.table):
+    for k, event in enumerate(propensities.table):
         for sign in (1, -1) if event.is_term else (1,):
             change = tuple((i, sign * step) for i, step in event.change.items())
             shares.append((numbers.setdefault(change, len(numbers)), k, sign, event.is_term))
@@ -81,30 +86,58 @@ def table_of_moves(stretch: Stretch, typed: CountRates, size: float) -> Table:
         pairs += paired.get(move, [])
         moves[move] = (change[0][0], first, len(pairs), own.get(move, 0), gain, 0, 0, 0, 0, 0)
     changes = [(move, i, step) for change, move in numbers.items() for i, step in change]
+    in_a_box = bounds_in_a_box(propensities.table)
+    places = np.full((len(positions) + len(propensities.constants), 5), -1)
+    for k, (move, rank) in positions.items():
+        places[k, :2] = (
+            (move, -1) if events.causes[k].partner is None else (-1, moves["first_pair"][move] + rank)
+        )
+    for column, tape in enumerate(
+        (propensities.program.rates, propensities.program.ceilings, in_a_box), start=2
+    ):
+        places[len(positions) :, column] = parameter_registers(tape)
     return Table(
-        moves, np.array(pairs, _PAIR), np.array(changes, _CHANGE), np.array(shares, _SHARE), as_arrays(typed),
-        as_code(bounds_in_a_box(typed.table), typed.constants), np.zeros(2 * len(typed.table.species) + 2),
+        moves, np.array(pairs, _PAIR), np.array(changes, _CHANGE), np.array(shares, _SHARE), as_arrays(propensities),
+        as_code(in_a_box, propensities.constants),
+        np.zeros(2 * len(propensities.table.species) + 2), places,
     )  # fmt: skip
 
 
 @inlined
-def write_rates(table: Any, counts: Any, time: float) -> float:
+def take_numbers(table: Table, numbers: Floats, row: int) -> None:
+    """Of one replicate, where the events vary."""
+    places = table.places
+    for k in range(len(places)):
+        if places[k, 0] >= 0:
+            table.moves[places[k, 0]].own = numbers[row, k]
+        if places[k, 1] >= 0:
+            table.pairs[places[k, 1]].rate = numbers[row, k]
+        if places[k, 2] >= 0:
+            table.formulas.rates.registers[places[k, 2]] = numbers[row, k]
+        if places[k, 3] >= 0:
+            table.formulas.ceilings.registers[places[k, 3]] = numbers[row, k]
+        if places[k, 4] >= 0:
+            table.bounds.registers[places[k, 4]] = numbers[row, k]
+
+
+@inlined
+def write_rates(table: Table, counts: np.ndarray, time: float) -> float:
     """Returns their total, which is not a number if one is faulty."""
     total = 0.0
     for move in table.moves:
         move.rate = _of_causes(move, table.pairs, counts)
         total += move.rate
-    if len(table.shares) and not are_sound(table.typed, counts, time):
+    if len(table.shares) and not are_sound(table.formulas, counts, time):
         return np.nan
     for share in table.shares:
-        rate = max(share.sign * output(table.typed[RATES], share.event), 0.0)
+        rate = max(share.sign * output(table.formulas.rates, share.event), 0.0)
         table.moves[share.move].rate += rate
         total += rate
     return total
 
 
 @inlined
-def write_bounds(table: Any) -> bool:
+def write_bounds(table: Table) -> bool:
     """Each move's floor and ceiling within the box. False if a rate may be faulty there."""
     n = len(table.box) // 2 - 1
     for move in table.moves:  # a cause's rate rises with every count
@@ -115,7 +148,7 @@ def write_bounds(table: Any) -> bool:
     for share in table.shares:
         low, high = output(table.bounds, 2 * share.event), output(table.bounds, 2 * share.event + 1)
         # The bounds of a rate that depends on time and touches zero are below it, however short the time.
-        if not (-np.inf < low <= high < np.inf and (low >= 0 or share.is_term or table.typed[IS_TIMED])):
+        if not (-np.inf < low <= high < np.inf and (low >= 0 or share.is_term or table.formulas.is_timed)):
             return False
         table.moves[share.move].floor += max(min(share.sign * low, share.sign * high), 0.0)
         table.moves[share.move].ceiling += max(share.sign * low, share.sign * high, 0.0)
@@ -123,22 +156,22 @@ def write_bounds(table: Any) -> bool:
 
 
 @inlined
-def offers_at(table: Any, counts: Any) -> float:
-    """A bound on the total rate at these counts, through the whole stretch. It is not a number if one is faulty."""
+def offers_at(table: Table, counts: np.ndarray) -> float:
+    """A bound on the total rate at these counts, through the whole segment. It is not a number if one is faulty."""
     total = 0.0
     for move in table.moves:
         move.floor = 0
         total += _of_causes(move, table.pairs, counts)
     if len(table.shares):
-        evaluate(table.typed[CEILINGS], counts, 0.0)
+        evaluate(table.formulas.ceilings, counts, 0.0)
     for share in table.shares:
-        ceiling = output(table.typed[CEILINGS], share.event) if share.sign > 0 else 0.0
+        ceiling = output(table.formulas.ceilings, share.event) if share.sign > 0 else 0.0
         total += ceiling if 0 <= ceiling < np.inf else np.nan
     return total
 
 
 @inlined
-def _of_causes(move: Any, pairs: Any, counts: Any) -> float:
+def _of_causes(move: Any, pairs: np.ndarray, counts: np.ndarray) -> float:
     each = move.own
     for k in range(move.first_pair, move.end_of_pairs):
         each += pairs[k].rate * (counts[pairs[k].partner] - pairs[k].oneself)
@@ -146,7 +179,7 @@ def _of_causes(move: Any, pairs: Any, counts: Any) -> float:
 
 
 @inlined
-def pick(table: Any, target: float) -> int:
+def pick(table: Table, target: float) -> int:
     """The move in whose rate above its floor the target falls, if any."""
     for k in range(len(table.moves)):
         target -= max(table.moves[k].rate - table.moves[k].floor, 0.0)
@@ -156,7 +189,7 @@ def pick(table: Any, target: float) -> int:
 
 
 @inlined
-def fire(table: Any, move: int, walk: Any, counts: Any, present: Any) -> bool:
+def fire(table: Table, move: int, walk: Walk, counts: np.ndarray, present: np.ndarray) -> bool:
     """True if a species has lost its last member."""
     lost = False
     walk.events += move != NOTHING

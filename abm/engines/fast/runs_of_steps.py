@@ -6,15 +6,16 @@ whose time is an order statistic of the run's uniform times.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from abm.engines.compiling import inlined
+from meanfield.law.community import Floats
 
-from .moves import fire, pick, write_rates
-from .variates import order_statistic, poisson, uniform, word
+from .moves import Table, fire, pick, write_rates
+from .variates import Stream, order_statistic, poisson, uniform, word
 from .vector_steps import BOUND, COUNTS, DRAW, GRAIN, HAPPENED, LEFT
+from .walk import Walk
 
 _STEPS_FOR_A_STOP = 150.0  # which cost as much as ending one run and beginning the next
 _LONGEST_RUN = 100_000.0  # a millisecond or two
@@ -23,20 +24,22 @@ _FIRST_MARGIN, _LEAST_MARGIN, _WIDEST_MARGIN = 0.1, 0.002, 1.0
 
 
 @inlined
-def take_lane(walk: Any, generators: Any, lane: int, stream: Any) -> None:
+def take_lane(walk: Walk, generators: np.ndarray, lane: int, stream: Stream) -> None:
     walk.margin, walk.run_length, walk.since_excess = _FIRST_MARGIN, 10 * _STEPS_FOR_A_STOP, 0
     for k in range(4):
         generators[k, lane] = word(stream)
 
 
 @inlined
-def leave_lane(lanes: Any, lane: int) -> None:
+def leave_lane(lanes: Floats, lane: int) -> None:
     for row in range(len(lanes)):
         lanes[row, lane] = np.inf if row == LEFT else 0
 
 
 @inlined
-def begin_run(walk: Any, lanes: Any, lane: int, counts: Any, watched: Any, stream: Any, room: float) -> bool:
+def begin_run(
+    walk: Walk, lanes: Floats, lane: int, counts: np.ndarray, watched: np.ndarray, stream: Stream, room: float
+) -> bool:
     """`room` is the number of steps that cannot pass the limit of the population. False if the run has no step."""
     bound, n = walk.total * (1 + walk.margin), len(counts)
     walk.horizon = min(walk.horizon, max(walk.time + walk.run_length / bound, walk.time * _JUST_OVER_ONE))
@@ -53,7 +56,15 @@ def begin_run(walk: Any, lanes: Any, lane: int, counts: Any, watched: Any, strea
 
 
 @inlined
-def end_run(table: Any, walk: Any, lanes: Any, lane: int, counts: Any, present: Any, stream: Any) -> float:
+def end_run(
+    table: Table,
+    walk: Walk,
+    lanes: Floats,
+    lane: int,
+    counts: np.ndarray,
+    present: np.ndarray,
+    stream: Stream,
+) -> float:
     """Returns the steps that were taken."""
     bound, taken = lanes[BOUND, lane], min(walk.planned, walk.allowed) - lanes[LEFT, lane]
     for i in range(len(counts)):
@@ -80,7 +91,7 @@ def end_run(table: Any, walk: Any, lanes: Any, lane: int, counts: Any, present: 
 
 
 @inlined
-def _is_beyond_a_limit(lanes: Any, lane: int, counts: Any) -> bool:
+def _is_beyond_a_limit(lanes: Floats, lane: int, counts: np.ndarray) -> bool:
     n, beyond = len(counts), False
     for i in range(n):
         beyond |= not lanes[COUNTS + n + i, lane] <= counts[i] <= lanes[COUNTS + 2 * n + i, lane]
@@ -88,7 +99,7 @@ def _is_beyond_a_limit(lanes: Any, lane: int, counts: Any) -> bool:
 
 
 @inlined
-def _adapt(walk: Any, exceeded: bool, taken: float, lapsed: float) -> None:
+def _adapt(walk: Walk, exceeded: bool, taken: float, lapsed: float) -> None:
     """Towards the margin and the length at which surplus steps cost about as much as stops do."""
     if exceeded:
         balanced = math.sqrt(walk.margin * _STEPS_FOR_A_STOP / max(walk.since_excess, 1.0))

@@ -11,6 +11,7 @@ import numpy as np
 
 from abm.engines.compiling import helper, inlined
 
+Stream = Any  # one record of the type below
 STREAM = np.dtype([(name, np.uint64) for name in "abcd"])
 _LEAST_FOR_EXPANSION = 6  # a Poisson mean
 _LEAST_FOR_STIRLING = 20  # from which four terms of the series give 14 decimals
@@ -31,7 +32,7 @@ _HEIGHTS = np.exp(-(_WIDTHS**2) / 2)
 
 
 @inlined
-def word(stream: Any) -> Any:
+def word(stream: Stream) -> np.uint64:
     """The next output of xoshiro256++ (Blackman and Vigna 2021)."""
     a, b, c, d = stream.a, stream.b, stream.c ^ stream.a, stream.d ^ stream.b
     output = _rotated(a + stream.d, 23) + a
@@ -40,23 +41,23 @@ def word(stream: Any) -> Any:
 
 
 @helper
-def _rotated(bits: Any, places: int) -> Any:
+def _rotated(bits: np.uint64, places: int) -> np.uint64:
     return bits << np.uint64(places) | bits >> np.uint64(64 - places)
 
 
 @inlined
-def uniform(stream: Any) -> float:
+def uniform(stream: Stream) -> float:
     """Strictly between 0 and 1."""
     return (np.int64(word(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @helper
-def exponential(stream: Any) -> float:
+def exponential(stream: Stream) -> float:
     return -math.log(uniform(stream))
 
 
 @inlined
-def normal(stream: Any) -> float:
+def normal(stream: Stream) -> float:
     """By the ziggurat of Marsaglia and Tsang (2000)."""
     value = np.nan
     while math.isnan(value):
@@ -69,7 +70,7 @@ def normal(stream: Any) -> float:
 
 
 @helper
-def _at_the_curve(stream: Any, layer: int, value: float) -> float:
+def _at_the_curve(stream: Stream, layer: int, value: float) -> float:
     """Not a number if the point lies above it."""
     while layer == 0:
         beyond = exponential(stream) / _TAIL
@@ -80,7 +81,7 @@ def _at_the_curve(stream: Any, layer: int, value: float) -> float:
 
 
 @helper
-def _gamma(stream: Any, shape: float) -> float:
+def _gamma(stream: Stream, shape: float) -> float:
     """For a shape of at least 1, by the same authors' method for it."""
     centre = shape - 1 / 3
     while True:
@@ -95,14 +96,14 @@ def _gamma(stream: Any, shape: float) -> float:
 
 
 @helper
-def order_statistic(stream: Any, rank: float, count: float) -> float:
+def order_statistic(stream: Stream, rank: float, count: float) -> float:
     """Of `count` uniform numbers, the one that has this rank from the least, which has rank 1."""
     below = _gamma(stream, rank)
     return below / (below + _gamma(stream, count - rank + 1))
 
 
 @helper
-def binomial(stream: Any, count: float, chance: float) -> float:
+def binomial(stream: Stream, count: float, chance: float) -> float:
     """How many of `count` uniform numbers lie below `chance`.
 
     The one that is expected to lie nearest is drawn, which settles all those on one side of it. What is left in
@@ -120,7 +121,7 @@ def binomial(stream: Any, count: float, chance: float) -> float:
 
 
 @inlined
-def poisson(stream: Any, mean: float) -> float:
+def poisson(stream: Stream, mean: float) -> float:
     """The quantile of a normal score. Its expansion nearly always settles the whole number (Giles 2016)."""
     if mean < _LEAST_FOR_EXPANSION:
         return _few_arrivals(stream, mean)
@@ -157,7 +158,7 @@ def summed_quantile(mean: float, score: float) -> float:
 
 
 @helper
-def _few_arrivals(stream: Any, mean: float) -> float:
+def _few_arrivals(stream: Stream, mean: float) -> float:
     product, count = uniform(stream), 0.0
     if product < 1 - mean:  # which spares the exponential
         return count

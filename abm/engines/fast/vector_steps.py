@@ -10,10 +10,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from abm.engines.compiling import compiled, once
+from abm.engines.numba_internals import cgutils
 from abm.engines.vectors.arithmetic import Carried, Value, Vectors
 from abm.engines.vectors.events import Rates, Structure
 from abm.engines.vectors.formulas import is_not_finite
@@ -132,8 +132,8 @@ class _Step:
         self._sums, self.changed = [vectors.multiply_add(self.draw, bound, offset)], list(counts)
         rates = Rates(vectors, shape, numbers, counts)
         self._add_causes(rates.per_capita(), counts)
-        typed = rates.typed(shape.rates, vectors.number(0))
-        for rate, steps in zip(typed, rates.steps(typed), strict=True):
+        formulas = rates.formulas(shape.rates, vectors.number(0))
+        for rate, steps in zip(formulas, rates.steps(formulas), strict=True):
             self._add([build.fadd(self._sums[-1], vectors.call("fabs", rate))], steps)
         self.lapses = build.lshr(vectors.as_words(self._sums[-1]), vectors.word(vectors.bits - 1))
 
@@ -141,11 +141,11 @@ class _Step:
         slacks = [build.fsub(build.fsub(bound, error), total)]
         for i, count in enumerate(counts):
             slacks.append(build.fsub(count, vectors.load(state, COUNTS + shape.species + i)))
-            if typed:  # only those can bring in a species that is absent
+            if formulas:  # only those can bring in a species that is absent
                 slacks.append(build.fsub(vectors.load(state, COUNTS + 2 * shape.species + i), count))
         self.stops = self._is_negative(reduce(build.or_, map(vectors.as_words, slacks[::-1])))
-        if typed:
-            self.stops = rates.or_negative(build.or_(self.stops, is_not_finite(vectors, total)), typed)
+        if formulas:
+            self.stops = rates.or_negative(build.or_(self.stops, is_not_finite(vectors, total)), formulas)
         if shape.single:
             nearest = reduce(self._lesser, map(vectors.as_words, self._sums))
             in_doubt = build.icmp_unsigned("<=", nearest, vectors.as_words(build.fadd(error, error)))

@@ -1,9 +1,12 @@
 """Where one replicate stands, and what it has learnt about the lengths that suit it."""
 
+from typing import Any
+
 import numpy as np
 
 STARTING, IN_STEPS, IN_BLOCKS, LEAVING_BLOCKS = range(4)  # after leaving, it takes at least one run of steps
 
+Walk = Any  # one record of the type below, whose fields compiled code reads as attributes
 WALK = np.dtype(
     [
         ("row", np.int64),  # in the batch

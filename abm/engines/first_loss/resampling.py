@@ -4,12 +4,11 @@ Each measure of progress sorts the walkers into bins, and asks for a weight in e
 weight that any measure asks of it, so every route is served. No choice of bins can bias the result.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import njit
 
 from abm.engines.compiling import compiled
+from meanfield.law.community import Floats, Ints
 
 _LEVEL_BIN = 0.5  # so rarity changes by a factor of 1.6 across a bin
 _EXACT_BINS = 16  # counts with a bin of their own; above them a bin is a quarter of the counts' usual scatter
@@ -19,9 +18,9 @@ _HEAVY, _LIGHT = 1.7, 0.55  # as shares of the weight that is asked for
 
 @compiled
 def resampled(
-    states: Any, weights: Any, draws: Any, members: Any, quotas: Any, core: float, least: float,
-    planes: Any, ends: Any, tops: Any,
-) -> tuple[Any, Any]:  # fmt: skip
+    states: Floats, weights: Floats, draws: Floats, members: Ints, quotas: Floats, core: float, least: float,
+    planes: Floats, ends: Ints, tops: Floats,
+) -> tuple[Floats, Floats]:  # fmt: skip
     """The measures are each group's count and then each route's level. Walkers of no weight are dropped.
 
     Measure k asks for `quotas[k]` walkers for each factor of e in rarity, and the common states get `core` walkers.
@@ -78,7 +77,7 @@ def resampled(
 
 @njit(error_model="numpy")
 def _sort_into_bins(
-    states: Any, first: int, members: Any, planes: Any, ends: Any, tops: Any, bins: Any
+    states: Floats, first: int, members: Ints, planes: Floats, ends: Ints, tops: Floats, bins: np.ndarray
 ) -> None:
     n, groups, width = states.shape[1], len(members), min(_BLOCK, len(states) - first)
     counts, roots, total, level = (

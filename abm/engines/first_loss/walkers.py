@@ -8,34 +8,34 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.catalogue import ENGINES, side_by_side
-from abm.engines.engine import Carry
+from abm.engines.engine import Propagator
 from abm.engines.job import Batch, Job
+from meanfield.law.changes.interventions import Intervention
 from meanfield.law.community import Floats
-from meanfield.law.events.interventions import Intervention
 from meanfield.law.losses import Group
-from meanfield.law.timeline import stretches
+from meanfield.law.timeline import segments
 
 
-class Leg(NamedTuple):
+class Iteration(NamedTuple):
     start: float
     end: float
     intervention: Intervention | None
-    carry: Carry
+    propagate: Propagator
 
 
 class Ended(NamedTuple):
-    """The walkers that a leg has ended. `shares` has a column for each group, and a last one for an overflow."""
+    """The walkers that an iteration has ended. `shares` has a column for each group, and a last one for an overflow."""
 
     rows: np.ndarray
     times: Floats
     shares: Floats
 
 
-class Course:
+class FirstLossJob:
     """A job whose populations are watched for the loss of any of the `groups`. Threads may share it."""
 
     def __init__(self, job: Job, groups: list[Group], stop: threading.Event) -> None:
-        self.job, self.groups, self._stop = job, groups, stop
+        self.job, self.groups, self.stop = job, groups, stop
         self.members = np.array(
             [np.isin(range(len(job.community.species)), each) for each in groups], np.int64
         )
@@ -48,23 +48,25 @@ class Course:
     def founders(self, count: int) -> Floats:
         return np.tile(self.job.community.initial_counts(self.job.size).astype(float), (count, 1))
 
-    def legs(self, edges: Floats, *, first: bool) -> Iterator[Leg]:
-        """From each of these times to the next. An intervention has a leg of its own, of no length.
+    def iterations(self, edges: Floats, *, first: bool) -> Iterator[Iteration]:
+        """From each of these times to the next. An intervention has an iteration of its own, of no length.
 
-        One at the last time is included, so one at the first time is included only if these legs come `first`.
+        One at the last time is included, so one at the first time is included only if these iterations come `first`.
         """
-        carrier = ENGINES[self.job.engine].carrier
-        assert carrier
-        for stretch in stretches(self.job.community, edges[-1:], edges[0]):
-            (start, end, *_), intervention = stretch.window, stretch.intervention
-            carry = carrier(self.job, stretch, self.members)
+        propagator = ENGINES[self.job.engine].propagator
+        assert propagator
+        for segment in segments(self.job.community, edges[-1:], edges[0]):
+            (start, end, *_), intervention = segment.forcing, segment.intervention
+            propagate = propagator(self.job, segment, self.members)
             if intervention and (first or start > edges[0]):
-                yield Leg(start, start, intervention, carry)
+                yield Iteration(start, start, intervention, propagate)
             for cut in [*edges[(edges > start) & (edges < end)].tolist(), end] if end > start else ():
-                yield Leg(start, cut, None, carry)
+                yield Iteration(start, cut, None, propagate)
                 start = cut
 
-    def through(self, leg: Leg, states: Floats, generator: np.random.Generator) -> tuple[Ended, int]:
+    def through(
+        self, iteration: Iteration, states: Floats, generator: np.random.Generator
+    ) -> tuple[Ended, int]:
         """Changes `states` in place. Also returns the work in events, counting those of lanes that stand idle."""
         count, species = states.shape
         batch = Batch(
@@ -72,18 +74,21 @@ class Course:
             np.empty((count, 0, species), np.int64),
             np.full(states.shape, np.nan),
             np.zeros(count, np.bool_),
-            np.full(count, leg.end),
+            np.full(count, iteration.end),
             np.zeros(count, np.int64),
         )
-        if leg.intervention:
-            self._intervene(leg.intervention, states, batch, generator)
+        if iteration.intervention:
+            self._intervene(iteration.intervention, states, batch, generator)
         else:
-            for _ in leg.carry(states, batch, leg.start, leg.end, generator):
-                if self._stop.is_set():
+            for _ in iteration.propagate(states, batch, iteration.start, iteration.end, generator):
+                if self.stop.is_set():
                     break
-        if self._stop.is_set():
+        if self.stop.is_set():
             raise CancelledError
-        return self._ended(batch), int(max(batch.events.sum(), self._lanes * batch.events.max(initial=0)))
+        return self.ended(batch), self.work_of(batch)
+
+    def work_of(self, batch: Batch) -> int:
+        return int(max(batch.events.sum(), self._lanes * batch.events.max(initial=0)))
 
     def _intervene(
         self, intervention: Intervention, states: Floats, batch: Batch, generator: np.random.Generator
@@ -97,7 +102,7 @@ class Course:
         batch.extinction_time[lost] = intervention.at
         batch.overflow[:] = states.sum(axis=1) > job.max_population
 
-    def _ended(self, batch: Batch) -> Ended:
+    def ended(self, batch: Batch) -> Ended:
         gone = ~np.isnan(batch.extinction_time)
         if not (gone.any() or batch.overflow.any()):
             return self._nothing_ended

@@ -8,7 +8,7 @@ import numpy as np
 from meanfield.law.community import Floats
 
 from .guides import Guides
-from .walkers import Course, Leg
+from .walkers import FirstLossJob, Iteration
 
 
 class Allocation(NamedTuple):
@@ -29,25 +29,27 @@ class Allocation(NamedTuple):
 class WeightedEnsemble:
     """A weight is the chance of a walker's state, given that no loss has happened yet."""
 
-    def __init__(self, course: Course, allocation: Allocation, generator: np.random.Generator) -> None:
-        self._course, self._allocation, self._generator = course, allocation, generator
-        self.states, self.weights = course.founders(1), np.ones(1)
-        self.events = self.moves = 0  # a move takes one walker through one leg
+    def __init__(
+        self, first_loss: FirstLossJob, allocation: Allocation, generator: np.random.Generator
+    ) -> None:
+        self._first_loss, self._allocation, self._generator = first_loss, allocation, generator
+        self.states, self.weights = first_loss.founders(1), np.ones(1)
+        self.events = self.moves = 0  # a move takes one walker through one iteration
 
-    def follow(self, legs: Sequence[Leg]) -> Floats:
-        """For each leg, the share of those left that it ended: by group, and in a last column by an overflow."""
+    def follow(self, iterations: Sequence[Iteration]) -> Floats:
+        """For each iteration, the share of those left that it ended: by group, and in a last column by an overflow."""
         from .resampling import resampled  # every report would wait for Numba
 
-        course, allocation = self._course, self._allocation
-        record = np.zeros((len(legs), len(course.groups) + 1))
-        for row, leg in zip(record, legs, strict=True):
+        first_loss, allocation = self._first_loss, self._allocation
+        record = np.zeros((len(iterations), len(first_loss.groups) + 1))
+        for row, iteration in zip(record, iterations, strict=True):
             if not (left := self.weights.sum()):
                 break
             self.states, self.weights = resampled(
-                self.states, self.weights / left, self._generator.random(len(self.weights)), course.members,
-                allocation.quotas, allocation.core, allocation.least, *allocation.at(leg.start),
+                self.states, self.weights / left, self._generator.random(len(self.weights)), first_loss.members,
+                allocation.quotas, allocation.core, allocation.least, *allocation.at(iteration.start),
             )  # fmt: skip
-            ended, events = course.through(leg, self.states, self._generator)
+            ended, events = first_loss.through(iteration, self.states, self._generator)
             self.events, self.moves = self.events + events, self.moves + len(self.weights)
             if len(ended.rows):
                 row[:] = self.weights[ended.rows] @ ended.shares

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
+
+from abm.engines.numba_internals import cgutils
 
 Value = Any  # an llvmlite value
 _CACHE_LINE = 64  # bytes

@@ -14,7 +14,7 @@ def lanes_to_fill(single: bool = False, doubles: int | None = None) -> int:
 @cache
 def doubles_in_a_register() -> int:
     """Of the processor that Numba compiles for."""
-    from numba.core.registry import cpu_target
+    from abm.engines.numba_internals import processor_features  # Numba is slow to import
 
-    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    features = processor_features()
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2

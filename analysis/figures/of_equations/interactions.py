@@ -13,12 +13,12 @@ _PASSING = "#0072B2"
 
 
 @styled()
-def draw_interactions(community: Community) -> Figure:
+def draw_interactions(community: Community, shown: np.ndarray | None = None) -> Figure:
     n = len(community.species)
     figure, (ax,) = panels(1, width=7, height=3.6 if n <= 4 else 5)
     angles = 3 * np.pi / 4 - 2 * np.pi * np.arange(n) / n
     places = np.column_stack([np.cos(angles), np.sin(angles)])
-    web = web_of(community)
+    web = web_of(community, shown)
     effects, looks = web.effects, {}
     for title, pairs, line in (("becomes", web.transfers, "-"), ("gives rise to", web.origins, ":")):
         for source, target in pairs[:_MOST_ARROWS]:

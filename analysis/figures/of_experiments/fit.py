@@ -11,6 +11,8 @@ from analysis.fitting.result import Fit
 
 _DATA: dict[str, Any] = {"marker": "o", "ls": "", "ms": 3.5}
 _ZERO: dict[str, Any] = {"marker": "v", "ls": "", "ms": 4.5, "mfc": "white"}
+_BAND: dict[str, Any] = {"alpha": 0.25}
+_INDIVIDUALS: dict[str, Any] = {"ls": ":", "lw": 1, "color": FAINT}
 _MOST_PANELS = 24
 
 
@@ -22,7 +24,7 @@ def draw_fit(fit: Fit) -> Figure:
     figure, axes = panels(
         len(labels) * len(species), width=3.4, height=2.5 if len(labels) < 3 else 1.9, columns=columns
     )
-    looks = {"data": _DATA, "fitted equations": ODE_LINE}
+    looks = {"data": _DATA, "fitted equations": ODE_LINE, "95% interval of the fit": _BAND | {"lw": 8}}
     for k, ax in enumerate(axes):
         label, i = labels[k // len(species)], k % len(species)
         curve, data = (
@@ -39,14 +41,9 @@ def draw_fit(fit: Fit) -> Figure:
             if is_log and len(shown)
             else (0, 1.35 * shown.max(initial=0) or 1)
         )
-        ax.fill_between(
-            curve["time"],
-            curve["low"].clip(bottom, top),
-            curve["high"].clip(bottom, top),
-            color=colour(i),
-            alpha=0.2,
-            lw=0,
-        )
+        plausible = (curve[side].clip(bottom, top) for side in ("fit_low", "fit_high"))
+        ax.fill_between(curve["time"], *plausible, color=colour(i), **_BAND, lw=0)
+        ax.plot(curve["time"], curve[["low", "high"]].where(lambda band: band > 0), **_INDIVIDUALS)
         ax.plot(curve["time"], curve["ode"], **ODE_LINE)
         ax.plot(seen["time"], seen["observed"], **_DATA, color=colour(i))
         if len(zeros := data["time"].drop(seen.index)):
@@ -62,7 +59,7 @@ def draw_fit(fit: Fit) -> Figure:
             fontweight="bold",
         )
     if curves["low"].notna().any():
-        looks[f"95% of runs at size {fit.scenario.run.size:g}"] = {"lw": 8, "alpha": 0.2}
+        looks[f"95% of simulated runs at size {fit.scenario.run.size:g}"] = _INDIVIDUALS
     if len(labels) < fit.fitted["series"].nunique():
         figure.suptitle(f"The first {len(labels)} of {fit.fitted['series'].nunique()} populations")
     figure.supylabel("density", fontsize="medium")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from analysis.figures.style import FAINT, INK, colour, key, panels, styled, wrapped
 from analysis.measures.persistence.estimate import (
@@ -32,8 +32,8 @@ _MOST_PATHS, _MOST_SPECIES = 4, 8
 
 @styled()
 def draw_persistence(result: Persistence) -> Figure:
-    routes = [] if result.outlook.refuges else result.outlook.direct_routes[:_MOST_PATHS]
-    has_plane = bool(routes) and len(result.outlook.stay.species if result.outlook.stay else []) > 1
+    routes = [] if result.theory.refuges else result.theory.direct_routes[:_MOST_PATHS]
+    has_plane = bool(routes) and len(result.theory.metastable.species if result.theory.metastable else []) > 1
     count = bool(len(result.by_size)) + bool(routes) + has_plane
     if not count:
         raise NotApplicableError("there is neither a mean time nor a likeliest path to draw")
@@ -73,7 +73,14 @@ def _draw_times(ax: Axes, result: Persistence) -> dict[str, dict[str, Any]]:
     if result.viable and result.viable.size <= 1.2 * table["size"].max():
         looks["viable size"] = {"ls": ":", "lw": 1.2, "color": INK}
         ax.axvline(result.viable.size, **looks["viable size"])
-    ax.set(xlabel="size", ylabel="mean time to the first loss", xlim=(0, None))
+    ax.set(xlabel="size", ylabel="mean time to the first loss")
+    if result.theory.community.formulas.has_weather:  # a power law is then a straight line
+        ax.set(xscale="log")
+        ax.xaxis.set(
+            major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+        )
+    else:
+        ax.set(xlim=(0, None))
     ax.set_title("How long it lasts", fontweight="bold")
     powers_of_ten(ax)
     return looks
@@ -88,10 +95,10 @@ def _visible(route: Route, least_share: float) -> np.ndarray:
 
 def _draw_plane(ax: Axes, result: Persistence, routes: list[Route]) -> dict[str, dict[str, Any]]:
     """Of the species that is lost and the one that then changes most, over the flow of the equations."""
-    stay, community, first = result.outlook.stay, result.outlook.community, routes[0]
-    assert stay
+    metastable, community, first = result.theory.metastable, result.theory.community, routes[0]
+    assert metastable
     changes = np.ptp(first.densities, axis=0) / np.maximum(first.densities.max(axis=0), 1e-300)
-    other = max((i for i in stay.species if i != first.group[0]), key=lambda i: changes[i])
+    other = max((i for i in metastable.species if i != first.group[0]), key=lambda i: changes[i])
     across, up = sorted([first.group[0], other])
     for route in reversed([route for route in routes if {across, up} & set(route.group)]):
         x, y = route.densities[_visible(route, 1e-5)][:, [across, up]].T
@@ -99,22 +106,22 @@ def _draw_plane(ax: Axes, result: Persistence, routes: list[Route]) -> dict[str,
         ax.plot(x, y, color=shade, lw=2.2 if route is first else 1.1, zorder=3, clip_on=False)
         ax.plot(x[-1], y[-1], "X", color=shade, ms=7, zorder=4, clip_on=False)
     looks: dict[str, dict[str, Any]] = {"loss": {"marker": "X", "ls": "", "ms": 7}}
-    x, y = stay.samples[1][:, [stay.species.index(across), stay.species.index(up)]].T
+    x, y = metastable.samples[1][:, [metastable.species.index(across), metastable.species.index(up)]].T
     looks["attractor"] = (
-        {"color": INK, "lw": 1.2 if stay.repeats else 0.3}
-        if stay.moves
+        {"color": INK, "lw": 1.2 if metastable.repeats else 0.3}
+        if metastable.moves
         else {"color": INK, "marker": "o", "ls": ""}
     )
     ax.plot(x, y, **looks["attractor"], zorder=5)
     ax.set(xlim=(0, 1.1 * ax.get_xlim()[1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
-    law = stay.community.law
-    if len(stay.species) == 2 and not law.typed.is_timed and not len(law.conserved):
+    law = metastable.community.law
+    if len(metastable.species) == 2 and not law.is_timed and not len(law.conserved):
         grid = np.meshgrid(
             *(np.linspace(0.01, 1, 30) * limits[1] for limits in (ax.get_xlim(), ax.get_ylim()))
         )
         states = np.zeros((len(community.species), 30, 30))
         states[[across, up]] = grid
-        slopes = law.flow.rates(states) * np.where(law.flow.proportional[:, None, None], states, 1)
+        slopes = law.drift.slopes(states)
         ax.streamplot(
             grid[0],
             grid[1],
@@ -131,11 +138,11 @@ def _draw_plane(ax: Axes, result: Persistence, routes: list[Route]) -> dict[str,
 
 
 def _draw_over_time(ax: Axes, result: Persistence, route: Route) -> dict[str, dict[str, Any]]:
-    stay, community, shown = result.outlook.stay, result.outlook.community, _visible(route, 1e-3)
-    assert stay
+    metastable, community, shown = result.theory.metastable, result.theory.community, _visible(route, 1e-3)
+    assert metastable
     times, drawn = (
         route.times[shown] - route.times[shown][-1],
-        sorted(stay.species, key=lambda i: i not in route.group),
+        sorted(metastable.species, key=lambda i: i not in route.group),
     )
     for i in drawn[:_MOST_SPECIES]:
         ax.plot(times, route.densities[shown, i], color=colour(i), lw=2.2 if i in route.group else 1.1)

@@ -6,15 +6,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 
+from analysis.ensemble_summary import IN_TRANSIT, OVERFLOWED
 from analysis.figures.of_equations.threshold_map import draw_regions, labels_in, state_colours
 from analysis.figures.style import FAINT, INK, key, panels, styled, wrapped
 from analysis.measures.sweeps import sweep_diagram, varied_names
+from analysis.phrases import percent
+from meanfield.stability.thresholds import ThresholdMap
 from scenarios import Run
 
 _MOST_TICKS = 8
 _GEOMETRIC = 0.2  # values whose median is under this share of the largest are drawn on a log scale
-_LARGEST_DISC, _AXIS_POINTS = 420, 230  # in points squared, and the length that a row of marks may fill
+_LARGEST_PIE, _AXIS_POINTS = 26, 230  # in points; the second is the length that a row of marks may fill
+_SMALL_SHARE = 0.15
 # From best to worst; shapes tell them apart without colour.
 _ANSWER_LOOKS: dict[str, dict[str, Any]] = {
     "hold": {"marker": "s", "color": "#009E73"},
@@ -46,19 +51,23 @@ def draw_sweep(run: Run, table: pd.DataFrame) -> Figure:
     if len(varied) == 1:
         _draw_shares_as_curves(ax, shares, palette)
     else:
-        _draw_shares_as_discs(ax, shares, palette)
-    ax.set_title("Marks: observed shares" + ("; background: the ODE's attractor" if diagram else ""), pad=16)
+        _draw_shares_as_pies(ax, shares, palette)
+    title = "Where the replicates ended" + ("; background: the ODE's attractor" if diagram else "")
+    ax.set_title(title, pad=28 if len(varied) == 2 else 16)
+    for each in (answers, ax) if len(varied) == 2 else ():
+        each.spines[["left", "bottom"]].set_position(("outward", 18))  # clear of the marks on the edge
     for name, letter in zip(varied, "xy", strict=False):
         values = sorted(run.scenario.sweep[name])
         if values[0] > 0 and np.median(values) < _GEOMETRIC * values[-1]:
             for each in (answers, ax):
                 _use_log_scale(each, letter, values)
         answers.set(**{f"{letter}lim": getattr(ax, f"get_{letter}lim")()})
+    names = _names_of_states(run, table, diagram)
     states = {
-        label: {"marker": "o", "ls": "", "ms": 9, "mfc": shade, "mew": 0.3}
+        names.get(label, label): {"marker": "o", "ls": "", "ms": 9, "mfc": shade, "mew": 0.3}
         for label, shade in palette.items()
     }
-    key(figure, given | states, 6)
+    key(figure, given | states, 4)
     return figure
 
 
@@ -68,16 +77,45 @@ def _draw_shares_as_curves(ax: Axes, shares: pd.DataFrame, palette: dict[str, st
     ax.set(xlabel=wrapped(shares.index.name, 60), ylabel="share of replicates", ylim=(-0.03, 1.1))
 
 
-def _draw_shares_as_discs(ax: Axes, shares: pd.DataFrame, palette: dict[str, str]) -> None:
-    """Nested discs, whose visible areas are the shares."""
-    whole_area = min(_LARGEST_DISC, (_AXIS_POINTS / max(shares.index.levshape)) ** 2)
-    remaining = shares.iloc[:, ::-1].cumsum(axis=1).iloc[:, ::-1]
+def _draw_shares_as_pies(ax: Axes, shares: pd.DataFrame, palette: dict[str, str]) -> None:
+    """Where there is room, a pie says what share did not end in its commonest state, however small that is."""
+    most = max(shares.index.levshape)
+    width = min(_LARGEST_PIE, _AXIS_POINTS / most)
     x, y = (shares.index.get_level_values(level) for level in (0, 1))
+    ends = 90 - 360 * shares.cumsum(axis=1)
     for state in shares:
-        areas = whole_area * remaining[state].where(shares[state] > 0, 0)
-        ax.scatter(x, y, s=areas, color=palette[state], ec=INK, lw=0.3, clip_on=False, zorder=3)
+        own = (shares[state] > 0).to_numpy()
+        starts = ends[state] + 360 * shares[state]
+        slices = [
+            Path.wedge(end, start) if start - end < 359.99 else Path.unit_circle()
+            for end, start in zip(ends[state][own], starts[own], strict=True)
+        ]
+        look: dict[str, Any] = {"color": palette[state], "ec": INK, "lw": 0.3, "clip_on": False, "zorder": 3}
+        ax.scatter(x[own], y[own], s=(width / 2) ** 2, **look).set_paths(slices)
+    for point, rest in (1 - shares.max(axis=1)).items() if most <= _MOST_TICKS else ():
+        if 0 < rest <= _SMALL_SHARE:
+            ax.annotate(
+                percent(rest),
+                point,
+                (0, width / 2 + 1),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                size=8,
+            )
     ax.set(xlabel=wrapped(x.name, 60), ylabel=wrapped(y.name, 40))
-    ax.tick_params(pad=10)
+
+
+def _names_of_states(run: Run, table: pd.DataFrame, diagram: ThresholdMap | None) -> dict[str, str]:
+    """A label such as E4 with its survivors."""
+    survivors = diagram.points.dropna().set_index("attractor")["survivors"].to_dict() if diagram else {}
+    survivors |= table[table["state"] != OVERFLOWED].set_index("state")["survivors"].to_dict()
+    everyone = ", ".join(run.scenario.community.species)
+    named = {
+        label: f"{label}: {'all species' if who == everyone and ', ' in who else who or 'none'}"
+        for label, who in survivors.items()
+    }
+    return named | {IN_TRANSIT: f"{IN_TRANSIT}: survivors that have no equilibrium"}
 
 
 def _use_log_scale(ax: Axes, letter: str, values: list[float]) -> None:
@@ -99,15 +137,14 @@ def _draw_answers(ax: Axes, table: pd.DataFrame, varied: list[str]) -> dict[str,
     given = {}
     for rank, points in worst.groupby(worst):
         look: dict[str, Any] = _ANSWER_LOOKS[order[rank]] | {"ls": "", "ms": 9}
-        given[order[rank]] = look
+        given[order[rank].replace("-", " ")] = look
         heights = points.index.get_level_values(1) if len(varied) == 2 else points
         ax.plot(points.index.get_level_values(0), heights, **look | marker_size, clip_on=False)
-    ax.set_title("Do the equations hold?", pad=16 if len(varied) == 2 else 6)
+    ax.set_title("Do the equations hold?", pad=28 if len(varied) == 2 else 6)
     if len(varied) == 2:
         ax.set(xlabel=wrapped(varied[0], 60), ylabel=wrapped(varied[1], 40))
-        ax.tick_params(pad=10)
     else:
-        ax.set_yticks(range(len(order)), order)
+        ax.set_yticks(range(len(order)), [each.replace("-", " ") for each in order])
         ax.set_ylim(len(order) - 0.5, -0.5)
         ax.tick_params("y", pad=10)
         ax.grid(axis="y", color="#eeeeee")

@@ -1,8 +1,10 @@
 """The three measures behind the answer, over time."""
 
+import math
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analysis.answer.agreement import FEW
@@ -10,7 +12,7 @@ from analysis.comparison import Comparison
 from analysis.figures.style import FAINT, INK, colour, key, panels, species_key, styled
 from meanfield import NotApplicableError
 
-_LARGEST_SHOWN = 1.5  # relative distance; larger ones would flatten the part near the line
+_WIDEST_LINEAR = 12  # times the limit; a longer linear axis would flatten the part near the limit
 
 
 @styled()
@@ -39,11 +41,24 @@ def draw_distance(comparison: Comparison) -> Figure:
             ax.axvline(comparison.equations.until, **ended)
             low, high = comparison.equations.until_low or 0, comparison.equations.until_high or 0
             ax.axvspan(low, high, color=FAINT, alpha=0.12, lw=0)
-        top = min(max(ax.get_ylim()[1], 1.5 * level), max(_LARGEST_SHOWN, 1.5 * level))
+        top = max(ax.get_ylim()[1], 1.5 * level)
+        if ax is not left and top > _WIDEST_LINEAR * level:
+            top *= 1.3
+            _logarithmic_above(ax, level, top)
         ax.set(title=title, xlabel="time", xlim=(0, until), ylim=(0, top))
         ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    marks = {"the line": line} | (
+    marks = {"limit for holding": line} | (
         {} if comparison.equations.until is None else {"held until, with its 95% interval": ended}
     )
     key(figure, species_key(species) | marks, 6)
     return figure
+
+
+def _logarithmic_above(ax: Axes, level: float, top: float) -> None:
+    ax.set_yscale("symlog", linthresh=level, linscale=0.4)
+    powers = range(math.floor(math.log10(level)), math.ceil(math.log10(top)))
+    steps = (1, 2, 5) if len(powers) <= 3 else (1,)
+    ticks = [step * 10.0**power for power in powers[:: 1 + len(powers) // 8] for step in steps]
+    ax.set_yticks([0, level, *(tick for tick in ticks if 1.5 * level < tick <= top)])
+    ax.set_yticks([], minor=True)
+    ax.set_ylabel("logarithmic above the limit")

@@ -7,12 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from analysis.comparison import Comparison
+from analysis.answer.blame import suspects
+from analysis.answer.extended import has_extension
+from analysis.comparison import SPECIES_HEADERS, Comparison
 from analysis.ensemble_summary import IN_TRANSIT, OVERFLOWED
 from analysis.findings.findings import Block, Findings, Table
-from analysis.phrases import counted, listed, percent, rounded_time, two_digits
-from analysis.verdict.judgement import verdict_sentence
+from analysis.phrases import counted, listed, long_run_of, percent, rounded_time, two_digits
+from analysis.verdict.judgement import verdict_in_words, verdict_sentence
 from meanfield import certificate
+from meanfield.law.changes.interventions import is_a_list
+from meanfield.law.landscape.landscape import landscape_of
+from meanfield.law.landscape.space import Space
+from meanfield.law.parameters import parameter
 from meanfield.law.presence import can_arrive
 from meanfield.stability.attractors import in_short
 from meanfield.stability.survey import is_certified
@@ -28,20 +34,30 @@ class ComparisonFindings(Findings):
 
     def blocks(self) -> Iterator[Block]:
         comparison = self.comparison
-        yield comparison.equations.reason
-        yield verdict_sentence(comparison.verdict, comparison.reason)
-        yield Table(comparison.species)
+        yield comparison.equations.headline
+        yield comparison.equations.evidence
+        yield from self._extended()
+        yield verdict_sentence(comparison.verdict, comparison.reason, comparison.checks)
+        yield Table(comparison.species.rename(columns=SPECIES_HEADERS))
         yield from self._details()
 
     def in_brief(self) -> str:
-        return f"Equations: {self.comparison.equations.answer}. Verdict: {self.comparison.verdict}."
+        answer = self.comparison.equations.headline.removesuffix(".")
+        return f"In short, {answer[0].lower()}{answer[1:]}; {verdict_in_words(self.comparison.verdict)}."
 
     def record(self) -> dict[str, Any]:
         comparison = self.comparison
         answer_keys = ("answer", "reason", "until", "until_low", "until_high", "replicates_needed")
         keys = ("verdict", "reason", "checks", "species", "outcomes", "extinctions", "good_size")
+        extended, further = comparison.extended_equations, {}
+        if has_extension(comparison.run.scenario):
+            further = {
+                "extended_equations": extended and {key: getattr(extended, key) for key in answer_keys},
+                "variance": comparison.variance,
+            }
         return {
             "equations": {key: getattr(comparison.equations, key) for key in answer_keys},
+            **further,
             **{key: getattr(comparison, key) for key in keys},
             "attractor": comparison.fate.label,
             "findings": list(self._details()),
@@ -51,9 +67,22 @@ class ComparisonFindings(Findings):
     def warnings(self) -> list[str]:
         return overflow_warnings(int(self.comparison._ensemble.overflow.sum()))
 
+    def _extended(self) -> Iterator[str]:
+        comparison = self.comparison
+        if comparison.why_not_extended:
+            who = suspects(comparison.community.formulas.has_weather, bool(comparison.run.scenario.space))
+            yield f"Whether {who} is to blame is not known: {comparison.why_not_extended}."
+        if extended := comparison.extended_equations:
+            shares = [] if comparison.variance is None else comparison.variance.dropna().head(6).itertuples()
+            parts = [f"{percent(round(row.weather_share, 2))} in {row.species}" for row in shares]
+            yield f"{extended.reason}" + (
+                f" The weather's share of the variance is {listed(parts)}." if parts else ""
+            )
+
     def _details(self) -> Iterator[str]:
         comparison = self.comparison
         yield f"{_long_run(comparison)} {_outcomes(comparison)}"
+        yield from filter(None, [comparison.ode.held_at_zero])
         yield from _first_loss(comparison)
         yield from _good_size(comparison)
         for warning in self.warnings():
@@ -64,7 +93,8 @@ class ComparisonFindings(Findings):
 
 def _long_run(comparison: Comparison) -> str:
     fate = comparison.fate
-    text = fate.description[0].upper() + fate.description[1:]
+    text = long_run_of(comparison.community, fate)
+    text = f"Well mixed, {text}" if comparison.run.scenario.space else text[0].upper() + text[1:]
     if comparison.ode.ending:
         text += f" ({comparison.ode.ending})"
     if fate.kind == "equilibrium" and (state := fate.equilibrium) and state.has_jacobian:
@@ -140,20 +170,49 @@ def _other_assumptions(comparison: Comparison) -> list[str]:
         changed = ", ".join(f"{name} = {value:g}" for name, value in comparison.changes.items())
         notes.append(f"On the theory's side only: {changed}.")
     if run.rules:
+        values = ", ".join(f"{name} = {value:g}" for name, value in scenario.agent_parameters.items())
+        with_values = f" with {values}" * bool(values)
         notes.append(
-            f"The individuals follow the rules of {run.rules}, while the theory assumes the standard ones."
+            f"The individuals follow the rules of {run.rules}{with_values}, while the theory assumes the standard ones."
         )
     if scenario.space:
-        notes.append("The individuals live on a grid, while the equations assume mixing.")
+        notes.append(_about_the_landscape(comparison, scenario.space))
         dispersion = comparison.clustering.set_index("species")["dispersion"].dropna()
         if len(dispersion):
             notes.append(
-                f"The patchiest species is {dispersion.idxmax()}: its counts per cell have {dispersion.max():.2f} "
+                f"The patchiest species is {dispersion.idxmax()}: its counts per "
+                f"{'patch' if scenario.space.is_network else 'cell'} have {dispersion.max():.2f} "
                 "times the variance of a random scatter."
             )
     if run.rules or scenario.space:
         notes += _final_densities(comparison)
     return notes
+
+
+def _about_the_landscape(comparison: Comparison, space: Space) -> str:
+    scenario, places = comparison.run.scenario, space.places
+    landscape, sizes = landscape_of(scenario.community, space), scenario.run.size * places.shares
+    each = (
+        f"a size of {sizes[0]:.3g}"
+        if places.are_equal
+        else f"sizes from {sizes.min():.3g} to {sizes.max():.3g}"
+    )
+    said = [
+        f"The individuals live on {space.summary}, {'each with' if places.are_equal else 'with'} {each}, while the "
+        "plain equations assume mixing. Both answers are about the totals over the landscape."
+    ]
+    if landscape.is_even:
+        said.append(
+            "The spatial equations stay flat here, so they are the plain ones, and any patches begin by chance."
+        )
+    for name, values in list(landscape.values.items())[:_MOST_OUTCOMES]:
+        said.append(
+            f"The plain equations have {name} = {parameter(scenario.community, name):.3g}, which on the landscape runs "
+            f"from {values.min():.3g} to {values.max():.3g}, with a mean of {values @ places.shares:.3g}."
+        )
+    if any(map(is_a_list, scenario.community.formulas.all_places)):
+        said.append("They leave out what strikes only some places.")
+    return " ".join(said)
 
 
 def _final_densities(comparison: Comparison) -> list[str]:
@@ -162,4 +221,4 @@ def _final_densities(comparison: Comparison) -> list[str]:
     for row in final.itertuples():
         relative = f" ({row.mean / row.ode - 1:+.0%})" if row.ode > row.mean / 100 else ""
         shifts.append(f"{row.species} {row.mean:.3g} against {row.ode:.3g}{relative}")
-    return [f"Mean final density against the ODE: {'; '.join(shifts)}."] if shifts else []
+    return [f"Mean final density, with a loss as 0, against the ODE: {'; '.join(shifts)}."] if shifts else []

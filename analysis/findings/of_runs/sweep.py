@@ -36,6 +36,8 @@ class SweepFindings(Findings):
             f"point, {percent(shares.min())} did."
         )
         yield from self.warnings()
+        if self.run.rules:
+            yield f"The individuals follow the rules of {self.run.rules}, which the equations do not know."
         yield from caveats(self.run, self.table["replicates"].sum())
         yield Table(self.table.drop(columns="reason"))
 

@@ -10,7 +10,9 @@ import pandas as pd
 from analysis.findings.findings import Block, Findings, table_or
 from analysis.phrases import listed
 from meanfield import Community
+from meanfield.law.drift_and_noise.thresholds import thresholds_of
 from meanfield.law.writing.totals import conserved_totals
+from meanfield.stability.attractors import where_it_rests
 from meanfield.stability.long_run import after_interventions
 from meanfield.stability.states.state import Equilibrium, format_roots
 from meanfield.stability.survey import is_certified, least_unstable_first, survey
@@ -44,12 +46,19 @@ class EquilibriumFindings(Findings):
         numbered = (f"{i + 1} {name}" for i, name in enumerate(self.community.species))
         yield f"Species: {'; '.join(numbered)}."
         shown = existing if len(existing) <= _MOST_STATES else least_unstable_first(existing)
-        if self.community.law.typed.is_timed:
+        final = after_interventions(self.community)
+        if final.law.is_timed:
             yield str(too_many)
             return
-        if self.community.formulas.interventions:
+        if final.formulas.moment is not None:
+            yield "These are the states with the rates that the last switch leaves."
+        elif final is not self.community:
             yield "These are the states with the parameters that the last intervention leaves."
-        if totals := totals_sentence(after_interventions(self.community)):
+        if thresholds_of(final.law.formula_events).gaps:
+            fate = where_it_rests(self.community)
+            reached = f" From this start, {fate.description}." * (fate.kind == "threshold")
+            yield f"A rest on a threshold, between two opposite pushes, is not listed below.{reached}"
+        if totals := totals_sentence(final):
             yield totals
         if_none = "No state is known to be reached." if too_many else "No equilibrium was found."
         yield table_or(pd.DataFrame(map(_row, shown)), if_none, _MOST_STATES)
@@ -60,7 +69,7 @@ class EquilibriumFindings(Findings):
             )
         stable = [state for state in states if state.stability == "stable"]
         yield too_many or f"{len(existing):,} of {len(states):,} exist; stable: {len(stable)}."
-        if after_interventions(self.community).law.lotka_volterra:
+        if final.law.lotka_volterra:
             yield _global_stability(self.community)
         elif not too_many:
             proof = (
@@ -101,6 +110,8 @@ def totals_sentence(community: Community) -> str | None:
 
 
 def _why_singular(state: Equilibrium) -> str:
+    if state.on_a_corner:
+        return f"{state.label} lies on a corner of the rates. It has no Jacobian there, so its stability is not judged."
     infinite = [
         f" The {'death' if rate < 0 else 'birth'} rate of {name} there is infinite."
         for name, rate in state.invasion_rates.items()

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
-import pandas as pd
-
 from analysis.findings.findings import Block, Findings, Table, figure_files, figure_of
-from analysis.phrases import listed
+from analysis.phrases import listed, long_run_of
+from meanfield.finite_size.noise.at_equilibrium import AMONG_SURVIVORS
 from meanfield.finite_size.prediction import PARTS, Prediction
 from meanfield.finite_size.reading_notes.notes import reading_notes
 from meanfield.law.presence import can_arrive
@@ -24,7 +23,6 @@ _REASON_FOR = {
     "extinction_time": "extinction",
     "extinction_chance": "transient",
 }
-_LEAST_CHANCE = 1e-6  # the master equation's own error is 1e-8
 _MOST_INVASIONS = 32
 
 
@@ -65,6 +63,7 @@ class PredictionFindings(Findings):
             "attractor": result.fate.label,
             "description": result.fate.description,
             "covariance": noise.covariance if noise else None,
+            "weather_covariance": noise.weather_covariance if noise else None,
             "mean": mean,
             "extinction_time": result.extinction.mean_time if result.extinction else None,
             "quasi_cycle_periods": noise.quasi_cycle_periods() if noise else {},
@@ -102,20 +101,25 @@ class PredictionFindings(Findings):
 
     def _noise(self) -> Iterator[Block]:
         result = self.result
-        yield f"At size {result.size:g}, {result.fate.description}."
+        yield f"At size {result.size:g}, {long_run_of(result.community, result.fate)}."
         if noise := result.stationary:
-            table = pd.DataFrame(
-                {"species": result.community.species, "equilibrium": noise.equilibrium.density}
-            )
-            table = table.assign(mean=noise.mean, sd=noise.covariance.diagonal() ** 0.5)
+            table = noise.by_species()
             table["quasi-cycle period"] = table["species"].map(noise.quasi_cycle_periods())
-            yield Table(table)
+            if noise.weather_covariance is None:
+                yield from (Table(table), AMONG_SURVIVORS)
+                if result.community.formulas.has_weather:
+                    yield "This is about the mean weather's equilibrium."
+            else:
+                yield Table(table.drop(columns="mean").rename(columns={"weather_share": "weather's share"}))
+                yield "This is about the mean weather's equilibrium. No size removes the weather's share."
         yield from result.warnings
         yield from self._reasons("covariance", "mean", "trajectory")
 
     def _invasions(self) -> Iterator[Block]:
+        constant = " in a constant world" * self.result.community.formulas.has_timeline
         if len(self.result.establishment):
-            yield f"The chance that {self.invaders} of an absent species establish, among many residents at rest:"
+            where = f"among many residents at rest{constant}"
+            yield f"The chance that {self.invaders} of an absent species establish, {where}:"
             yield Table(self.result.establishment, _MOST_INVASIONS)
             for state in survey(self.result.community).states:
                 if state.continuum and state.absent:
@@ -124,18 +128,14 @@ class PredictionFindings(Findings):
 
     def _extinction_time(self) -> Iterator[Block]:
         if extinction := self.result.extinction:
-            digits = 5 if extinction.truncation_error < 1e-4 else 4
-            time = f"{extinction.mean_time:.{digits}g}"
-            yield f"Mean time to the first extinction: {time} (from {extinction.states:,} states)."
+            yield extinction.sentence
         yield from self._reasons("extinction_time")
-        if "syneco persistence" not in self.result.reasons.get("extinction", ""):
+        if "extinction" not in self.result.left_to_simulation:
             yield "`syneco persistence` gives the time to the first loss at any size, and which species goes first."
 
     def _extinction_chance(self) -> Iterator[Block]:
         if transient := self.result.transient:
-            chance = transient.any_extinct[-1]
-            shown = f"{chance:.4g}" if chance > _LEAST_CHANCE else f"under {_LEAST_CHANCE:g}"
-            yield f"Chance of an extinction by t = {transient.time[-1]:g}: {shown}."
+            yield transient.sentence
         if self.result.extinction or transient:
             yield from self._returning()
         yield from self._reasons("extinction_chance")

@@ -2,10 +2,11 @@
 
 Between observations the counts follow the linear-noise approximation, started afresh from what is known of them
 (Fearnhead, Giagos and Sherlock 2014). That is an extended Kalman filter, whose one-step forecasts give the likelihood.
-The unknowns z are followed by the logarithm of each species' error, and then by that of the size.
+The unknowns z are followed by the logarithm of each species' error, by those of the sd of its growth rate if the
+weather is fitted, and last by that of the size.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,12 +21,15 @@ from .plausible import WANDERING, units_near
 from .trajectories import Trajectories
 
 _WIDTHS = (30.0, 0.7, 15.0)  # of wide priors on z, on the errors' logarithms, and on the size's
+_WIDTH_OF_WEATHER = 5.0
+_QUIETEST, _WILDEST = 1e-3, 10  # the sd of a growth rate, over the root of the data's pace
 _COMMON_WIDTH = 4  # of what the errors' logarithms share
 _MOST_INDIVIDUALS, _FEWEST_INDIVIDUALS = 1e9, 0.5  # at the usual density of the rarest species
 _RISE, _FAR = (
     1.92,
     3.5,
 )  # of minus the log likelihood: at the ends of a 95% interval, and where the profile may stop
+_CLIFF, _FINEST_STEP = 5, 0.1  # a rise that is too high to interpolate over; and a step in a logarithm
 _SHRINKING, _LEAST_SHARE = (1, 3, 0), 0.1  # in variances, for the size and its bounds
 _DRAWS = 2000
 
@@ -90,18 +94,26 @@ class Demography:
     z: Floats
     draws: Floats
     information: Floats  # on z
-    size: tuple[float, float, float]
+    size: tuple[float, float, float] | None
+    variances: (
+        Floats  # of each species' growth rate in unit time, with its interval; no rows unless it was fitted
+    )
     errors: Floats  # of each species
     forecasts: Floats  # of each observation from those before it, on the scale of the error
     residuals: Floats  # in their own standard deviations; not a number for a zero that was left out
 
 
 class _Filter:
-    def __init__(self, fit: Trajectories, errors: Floats, log_size: float) -> None:
+    def __init__(
+        self, fit: Trajectories, errors: Floats, log_size: float, weather: Floats, *, has_size: bool
+    ) -> None:
         self.fit, self.problem, self.count = fit, fit.problem, len(fit.problem.unknowns)
-        self.centre = np.concatenate([np.zeros(self.count), np.log(errors), [log_size]])
-        covariance = np.diag(np.repeat(_WIDTHS, [self.count, len(errors), 1]) ** 2)
-        covariance[self.count : -1, self.count : -1] += _COMMON_WIDTH**2
+        self.centre = np.concatenate([np.zeros(self.count), np.log(errors), weather, [log_size]])
+        self.errors = slice(self.count, self.count + len(errors))
+        self.weather, self._held = slice(self.errors.stop, -1), [] if has_size else [-1]
+        widths = [*_WIDTHS[:2], _WIDTH_OF_WEATHER, _WIDTHS[2]]
+        covariance = np.diag(np.repeat(widths, [self.count, len(errors), len(weather), 1]) ** 2)
+        covariance[self.errors, self.errors] += _COMMON_WIDTH**2
         self.precision = np.linalg.inv(covariance)
         self.used = ~fit.is_censored
 
@@ -109,7 +121,9 @@ class _Filter:
         """Their means and variances, shaped (row, observation of that population)."""
         fit, equations, n = self.fit, population.equations, len(population.equations.present)
         values, states = self.problem.lanes(rows[:, : self.count], population)
-        values, errors = np.column_stack([values, np.exp(rows[:, -1])]), np.exp(2 * rows[:, self.count : -1])
+        weather, errors = np.exp(2 * rows[:, self.weather]), np.exp(2 * rows[:, self.errors])
+        weather = weather[:, equations.present] if weather.size else np.zeros((len(rows), n))
+        values = np.column_stack([values, np.exp(rows[:, -1]), weather])
         own, covariances, now = (
             np.flatnonzero(fit.populations == k),
             np.zeros((len(rows), n, n)),
@@ -161,11 +175,11 @@ class _Filter:
             of_sd = (log_sd[1:] - log_sd[0]) / step
         return _Point(z, z - self.centre, self.precision, gaps, log_sd[0], of_mean, of_sd, self.count)
 
-    def best(self, point: _Point, *, holds_size: bool, most_steps: int) -> _Point:
+    def best(self, point: _Point, *, holds: Sequence[int] = (), most_steps: int) -> _Point:
         """By Fisher's scoring, damped."""
-        damping, free = 1e-2, slice(-1 if holds_size else None)
+        damping, free = 1e-2, np.delete(np.arange(len(point.z)), [*self._held, *holds])
         for _ in range(most_steps if point.is_sound else 0):
-            step, matrix = np.zeros(len(point.z)), point.information[free, free]
+            step, matrix = np.zeros(len(point.z)), point.information[np.ix_(free, free)]
             step[free] = -np.linalg.solve(matrix + damping * np.eye(len(matrix)), point.gradient[free])
             if -point.gradient @ step < 0.005:
                 break
@@ -178,9 +192,10 @@ class _Filter:
 
 
 def fit_demography(
-    fit: Trajectories, trajectory: Floats, generator: np.random.Generator, show: Callable[[float], None]
-) -> Demography:
-    """`trajectory` is the best fit without demographic noise."""
+    fit: Trajectories, trajectory: Floats, generator: np.random.Generator, show: Callable[[float], None],
+    *, has_size: bool = True, has_weather: bool = False,
+) -> Demography:  # fmt: skip
+    """`trajectory` is the best fit without any noise in the process. Without a size, the population is vast."""
     problem, count = fit.problem, len(trajectory)
     pulled = fit.improved(trajectory, 0 * trajectory, _WIDTHS[0], pull=0.6).z
     gaps = fit.residuals(fit.fitted(pulled, pull=0.6))
@@ -188,40 +203,29 @@ def fit_demography(
     squares, counts = np.bincount(fit.species, gaps**2, species), np.bincount(fit.species, minlength=species)
     errors = 0.6 * np.sqrt((squares + np.mean(gaps**2) + 1e-12) / (counts + 1))
     lowest, highest = np.log(np.array([_FEWEST_INDIVIDUALS, _MOST_INDIVIDUALS]) / problem.usual.min())
-    kalman = _Filter(fit, errors, lowest + np.log(2000))
+    weather = np.log(errors * problem.pace**0.5)[: species * has_weather]
+    kalman = _Filter(fit, errors, lowest + np.log(2000), weather, has_size=has_size)
     starts = [
-        np.concatenate([z, np.log(errors), [lowest + np.log(many)]])
+        np.concatenate([z, np.log(errors), weather, [size]])
         for z in (pulled, trajectory)
-        for many in (1e2, 3e3, 1e5)
+        for size in (lowest + np.log([1e2, 3e3, 1e5]) if has_size else [highest])
     ]
     points = sorted(map(kalman.at, starts), key=lambda point: point.cost())[:2]
-    best = min(
-        (kalman.best(each, holds_size=False, most_steps=60) for each in points),
-        key=lambda each: each.marginal,
-    )
+    best = min((kalman.best(each, most_steps=60) for each in points), key=lambda each: each.marginal)
     if not best.is_sound:
         raise NotApplicableError("no individual-level process of this form could follow the data")
     show(0.4)
-    profile = _profile(kalman, best, lowest, highest, show)
-    sizes, costs = (
-        np.array([point.z[-1] for point in profile]),
-        np.array([point.marginal for point in profile]),
-    )
-    grid = np.linspace(sizes[0], sizes[-1], 2000)
-    rise = PchipInterpolator(sizes, np.minimum(costs - costs.min(), 50))(grid)
-    inside, k = grid[rise <= _RISE], int(costs.argmin())
-    is_bounded, best = rise[-1] > _RISE, profile[k]
-    middle = np.average(
-        grid, weights=np.exp(-4 * rise)
-    )  # the lowest point, were the profile known between its points
-    size = (
-        np.exp(middle) if is_bounded else np.nan,
-        np.exp(inside[0]) if rise[0] > _RISE else 0.0,
-        np.exp(inside[-1]) if is_bounded else np.inf,
-    )
-    odds = np.exp(costs.min() - costs) * np.minimum(np.gradient(sizes), 1)
+    quietest, wildest = np.log(np.array([_QUIETEST, _WILDEST]) * problem.pace**0.5)
+    of_weather = [
+        (k, _profile(kalman, best, k, quietest, wildest, show)) for k in range(len(best.z))[kalman.weather]
+    ]
+    of_growth = np.array([_variance(each, k) for k, each in of_weather]).reshape(-1, 3)
+    size, profile, odds = None, [best], np.ones(1)
+    if has_size:
+        profile = _profile(kalman, best, -1, lowest, highest, show)
+        size, best, odds = _along(profile, -1)
     prior = np.diag(
-        np.append(1 / (WANDERING * units_near(problem, best.z[:count])) ** 2, np.zeros(species + 1))
+        np.append(1 / (WANDERING * units_near(problem, best.z[:count])) ** 2, np.zeros(len(best.z) - count))
     )[:-1, :-1]
     freedom, draws = max(int(kalman.used.sum()) - count, 2), []
     for point, share in zip(profile, generator.multinomial(_DRAWS, odds / odds.sum()), strict=True):
@@ -236,17 +240,41 @@ def fit_demography(
         [np.vstack(kalman.forecasts(best.z[None], k, each)) for k, each in enumerate(problem.populations)]
     )
     plausible = generator.permutation(np.vstack(draws))
-    size = tuple((size * _real_shares(problem, best.z[:count], plausible[:200])).tolist())
+    if size:
+        size = tuple((size * _real_shares(problem, best.z[:count], plausible[:200])).tolist())
     residuals = np.where(kalman.used, (fit.targets - means) / np.sqrt(variances), np.nan)
     return Demography(
         best.z[:count],
         plausible,
         best.of_mean[:count] @ best.of_mean[:count].T + 2 * best.of_sd[:count] @ best.of_sd[:count].T,
         size,
-        np.exp(best.z[count:-1]),
+        of_growth,
+        np.exp(best.z[kalman.errors]),
         means,
         residuals,
     )
+
+
+def _along(profile: list[_Point], k: int) -> tuple[tuple[float, float, float], _Point, Floats]:
+    """The number whose logarithm is entry k, with its interval; the best point; and each point's odds."""
+    logs, costs = np.array([(point.z[k], point.marginal) for point in profile]).T
+    grid = np.linspace(logs[0], logs[-1], 2000)
+    rise = PchipInterpolator(logs, np.minimum(costs - costs.min(), 50))(grid)
+    inside, is_bounded = grid[rise <= _RISE], rise[-1] > _RISE
+    middle = np.average(
+        grid, weights=np.exp(-4 * rise)
+    )  # the lowest point, were the profile known between its points
+    found = (
+        np.exp(middle) if is_bounded else np.nan,
+        np.exp(inside[0]) if rise[0] > _RISE else 0.0,
+        np.exp(inside[-1]) if is_bounded else np.inf,
+    )
+    return found, profile[int(costs.argmin())], np.exp(costs.min() - costs) * np.minimum(np.gradient(logs), 1)
+
+
+def _variance(profile: list[_Point], k: int) -> list[float]:
+    (_, low, high), best, _ = _along(profile, k)
+    return [np.exp(2 * best.z[k]), low**2, high**2 if high < np.inf else np.nan]
 
 
 def _real_shares(problem: Problem, z: Floats, draws: Floats) -> Floats:
@@ -262,24 +290,28 @@ def _real_shares(problem: Problem, z: Floats, draws: Floats) -> Floats:
 
 
 def _profile(
-    kalman: _Filter, best: _Point, lowest: float, highest: float, show: Callable[[float], None]
+    kalman: _Filter, best: _Point, k: int, lowest: float, highest: float, show: Callable[[float], None]
 ) -> list[_Point]:
-    """The best fit at sizes to either side, until it is clearly worse or the size makes no more sense."""
-    best = kalman.best(
-        kalman.at(np.append(best.z[:-1], np.clip(best.z[-1], lowest, highest))),
-        holds_size=True,
-        most_steps=25,
-    )
-    first_step = float(np.clip(np.sqrt(np.linalg.inv(best.information)[-1, -1]), 0.1, 1))
+    """The best fit with entry k to either side, until it is clearly worse or that entry makes no more sense."""
+
+    def with_entry(point: _Point, value: float) -> _Point:
+        z = point.z.copy()
+        z[k] = np.clip(value, lowest, highest)
+        return kalman.best(kalman.at(z), holds=[k], most_steps=25)
+
+    best = with_entry(best, best.z[k])
+    first_step = float(np.clip(np.sqrt(np.linalg.inv(best.information)[k, k]), 0.1, 1))
     points = [best]
     for direction, end in ((-1, lowest), (1, highest)):
         point, step = best, first_step
-        while direction * (end - point.z[-1]) > 1e-9:
-            start = np.append(point.z[:-1], np.clip(point.z[-1] + direction * step, lowest, highest))
-            before, point = point, kalman.best(kalman.at(start), holds_size=True, most_steps=25)
+        while direction * (end - point.z[k]) > 1e-9:
+            before, point = point, with_entry(point, point.z[k] + direction * step)
+            while point.marginal > before.marginal + _CLIFF and step > _FINEST_STEP:
+                step /= 2  # a flat stretch may end in a wall, whose foot is the interval's end
+                point = with_entry(before, before.z[k] + direction * step)
             points.append(point)
             show(min(0.4 + 0.05 * len(points), 1))
             if point.marginal > min(each.marginal for each in points) + _FAR:
                 break
             step *= 2 if abs(point.marginal - before.marginal) < 0.25 else 1
-    return sorted(points, key=lambda point: point.z[-1])
+    return sorted(points, key=lambda point: point.z[k])

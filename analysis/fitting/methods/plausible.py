@@ -57,6 +57,12 @@ def neighbours(fit: Trajectories) -> tuple[np.ndarray, np.ndarray]:
     return order[:-1][is_same], order[1:][is_same]
 
 
+def shares_of(optima: list[Optimum], scatter: Scatter) -> Floats:
+    """In proportion to their likelihoods."""
+    odds = np.exp([(optima[0].squares - each.squares) / scatter.effective_variance / 2 for each in optima])
+    return odds / odds.sum()
+
+
 def refitted(
     fit: Trajectories,
     optima: list[Optimum],
@@ -70,11 +76,10 @@ def refitted(
     """
     best, (earlier, later), draws = optima[0], neighbours(fit), []
     variance = scatter.effective_variance
-    odds = np.exp([(best.squares - each.squares) / variance / 2 for each in optima])
     inflation = 1 / np.sqrt(
         1 - min(2 * scatter.memory / (1 - scatter.memory) * len(best.z) / len(fit.times), 0.75)
     )
-    for k, which in enumerate(generator.choice(len(optima), REFITS, p=odds / odds.sum())):
+    for k, which in enumerate(generator.choice(len(optima), REFITS, p=shares_of(optima, scatter))):
         start, noise = optima[which].z, generator.standard_normal(len(fit.times))
         for before, after in zip(earlier, later, strict=True) if scatter.memory else ():
             noise[after] = scatter.memory * noise[before] + np.sqrt(1 - scatter.memory**2) * noise[after]
@@ -109,8 +114,7 @@ def units_near(problem: Problem, z: Floats) -> Floats:
 
 
 def information_at(fit: Trajectories, z: Floats, scatter: Scatter) -> Floats:
-    fitted, slopes = fit.with_slopes(z, 0.0, FINE)
-    slopes[fit.is_censored & (fit.residuals(fitted) == 0)] = 0
+    slopes = fit.slopes(z, 0.0, FINE)
     return (
         slopes.T
         @ slopes

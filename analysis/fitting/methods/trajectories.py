@@ -32,6 +32,9 @@ class Trajectories:
         parts = list(zip(problem.populations, places, strict=True))
         self.species = np.concatenate([np.array(each.equations.present)[at[:, 1]] for each, at in parts])
         self.times = np.concatenate([each.times[at[:, 0]] for each, at in parts])
+        self.elapsed = (
+            self.times - np.array([each.times[0] for each in problem.populations])[self.populations]
+        )
         self.observed = np.concatenate([each.observed[tuple(at.T)] for each, at in parts])
         #: Plain residuals are in this unit, so that they are of the order of 1 too.
         self.unit = 1.0 if self.is_log else float(np.sqrt(np.mean(self.observed**2)))
@@ -68,23 +71,22 @@ class Trajectories:
 
     def improved(
         self, z: Floats, centre: Floats, width: Floats | float, *, pull: float = 0.0, tolerance: float = ROUGH,
-        most_trials: int = 40, targets: Floats | None = None, enough: float = 1e-4,
+        most_trials: int = 40, targets: Floats | None = None, enough: float = 1e-4, until: float = np.inf,
     ) -> Optimum:  # fmt: skip
         """By Levenberg and Marquardt's method, with (z - centre) / width as further residuals.
 
         With a `pull`, the solution is drawn towards each observation by that share of the gap. Errors then cannot
-        build up over the cycles, as in multiple shooting.
+        build up over the cycles, as in multiple shooting. Observations count only `until` that long after their
+        population's first.
         """
-        of_prior = np.eye(len(z)) / width
+        of_prior, counts = np.eye(len(z)) / width, self.elapsed <= until
 
         def residuals(z: Floats) -> Floats:
             fitted = self.fitted(z, pull=pull, tolerance=tolerance)
-            return np.append(self.residuals(fitted, targets), (z - centre) / width)
+            return np.append(self.residuals(fitted, targets)[counts], (z - centre) / width)
 
         def jacobian(z: Floats) -> Floats:
-            fitted, slopes = self.with_slopes(z, pull, tolerance)
-            slopes[self.is_censored & (self.residuals(fitted, targets) == 0)] = 0
-            return np.vstack([-slopes, of_prior])
+            return np.vstack([-self.slopes(z, pull, tolerance, targets)[counts], of_prior])
 
         result = least_squares(
             residuals,
@@ -99,8 +101,8 @@ class Trajectories:
         )
         return Optimum(result.x, float((result.fun[: -len(z)] ** 2).sum()))
 
-    def with_slopes(self, z: Floats, pull: float, tolerance: float) -> tuple[Floats, Floats]:
-        """The fitted values, and their derivatives by each unknown."""
+    def slopes(self, z: Floats, pull: float, tolerance: float, targets: Floats | None = None) -> Floats:
+        """Of the fitted values by each unknown. One that is below detection, as its zero is, has none."""
         fitted, slopes = np.empty(len(self.targets)), np.zeros((len(self.targets), len(z)))
         for k, population in enumerate(self.problem.populations):
             rows, moved, step = self.problem.nudged(z, population)
@@ -109,7 +111,8 @@ class Trajectories:
                 np.flatnonzero(self.populations == k),
             )
             fitted[own], slopes[own[:, None], moved] = lanes[0], (lanes[1:] - lanes[0]).T / step
-        return fitted, np.nan_to_num(slopes, posinf=0, neginf=0).clip(-1e12, 1e12)
+        slopes[self.is_censored & (self.residuals(fitted, targets) == 0)] = 0
+        return np.nan_to_num(slopes, posinf=0, neginf=0).clip(-1e12, 1e12)
 
     def _fitted(self, rows: Floats, k: int, population: Population, pull: float, tolerance: float) -> Floats:
         equations, own = population.equations, self.populations == k

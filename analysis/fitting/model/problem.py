@@ -11,12 +11,12 @@ from meanfield.law.community import Floats
 from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.parameters import slot_of, stated_parameters
 from meanfield.law.presence import can_arrive
+from meanfield.law.reading.draft import drafted
 from meanfield.law.timeline import is_unchanging
 from scenarios.files.series.series import Observations, Series
 
 from .equations import Equations
 from .smoothing import smoothed
-from .symbolic import symbolic_table
 
 _MOST_PARAMETERS, _MOST_UNKNOWNS, _MOST_TIMES = 60, 300, 2000
 _SPARE_OBSERVATIONS = 3
@@ -96,7 +96,15 @@ class Problem:
         self.pace = self._pace()
         self.unknowns = [self._unknown(name, stated[name]) for name in free]
         self.shared, self._free_at = len(free), [self.names.index(name) for name in free]
-        self._table, self._equations = symbolic_table(model), dict[tuple[int, ...], Equations]()
+        if drafted(model.statement).linked_effects:
+            raise InputError(
+                "link = true joins coefficients only while they are equal, which a fit would not keep; type the "
+                "equations with one symbol for both"
+            )
+        self._table = model.law.events_with([slots[name] for name in self.names])
+        #: The key in that table of each parameter's name.
+        self._keys = {name: name if slots[name].field == "parameters" else slots[name] for name in self.names}
+        self._equations: dict[tuple[int, ...], Equations] = {}
         #: The population whose start the fitted scenario has: the first with the most species.
         self.main = int(np.argmax([len(self._present(each)) for each in data.series]))
         self.populations = [self._population(k, each) for k, each in enumerate(data.series)]
@@ -129,7 +137,11 @@ class Problem:
     def event_rates(self, z: Floats) -> Floats:
         """Of each event of the table, with its sign, at the usual densities and on average over the span."""
         values = dict(
-            zip(self.names, self.lanes(z[None], self.populations[self.main])[0][0].tolist(), strict=True)
+            zip(
+                self._keys.values(),
+                self.lanes(z[None], self.populations[self.main])[0][0].tolist(),
+                strict=True,
+            )
         )
         rates = Evaluator(self._table.rates_tape, values)(
             self.usual[:, None] * np.ones(50), np.linspace(0, self.span, 50)
@@ -139,7 +151,7 @@ class Problem:
     @property
     def changed(self) -> Floats:
         """The square of each event's change of each species."""
-        return self._table.changes.astype(float) ** 2
+        return self._table.stoichiometry.astype(float) ** 2
 
     def community(self, z: Floats, population: Population) -> Community:
         values, states = self.lanes(z[None], population)
@@ -149,6 +161,31 @@ class Problem:
         return with_parameters(
             self.model, dict(zip(self.names, values[0].tolist(), strict=True))
         ).starting_at(initial)
+
+    def equations_of(self, present: list[int]) -> Equations:
+        if tuple(present) not in self._equations:
+            # Without a model, stiff equations are only a search's wild trial.
+            self._equations[tuple(present)] = Equations(
+                self.model,
+                self._table,
+                self._keys,
+                present,
+                self.usual,
+                self.span,
+                may_be_stiff=self.has_guess,
+            )
+        return self._equations[tuple(present)]
+
+    def all_together(self, z: Floats) -> tuple[Equations, Floats, Floats]:
+        """As `lanes`, for the main population joined by every species that only the others have."""
+        initial = np.zeros((len(z), len(self.model.species)))
+        for population in [*self.populations[::-1], self.populations[self.main]]:
+            values, states = self.lanes(z, population)
+            initial[:, population.equations.present] = population.equations.densities(states)
+        equations = self.equations_of(
+            sorted({i for each in self.populations for i in each.equations.present})
+        )
+        return equations, values, equations.states(initial[:, equations.present])
 
     def _by_species(self, series: Series) -> Floats:
         return np.column_stack(
@@ -189,10 +226,6 @@ class Problem:
 
     def _population(self, k: int, series: Series) -> Population:
         present, model = self._present(series), self.model
-        if tuple(present) not in self._equations:
-            self._equations[tuple(present)] = Equations(
-                model, self._table, self.names, present, self.usual, self.span
-            )
         observed, initial, starts = self._by_species(series)[:, present], model.initial[present].copy(), {}
         for position, i in enumerate(present):
             known = observed[np.isfinite(observed[:, position]), position]
@@ -210,7 +243,7 @@ class Problem:
                 self.unknowns.append(Unknown(name, guess, 1, keeps_sign=True))
         times = series.times - self.clock
         start = float(times[0]) if is_unchanging(model) else 0.0
-        return Population(series, self._equations[tuple(present)], start, times, observed, initial, starts)
+        return Population(series, self.equations_of(present), start, times, observed, initial, starts)
 
     def _check_size(self, parameters: int) -> None:
         if parameters > _MOST_PARAMETERS:

@@ -31,12 +31,12 @@ def drawn(repeats: Floats, seed: int = 0) -> Floats:
     """For the mean over the first axis, of values that are not negative: a bootstrap with the tails of Student's t."""
     generator, count = np.random.default_rng(seed), len(repeats)
     weights = generator.multinomial(count, np.full(count, 1 / count), DRAWS) / count
-    stretch = np.sqrt(count / generator.chisquare(max(count - 1, 1), DRAWS)).reshape(
+    widening = np.sqrt(count / generator.chisquare(max(count - 1, 1), DRAWS)).reshape(
         -1, *[1] * (repeats.ndim - 1)
     )
     mean = repeats.mean(axis=0)
     ratios = np.tensordot(weights, repeats, 1) / np.where(mean > 0, mean, 1)
-    return np.concatenate([mean[None], mean * ratios ** (_CAUTION * stretch)])
+    return np.concatenate([mean[None], mean * ratios ** (_CAUTION * widening)])
 
 
 def interval(values: Floats) -> Interval:

@@ -13,10 +13,11 @@ import numpy as np
 from analysis.intervals import Interval
 from analysis.phrases import rounded_time
 from meanfield import InputError, NotApplicableError, limits
+from meanfield.text import significant
 
 from .choice import for_the_chance
 from .estimate import MASTER_EQUATION
-from .workbench import Workbench
+from .setup import EstimationSetup
 
 _MOST_SIZES, _CLOSE = 40, 0.005
 _MOST_PER_STEP = 9.9  # individuals of the commonest species that one step of size adds at the start
@@ -42,30 +43,32 @@ class _Point(NamedTuple):
 
 
 def viable_size(
-    bench: Workbench, until: float, risk: float, first_guess: float, method: str | None
+    setup: EstimationSetup, until: float, risk: float, first_guess: float, method: str | None
 ) -> ViableSize:
-    outlook, bench = bench.outlook, replace(bench, precision=2 * bench.precision)
-    initial = outlook.community.initial
+    theory, setup = setup.theory, replace(setup, precision=2 * setup.precision)
+    initial = theory.community.initial
     unit = min(1.0, 10.0 ** math.floor(math.log10(_MOST_PER_STEP / max(initial.max(), 1e-30))))
 
     def whole(size: float) -> float:
         return float(f"{unit * math.ceil(size / unit - 1e-9):.12g}")
 
     smallest = whole(0.5 / initial[initial > 0].min(initial=np.inf) * (1 + 1e-6) or unit)
-    if outlook.stay and outlook.exponent:
-        first_guess = max(math.log(until / outlook.stay.relaxation / risk), 2) / outlook.exponent
+    if theory.below:
+        smallest = max(smallest, whole(theory.below / initial[initial > 0].min()))
+    if theory.metastable and theory.exponent:
+        first_guess = max(math.log(until / theory.metastable.relaxation / risk), 2) / theory.exponent
     points: dict[float, _Point] = {}
-    size: float | None = max(whole(float(f"{first_guess:.2g}")), smallest)
+    size: float | None = max(whole(significant(first_guess, 2)), smallest)
     while size is not None and size not in points:
         if len(points) == _MOST_SIZES or size * initial.sum() > limits.POPULATION / 1000:
             raise NotApplicableError(f"no size up to {max(points, default=size):.3g} is safe enough")
         try:
-            points[size] = _point(bench, size, until, risk, method)
+            points[size] = _point(setup, size, until, risk, method)
         except InputError:
-            if not outlook.community.formulas.interventions or not points or size > min(points):
+            if not theory.community.formulas.all_interventions or not points or size > min(points):
                 raise
             smallest = whole(size + unit)  # at which an intervention moves no whole individual
-        wanted = _next_size(sorted(points.values()), outlook.exponent, smallest, unit)
+        wanted = _next_size(sorted(points.values()), theory.exponent, smallest, unit)
         size = None if wanted is None else max(whole(wanted), smallest)
     ordered = sorted(points.values())
     estimate, low, high = (_crossing(ordered, field) for field in ("excess", "low", "high"))
@@ -74,8 +77,8 @@ def viable_size(
     return ViableSize(estimate, min(low, estimate), max(high, estimate), nearest.method)
 
 
-def _point(bench: Workbench, size: float, until: float, risk: float, method: str | None) -> _Point:
-    estimate = for_the_chance(bench, size, until, method)
+def _point(setup: EstimationSetup, size: float, until: float, risk: float, method: str | None) -> _Point:
+    estimate = for_the_chance(setup, size, until, method)
     chance = estimate.chance_by(until)
     if not chance.estimate > 0 and chance.low <= risk < chance.high:
         raise NotApplicableError(

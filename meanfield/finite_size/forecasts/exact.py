@@ -14,8 +14,8 @@ from meanfield.finite_size.master_equation.lattice import (
     follow,
     propagator,
 )
+from meanfield.law.changes.forcing import forcing_time_scale
 from meanfield.law.community import Community, Floats
-from meanfield.law.events.forcing import windows
 from meanfield.law.presence import involved
 
 MASTER_EQUATION = "master equation"
@@ -46,8 +46,8 @@ class Forecast:
 
 def forecast_sums(community: Community) -> Floats:
     """Columns of weights: each species, and then all that transfers join, whose noise hides their births and deaths."""
-    table = community.law.typed
-    pooled = np.asarray(table.changes[[event.is_transfer for event in table]].any(axis=0))
+    table = community.law.formula_events
+    pooled = np.asarray(table.stoichiometry[[event.is_transfer for event in table]].any(axis=0))
     return np.column_stack([np.eye(len(pooled)), *[pooled] * bool(pooled.any())])
 
 
@@ -74,9 +74,9 @@ def exact_forecast(
     else:
         return None
     highest, forecast = np.maximum(starts.max(axis=0), community.initial_counts(size))[present], None
-    repeats = len(np.unique(times)) if community.law.typed.is_timed else 1
+    repeats = len(np.unique(times)) if community.law.is_timed else 1
     for spreads in _SPREADS:
-        top = box_around(highest, spreads * community.law.typed.largest_steps[present] ** 0.5)
+        top = box_around(highest, spreads * community.law.largest_steps[present] ** 0.5)
         cost = propagation_cost(
             community, size, top, duration, repeats=repeats, vectors=3 * involved(community).sum() + 1
         )
@@ -97,9 +97,7 @@ def _expectations(
     if not jumps.is_timed:
         return np.pad(propagator(jumps.generator()[:total, :total], duration)(observables), exits)[places]
     expected = np.empty((len(starts), observables.shape[1]))
-    time_scale = min(
-        each.time_scale for each in windows(law.typed, law.values, times.min(), times.max() + duration)
-    )
+    time_scale = forcing_time_scale(law.formula_events, law.values, times.min(), times.max() + duration)
     for time in np.unique(times):
         values = follow(
             lambda ago, state: jumps.backwards(-ago, state), observables, -time - duration, -time, time_scale

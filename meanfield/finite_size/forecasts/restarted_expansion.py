@@ -6,18 +6,25 @@ time, not that counts are large. A species whose rates hardly depend on its own 
 process (Kendall 1948), which gives its chance of dying out.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meanfield.finite_size.noise.edges import near_an_edge
-from meanfield.finite_size.noise.moment_equations import moment_equations
+from meanfield.dynamics.explicit_steps import runge_kutta_step
+from meanfield.finite_size.noise.edges import has_edges, near_an_edge
+from meanfield.finite_size.noise.moment_equations import MomentEquations
+from meanfield.law.changes.forcing import forcing_time_scale
 from meanfield.law.community import Community, Floats, Ints
-from meanfield.law.events.forcing import windows
+from meanfield.law.drift_and_noise.drift import Drift
+from meanfield.law.events.law import Law
+from meanfield.law.formulas.evaluation import Time
 from meanfield.law.presence import can_immigrate
 
 from .exact import Forecast, forecast_sums
+from .weather import Weather
 
 RESTARTED_EXPANSION, BRANCHING_PROCESS = "restarted expansion", "branching process"
 _MOST_STEPS = 400  # of Runge-Kutta in one interval
@@ -47,7 +54,9 @@ def steps_needed(
     """Runge-Kutta steps for one interval at the pace of each start; infinite where that is too many."""
     steps = np.ceil(
         duration
-        / _longest_step(community, starts.T / size, times, size, _time_scale(community, times, duration))
+        / _longest_step(
+            community.law.drift, starts.T / size, times, size, _time_scale(community, times, duration)
+        )
     ).clip(1)
     return np.where(steps <= _MOST_STEPS, steps, np.inf)
 
@@ -61,20 +70,24 @@ def restarted_forecast(
     duration: float,
     ceiling: int,
     some_ran_away: bool = False,
+    weather: Weather | None = None,
 ) -> Forecast:
-    """First order in 1/size from every start. A spread of them is followed to second order, for the errors."""
+    """First order in 1/size from every start. A spread of them is followed to second order, for the errors.
+
+    `weather` is that of each start, if the parameters change.
+    """
     time_scale = _time_scale(community, times, duration)
     second, first = (_Restart(community, size, time_scale, second_order=order) for order in (True, False))
-    ahead, living = first.in_chunks(starts, times, duration), (starts > 0) | can_immigrate(community)
+    ahead, living = first.in_chunks(starts, times, duration, weather), (starts > 0) | can_immigrate(community)
     usable = (ahead.roughness <= 1) & (ahead.highest_total <= ceiling)
     if some_ran_away:
         pushed = starts[usable] + _RUNAWAY_MARGIN * np.sqrt(np.abs(ahead.variance[usable, : starts.shape[1]]))
         usable[usable] = first.stays_below(ceiling, pushed, times[usable], duration)
     mean, variance = np.where(usable[:, None], [ahead.mean, np.maximum(ahead.variance, 0)], 0)
-    spread = np.sqrt(variance + (first.sums.T * community.law.typed.largest_steps).max(axis=1) ** 2)
+    spread = np.sqrt(variance + (first.sums.T * community.law.largest_steps).max(axis=1) ** 2)
 
     probes = _probes(living, usable, ahead.roughness)
-    refined = second.in_chunks(starts[probes], times[probes], duration)
+    refined = second.in_chunks(starts[probes], times[probes], duration, weather and weather.of(probes))
     probed = living[probes] @ first.sums > 0
     share = probed / np.maximum(probed.sum(axis=0), 1)
     with np.errstate(invalid="ignore", over="ignore"):
@@ -82,7 +95,7 @@ def restarted_forecast(
         variance_error = (share * np.abs(refined.variance - variance[probes]) / spread[probes] ** 2).sum(
             axis=0
         )
-        one_by_one = community.law.typed.proportional & (community.law.typed.largest_steps == 1)
+        one_by_one = community.law.proportional & (community.law.largest_steps == 1)
         branching = usable[:, None] & (ahead.odds_error <= _LARGEST_ODDS_ERROR) & one_by_one
         odds = np.where(branching, ahead.odds_of_loss, np.nan)
         highest_odds = odds * (1 + ahead.odds_error)
@@ -121,12 +134,12 @@ def _probes(present: NDArray[np.bool_], usable: NDArray[np.bool_], roughness: Fl
 def _time_scale(community: Community, times: Floats, duration: float) -> float:
     law = community.law
     span = times.min(initial=np.inf if len(times) else 0), times.max(initial=0) + duration
-    return min(window.time_scale for window in windows(law.typed, law.values, *span))
+    return forcing_time_scale(law.formula_events, law.values, *span)
 
 
-def _longest_step(community: Community, x: Floats, times: Floats, size: float, time_scale: float) -> Floats:
+def _longest_step(drift: Drift, x: Floats, times: Floats, size: float, time_scale: float) -> Floats:
     """Keeps Runge-Kutta's error, which goes as the step's fourth power, a small share of the counts' noise."""
-    fastest = np.maximum(community.law.flow.pace(x, times).max(axis=0), 1 / time_scale)
+    fastest = np.maximum(drift.pace(x, times).max(axis=0), 1 / time_scale)
     noise = 1 / np.sqrt(np.maximum(size * x.max(axis=0), 1))
     return np.minimum(0.7, 1.3 * noise**0.25) / np.maximum(fastest, 1e-300)
 
@@ -141,17 +154,28 @@ class _Restart:
             time_scale,
             second_order,
         )
-        self.equations, self.flow = moment_equations(community, second_order=second_order), community.law.flow
         self.sums = forecast_sums(community)
+        self._follow(community.law)
 
-    def in_chunks(self, starts: Floats, times: Floats, duration: float) -> _Advanced:
+    def _follow(self, law: Law) -> None:
+        self.law, self.drift, self.equations = (
+            law,
+            law.drift,
+            MomentEquations(law, second_order=self.second_order),
+        )
+
+    def in_chunks(self, starts: Floats, times: Floats, duration: float, weather: Weather | None) -> _Advanced:
         entries = len(starts) * starts.shape[1] ** (3 if self.second_order else 2)
         chunks = np.array_split(np.arange(len(starts)), max(1, min(len(starts), entries // _CHUNK_ENTRIES)))
         with np.errstate(all="ignore"):  # a solution that blows up comes out as not a number, and is not used
-            parts = [self.advance(starts[chunk], times[chunk], duration) for chunk in chunks]
+            parts = [
+                self.advance(starts[chunk], times[chunk], duration, weather and weather.of(chunk))
+                for chunk in chunks
+            ]
+        self._follow(self.community.law)
         return _Advanced(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def advance(self, starts: Floats, times: Floats, duration: float) -> _Advanced:
+    def advance(self, starts: Floats, times: Floats, duration: float, weather: Weather | None) -> _Advanced:
         first, count = np.ascontiguousarray(starts.T) / self.size, len(starts)
         terms = [np.zeros((*shape, count)) for shape in self.equations.shapes]
         state = [first, np.zeros(first.shape), *terms]
@@ -160,27 +184,31 @@ class _Restart:
         # Halving the steps at second order lets the error of the steps show along with that of the expansion.
         finer = 2 if self.second_order else 1
         for _ in range(2 * finer * _MOST_STEPS):
-            longest = _longest_step(self.community, state[0], times, self.size, self.time_scale)
+            room: Floats | float = np.inf
+            if weather:
+                law, room = weather.from_now(times)
+                self._follow(law)
+            longest = _longest_step(self.drift, state[0], times, self.size, self.time_scale)
             steps = np.ceil(finer * remaining / longest).clip(1)
             given_up = ~(steps <= 2 * finer * _MOST_STEPS) | (~(roughness <= 1) & (finer == 1))
             roughness[given_up], remaining[given_up] = np.inf, 0
             if not remaining.any():
                 break
-            step = np.where(remaining > 0, remaining / steps, 0)
-            state, remaining, times = self._step(state, first, times, step), remaining - step, times + step
+            step = np.where(remaining > 0, np.minimum(remaining / steps, room), 0)
+            state = runge_kutta_step(partial(self._slopes, first), times, state, step)
+            remaining, times = remaining - step, times + step
             x, covariance = state[0], state[3] / self.size
             sd = np.sqrt(np.abs(np.einsum("iib->ib", covariance)))
-            effects = self.flow.local_effects(x, times) if self.flow.table else self.flow.effects[:, :, None]
-            effects = np.where((x > 0) | np.isfinite(effects), effects, 0) if self.flow.table else effects
+            effects = self.drift.local_effects(x, times)
             roughness = np.maximum(roughness, self._roughness(x, covariance, effects, duration))
-            if self.community.law.typed:
+            if has_edges(self.community):
                 roughness[
                     near_an_edge(self.community, np.minimum(x, first), covariance, self.size, times)
                 ] = np.inf
             highest = np.maximum(highest, (x + _CEILING_MARGIN * sd).sum(axis=0))
             magnitude = np.abs(effects)
             doubt += step * (_times(magnitude, sd) + np.einsum("iib->ib", magnitude) * np.maximum(x, first))
-            deaths += step * self.community.law.deaths_per_capita(x, times)
+            deaths += step * self.law.deaths_per_capita(x, times)
         roughness[remaining > 0] = np.inf
         mean, variance = self._moments(state)
         return _Advanced(
@@ -188,17 +216,20 @@ class _Restart:
         )
 
     def stays_below(self, ceiling: int, starts: Floats, times: Floats, duration: float) -> NDArray[np.bool_]:
-        """Whether the ODE does from each start. Euler's method is enough to show an explosion."""
+        """Whether the ODE does from each start."""
         x, remaining = starts.T / self.size, np.full(len(starts), duration)
         below = np.ones(len(starts), dtype=bool)
         with np.errstate(all="ignore"):
-            for _ in range(8 * _MOST_STEPS):
+            for _ in range(2 * _MOST_STEPS):
                 if not len(going := np.flatnonzero(below & (remaining > 0))):
                     break
                 now = times[going] + duration - remaining[going]
-                longest = _longest_step(self.community, x[:, going], now, self.size, self.time_scale)
-                step = np.minimum(remaining[going], longest / 4)
-                x[:, going] = np.maximum(x[:, going] + step * self.equations.drift(x[:, going], now), 0)
+                longest = _longest_step(self.drift, x[:, going], now, self.size, self.time_scale)
+                step = np.minimum(remaining[going], longest)
+                (ahead,) = runge_kutta_step(
+                    lambda t, at: [self.drift.slopes(at[0], t)], now, [x[:, going]], step
+                )
+                x[:, going] = np.maximum(ahead, 0)
                 remaining[going] -= step
                 below[going] = self.size * x[:, going].sum(axis=0) <= ceiling
         return below & (remaining <= 0)
@@ -217,8 +248,7 @@ class _Restart:
         present = x > 0
         products = _times(effects, covariance) * effects
         by_one_individual = (
-            _times(effects**2, present * self.community.law.typed.largest_steps[:, None] ** 2.0)
-            / self.size**2
+            _times(effects**2, present * self.community.law.largest_steps[:, None] ** 2.0) / self.size**2
         )
         noise = np.sqrt(np.abs(products.sum(axis=1)) + by_one_individual)
         bearable = np.maximum(
@@ -226,21 +256,11 @@ class _Restart:
         )
         return np.where(present | np.isnan(x), noise / bearable, 0).max(axis=0)
 
-    def _step(self, state: list[Floats], first: Floats, times: Floats, step: Floats) -> list[Floats]:
-        def moved(slopes: list[Floats], length: Floats) -> list[Floats]:
-            return [value + length * slope for value, slope in zip(state, slopes, strict=True)]
-
-        k1 = self._slopes(state, first, times)
-        k2 = self._slopes(moved(k1, step / 2), first, times + step / 2)
-        k3 = self._slopes(moved(k2, step / 2), first, times + step / 2)
-        k4 = self._slopes(moved(k3, step), first, times + step)
-        return moved([a + d + 2 * (b + c) for a, b, c, d in zip(k1, k2, k3, k4, strict=True)], step / 6)
-
-    def _slopes(self, state: list[Floats], first: Floats, times: Floats) -> list[Floats]:
+    def _slopes(self, first: Floats, times: Time, state: Sequence[Floats]) -> list[Floats]:
         x, _, *terms = state
         # Kendall's odds that a line has died out: the death rate, discounted by the growth so far.
-        odds_slope = self.community.law.deaths_per_capita(x, times) * first / x
-        return [self.equations.drift(x, times), odds_slope, *self.equations.slopes(x, terms, times)]
+        odds_slope = self.law.deaths_per_capita(x, times) * first / x
+        return [self.drift.slopes(x, times), odds_slope, *self.equations.slopes(x, terms, times)]
 
 
 def _times(matrices: Floats, array: Floats) -> Floats:

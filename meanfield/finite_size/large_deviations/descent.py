@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import LinAlgError, solveh_banded
 
-from meanfield.dynamics.logarithms import with_totals
+from meanfield.dynamics.on_totals import with_totals
 from meanfield.law.community import Floats
 
 from .hamiltonian import Hamiltonian, Tilted
-from .stay import Stay
+from .metastable_state import MetastableState
 
 _LONGEST_MOVE = 1.5  # of a log density, in one step
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e6
@@ -25,7 +25,7 @@ class Trial:
     """A path from the attractor. At its last node, the densities of the `group` add up to a given level."""
 
     hamiltonian: Hamiltonian
-    stay: Stay
+    metastable: MetastableState
     group: Floats  # 1 for each member and 0 for the others
     times: Floats
     logs: Floats  # (node, species)
@@ -62,7 +62,7 @@ class Trial:
     def through(self, times: Floats, logs: Floats, guess: Floats, level: float, phase: float) -> "Trial":
         """With its ends and any conserved totals put right."""
         logs, conserved = logs.copy(), self.hamiltonian.conserved
-        logs[0] = self.stay.logs(times[:1] + phase)[0]
+        logs[0] = self.metastable.logs(times[:1] + phase)[0]
         totals = conserved @ np.exp(logs[0])
         logs[1:-1] = with_totals(logs[1:-1], conserved, totals)
         logs[-1] += self.group * np.log(level / (self.group @ np.exp(logs[-1])))
@@ -133,9 +133,9 @@ class _Quadratic:
             free -= np.linalg.pinv(conserved * x[:, None]) @ (conserved * x[:, None])
         held = np.vstack([conserved * x[-1], trial.group * x[-1] / trial.level])
         free[-1], free[0], self.along = np.eye(n) - np.linalg.pinv(held) @ held, 0, np.zeros(n)
-        if trial.stay.moves and not trial.stay.community.law.typed.is_timed:
-            moment = 1e-3 * trial.stay.quickest
-            ahead, behind = trial.stay.logs(trial.times[0] + trial.phase + np.array([moment, -moment]))
+        if trial.metastable.moves and not trial.metastable.community.law.is_timed:
+            moment = 1e-3 * trial.metastable.quickest
+            ahead, behind = trial.metastable.logs(trial.times[0] + trial.phase + np.array([moment, -moment]))
             if (speed := (ahead - behind) / (2 * moment)).any():
                 self.along = speed / (speed @ speed)
                 free[0] = np.outer(speed, self.along)

@@ -6,7 +6,7 @@ where H = Σ rate × (exp(p·change) - 1), and the momentum p tilts the rates ju
 
 from functools import lru_cache
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -43,7 +43,7 @@ class Slopes(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _derivatives(table: EventTable, species: tuple[int, ...], order: int) -> tuple[Any, Tape]:
+def _derivatives(table: EventTable, species: tuple[int, ...], order: int) -> tuple[np.ndarray, Tape]:
     """Those that are not zero: for each, its event and its positions in `species`."""
     places, formulas = [], []
     for k, event in enumerate(table):
@@ -63,7 +63,7 @@ class Hamiltonian:
 
     def __init__(self, law: Law, species: list[int]) -> None:
         table, self.species, self._all_species = law.events, species, len(law.species)
-        both_ways = np.vstack([table.changes, -table.changes])
+        both_ways = np.vstack([table.stoichiometry, -table.stoichiometry])
         used = np.concatenate([np.ones(len(table), dtype=bool), table.are_terms])
         used &= ~np.delete(both_ways, species, axis=1).any(axis=1)
         changes, which = np.unique(both_ways[used][:, species], axis=0, return_inverse=True)
@@ -76,13 +76,11 @@ class Hamiltonian:
         self._jump_of = jump_of.reshape(2, -1)
         self._squares = np.einsum("ji,jk->jik", self.changes, self.changes).reshape(len(changes), -1)
         self._merging = _summing(self._jump_of.ravel(), len(changes) + 1)[:-1]
-        self._rates = Evaluator(table.rates_tape, law.all_values)
+        self._rates = Evaluator(table.rates_tape, law.values)
         (self._first, first), (self._second, second) = (
             _derivatives(table, tuple(species), k) for k in (1, 2)
         )
-        self._first_values, self._second_values = (
-            Evaluator(tape, law.all_values) for tape in (first, second)
-        )
+        self._first_values, self._second_values = (Evaluator(tape, law.values) for tape in (first, second))
         n = len(species)
         self._first_sums = [
             _summing(jumps[self._first[0]] * n + self._first[1], (len(changes) + 1) * n)[:-n]

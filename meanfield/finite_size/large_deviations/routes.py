@@ -1,7 +1,7 @@
 """The likeliest route from the attractor to the loss of a group of species.
 
-The search starts from the attractor itself, which costs nothing. It lowers the density at the path's end stage by
-stage, gives the path more time at its start while that helps, and then halves its steps until the action settles.
+The search starts from the attractor itself, which costs nothing. It lowers the density at the path's end little by
+little, gives the path more time at its start while that helps, and then halves its steps until the action settles.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from meanfield.law.losses import Group
 
 from .descent import Trial, descended
 from .hamiltonian import Hamiltonian
-from .stay import Stay
+from .metastable_state import MetastableState
 
 # The density at the end, as a share of the least that the attractor has.
 _LEVELS = (0.9, 0.75, 0.6, 0.45, 0.3, 0.2, 0.12, 0.06, 0.02, 5e-3, 1e-3, 1e-4, 1e-5)
@@ -46,11 +46,11 @@ class Route:
     action_so_far: Floats
 
 
-def route_to_loss(stay: Stay, group: Group, others: Sequence[Group] = ()) -> Route | None:
+def route_to_loss(metastable: MetastableState, group: Group, others: Sequence[Group] = ()) -> Route | None:
     """None if the search finds no path that the events allow."""
-    members = np.array([np.isin(stay.species, each) for each in (group, *others)], dtype=float)
-    troughs = (stay.samples[1] @ members.T).min(axis=0)
-    trial = _on_the_attractor(stay, members[0])
+    members = np.array([np.isin(metastable.species, each) for each in (group, *others)], dtype=float)
+    troughs = (metastable.samples[1] @ members.T).min(axis=0)
+    trial = _on_the_attractor(metastable, members[0])
     for share in _LEVELS:
         trial, _ = descended(_lowered(trial, share * troughs[0]), _ROUGH, 30)
         if not trial.tilted:
@@ -59,7 +59,7 @@ def route_to_loss(stay: Stay, group: Group, others: Sequence[Group] = ()) -> Rou
         left = (np.exp(trial.logs) @ members.T).min(axis=0) / troughs
         if left.argmin() and left.min() < min(_AS_GOOD_AS_LOST, share / 10):
             return _route(trial, group, trial.action, 0.0, others[left.argmin() - 1])
-    if not stay.repeats:  # chaos offers endless ways out, of which only one is searched
+    if not metastable.repeats:  # chaos offers endless ways out, of which only one is searched
         trial, _ = descended(trial, _ROUGH, 30)
         return _route(trial, group, trial.action, _ERROR_IN_CHAOS * trial.action, None)
     trial, of_time = _with_time_enough(trial)
@@ -72,26 +72,31 @@ def route_to_loss(stay: Stay, group: Group, others: Sequence[Group] = ()) -> Rou
 def _route(trial: Trial, group: Group, action: float, error: float, through: Group | None) -> Route | None:
     if not trial.tilted:
         return None
-    densities, momenta = np.zeros((2, len(trial.costs), len(trial.stay.community.species)))
-    (densities[:, trial.stay.species], times), momenta[:, trial.stay.species] = trial.middles, trial.momenta
+    densities, momenta = np.zeros((2, len(trial.costs), len(trial.metastable.community.species)))
+    (densities[:, trial.metastable.species], times), momenta[:, trial.metastable.species] = (
+        trial.middles,
+        trial.momenta,
+    )
     so_far = np.cumsum(trial.costs) - trial.costs / 2
     return Route(group, action, error, through, times, densities, momenta, so_far)
 
 
-def _on_the_attractor(stay: Stay, group: Floats) -> Trial:
+def _on_the_attractor(metastable: MetastableState, group: Floats) -> Trial:
     """It ends at the group's deepest trough."""
-    times, densities = stay.samples
+    times, densities = metastable.samples
     end = times[np.argmin(densities @ group)]
-    duration = min(_FIRST_RELAXATIONS * stay.relaxation, _FIRST_LAPS * stay.lap)
-    if stay.moves:
-        steps = 4 * _STEPS_IN_A_LAP * int(np.ceil(duration / stay.lap))
+    duration = min(_FIRST_RELAXATIONS * metastable.relaxation, _FIRST_LAPS * metastable.lap)
+    if metastable.moves:
+        steps = 4 * _STEPS_IN_A_LAP * int(np.ceil(duration / metastable.lap))
         before = np.linspace(duration, 0, max(steps, _FEWEST_STEPS) + 1)
     else:
-        steps = max(int(_STEPS_IN_A_LAP * duration / stay.lap), _FEWEST_STEPS)
-        before = stay.quickest * np.expm1(np.linspace(np.log1p(duration / stay.quickest), 0, steps + 1))
-    hamiltonian = Hamiltonian(stay.community.law, stay.species)
+        steps = max(int(_STEPS_IN_A_LAP * duration / metastable.lap), _FEWEST_STEPS)
+        before = metastable.quickest * np.expm1(
+            np.linspace(np.log1p(duration / metastable.quickest), 0, steps + 1)
+        )
+    hamiltonian = Hamiltonian(metastable.community.law, metastable.species)
     guess = np.zeros((len(before) - 1, len(group)))
-    return Trial(hamiltonian, stay, group, end - before, stay.logs(end - before), guess)
+    return Trial(hamiltonian, metastable, group, end - before, metastable.logs(end - before), guess)
 
 
 def _lowered(trial: Trial, level: float) -> Trial:
@@ -100,7 +105,9 @@ def _lowered(trial: Trial, level: float) -> Trial:
     x, times = trial.middles
     flows = trial.hamiltonian.rates(x[-1:], times[-1:])[0] @ np.abs(trial.hamiltonian.changes @ trial.group)
     rate = (totals[0] - totals[1]) / (trial.times[-1] - trial.times[-2])
-    rate = max(rate, min(max(1 / trial.stay.relaxation, 1 / trial.stay.lap), flows / trial.level) / 4)
+    rate = max(
+        rate, min(max(1 / trial.metastable.relaxation, 1 / trial.metastable.lap), flows / trial.level) / 4
+    )
     fall = np.log(trial.level / level)
     shares = np.linspace(0, 1, 9)[1:]
     return trial.through(
@@ -136,17 +143,23 @@ def _with_time_enough(trial: Trial) -> tuple[Trial, float]:
 
 
 def _started_earlier(trial: Trial) -> Trial:
-    stay = trial.stay
-    laps = np.clip(3 * stay.relaxation / stay.lap, _FIRST_LAPS, 3 * _FIRST_LAPS)
-    extra = min(trial.times[-1] - trial.times[0], laps * stay.lap)
+    metastable = trial.metastable
+    laps = np.clip(3 * metastable.relaxation / metastable.lap, _FIRST_LAPS, 3 * _FIRST_LAPS)
+    extra = min(trial.times[-1] - trial.times[0], laps * metastable.lap)
     steps = int(
-        np.ceil(max(_STEPS_IN_A_LAP * extra / stay.lap, 30, stay.moves * extra / np.diff(trial.times).mean()))
+        np.ceil(
+            max(
+                _STEPS_IN_A_LAP * extra / metastable.lap,
+                30,
+                metastable.moves * extra / np.diff(trial.times).mean(),
+            )
+        )
     )
     earlier = trial.times[0] - np.linspace(extra, 0, steps + 1)[:-1]
     return replace(
         trial,
         times=np.append(earlier, trial.times),
-        logs=np.vstack([stay.logs(earlier + trial.phase), trial.logs]),
+        logs=np.vstack([metastable.logs(earlier + trial.phase), trial.logs]),
         guess=np.vstack([np.zeros((steps, len(trial.group))), trial.momenta]),
     )
 
@@ -178,8 +191,10 @@ def _remeshed(trial: Trial) -> Trial:
         np.ones(len(steps)),
     ]
     shares = gaussian_filter1d(sum(need * steps / max(need @ steps, 1e-300) for need in needs), 1.5)
-    laps = (trial.times[-1] - trial.times[0]) / trial.stay.lap
-    count = int(np.clip(_STEPS_IN_A_LAP * laps * (1 + trial.stay.moves), _FEWEST_STEPS, _MOST_STEPS / 4))
+    laps = (trial.times[-1] - trial.times[0]) / trial.metastable.lap
+    count = int(
+        np.clip(_STEPS_IN_A_LAP * laps * (1 + trial.metastable.moves), _FEWEST_STEPS, _MOST_STEPS / 4)
+    )
     marks = np.append(0, np.cumsum(shares))
     return _on_mesh(trial, np.interp(np.linspace(0, marks[-1], count + 1), marks, trial.times))
 

@@ -7,11 +7,13 @@ import numpy as np
 from meanfield.dynamics.integrators import adaptive_path, fastest_rate
 from meanfield.errors import NotApplicableError
 from meanfield.finite_size.noise.along_trajectory import fluctuations
-from meanfield.law.causes import BIRTH, DEATH, rate_table
+from meanfield.law.changes.driven_law import keeps_its_totals
 from meanfield.law.community import Community, Floats, Ints
-from meanfield.law.events.in_counts import AT_ONCE, CountRates
+from meanfield.law.drift_and_noise.thresholds import thresholds_of
+from meanfield.law.events.mass_action import BIRTH, DEATH
+from meanfield.law.events.propensities import AT_ONCE, Propensities
 from meanfield.law.presence import involved
-from meanfield.law.timeline import stages
+from meanfield.law.timeline import epochs
 
 from .lattice import MAX_DENSE, MAX_JUMPS, MAX_STATES, axes_of, counts_at, products_needed
 
@@ -19,6 +21,7 @@ OVERHEAD = 8000  # what one sparse product costs in Python, in matrix entries
 _LOG_TAIL = np.log(1e-9)  # the chance that a count is left to exceed its box
 _FAR_TOO_MANY = 1e17
 _TRIAL_STATES = 200
+_SPREADS_AT_A_THRESHOLD = 8
 _TIMED_PRODUCTS, _TIMED_STEPS = 12, 20  # a step under changing rates, for each jump; and the fewest steps
 
 
@@ -45,20 +48,24 @@ def likely_box(community: Community, size: float, until: float) -> Ints:
     """The lesser of two guesses at the counts that will be reached: by linear noise, and by crowding alone."""
     present = involved(community)
     try:
-        noise = fluctuations(community, size=size, until=until, samples=2).course
+        noise = fluctuations(community, size=size, until=until, samples=2).at_steps
     except NotApplicableError:
         top = np.full(len(present), _FAR_TOO_MANY)
+        if thresholds_of(community.law.formula_events).gaps:  # which leaves no linear noise to go by
+            top[axes_of(community)] = box_around(peak_counts(community, size, until), _SPREADS_AT_A_THRESHOLD)
     else:
         mean, variance = size * noise.ode, size**2 * noise.variance
         # The far tail of a gamma distribution with these moments.
         top = (mean + 6 * np.sqrt(variance) + 12 * variance / np.maximum(mean, 1) + 4).max(axis=0)
     top = np.where(present, np.minimum(top, _FAR_TOO_MANY), 0)
-    for weights in community.law.conserved_exactly if not community.formulas.interventions else ():
+    for weights in community.law.conserved_exactly if keeps_its_totals(community) else ():
         if weights.min() >= 0:
             total = weights @ community.initial_counts(size)
             top[weights > 0] = np.minimum(top[weights > 0], np.maximum(total / weights[weights > 0], 1))
     crowded = (
-        [] if community.law.typed or community.formulas.interventions else np.flatnonzero(present).tolist()
+        []
+        if community.law.formula_events or community.formulas.interventions
+        else np.flatnonzero(present).tolist()
     )
     for i in 2 * crowded:  # a helper's limit, once found, lowers those that it helps
         top[i] = min(top[i], _crowding_limit(community, size, i, top))
@@ -67,7 +74,7 @@ def likely_box(community: Community, size: float, until: float) -> Ints:
 
 def _crowding_limit(community: Community, size: float, i: int, top: Floats) -> float:
     """The count that species i hardly passes even with its helpers at `top` and no enemies."""
-    table = rate_table(community)
+    table = community.law.mass_action
     counts = np.arange(community.initial_counts(size)[i], min(top[i], MAX_STATES) + 1)
     helpers = np.delete(table.paired[BIRTH, i] * top, i).sum() / size
     births = table.own[BIRTH, i] + helpers + table.paired[BIRTH, i, i] * counts / size
@@ -91,8 +98,8 @@ def busiest_rate(community: Community, size: float, top: Ints) -> float:
     trials = np.rint(top[:, None] * generator.uniform(-0.2, 1.5, (len(top), _TRIAL_STATES)).clip(0, 1))
     trials[:, 0], times = top, 10 ** generator.uniform(-2, 2, _TRIAL_STATES)
     counts = counts_at(community, size, trials.T).T.clip(0)
-    laws = {stage.community.law for stage in stages(community)}
-    rates = [CountRates(law.events, law.all_values, size).rates(counts, times) for law in laws]
+    laws = {epoch.community.law for epoch in epochs(community)}
+    rates = [Propensities(law.events, law.values, size).rates(counts, times) for law in laws]
     return max(float(np.where(each < AT_ONCE, each, 0).sum(axis=0).max()) for each in map(np.abs, rates))
 
 
@@ -108,7 +115,7 @@ def propagation_cost(
     states, jumps = states_in(top), busiest_rate(community, size, top) * duration
     if states > MAX_STATES or jumps * repeats > MAX_JUMPS:
         return np.inf
-    if community.law.typed.is_timed:
+    if community.law.is_timed:
         one_slope = product_cost(top, vectors) + (states + OVERHEAD) * 4 * len(community.law.events)
         return one_slope * (_TIMED_PRODUCTS * jumps + 6 * _TIMED_STEPS) * repeats
     if states <= MAX_DENSE:

@@ -1,12 +1,13 @@
 """What an intervention does to the chances of a lattice's states."""
 
 import math
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
+from meanfield.law.changes.interventions import Intervention
 from meanfield.law.community import Floats
-from meanfield.law.events.interventions import Intervention
 
 from .lattice import Lattice
 
@@ -26,6 +27,15 @@ def intervened(lattice: Lattice, chances: Floats, intervention: Intervention) ->
             exits[axis] += after[-1].sum()
             box = np.moveaxis(after[:-1].reshape(along.shape), 0, axis)
     return np.append(box, exits)
+
+
+def as_matrix(lattice: Lattice, intervention: Intervention) -> sparse.csr_array:
+    """The chances from the state of each row to that of each column. Those of leaving the box are left out."""
+    kernels = [sparse.eye_array(length) for length in lattice.shape]
+    for i, factor, addition in intervention.on_species(lattice.community.species):
+        for axis in np.flatnonzero(lattice.axes == i):
+            kernels[axis] = _kernel(lattice.shape[axis], factor, round(lattice.size * addition))[:-1].T
+    return sparse.csr_array(reduce(sparse.kron, kernels))
 
 
 def _kernel(length: int, factor: float, added: int) -> sparse.csr_array:

@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import RK45
 from scipy.linalg import expm
 from scipy.special import gammaln
 
+from meanfield.dynamics.explicit_steps import adaptive_steps
 from meanfield.errors import NotApplicableError
+from meanfield.law.changes.driven_law import keeps_its_totals
 from meanfield.law.community import Community, Floats, Ints
-from meanfield.law.events.in_counts import AT_ONCE, CountRates
 from meanfield.law.events.law import Law
+from meanfield.law.events.propensities import AT_ONCE, Propensities
 from meanfield.law.presence import Mask, involved
 
 MAX_STATES = 500_000  # seconds to factorise, in two dimensions
@@ -21,7 +22,6 @@ MAX_DENSE = 400  # states whose exponential takes a tenth of a second
 MAX_JUMPS = 1e7  # each may lose 1e-16 of the probability to rounding
 _NEGLIGIBLE = 1e-15
 _SOME_TIME = 0.618  # at which no season is likely to have switched a rate off
-TO_SIMULATION = "estimate it by simulation instead, with `syneco persistence`"
 
 
 def axes_of(community: Community) -> Mask:
@@ -49,7 +49,12 @@ def _whole_totals(community: Community) -> Floats:
     """Each begins with a species of its own, at the weight 1. One axis is always left."""
     totals, there = community.law.conserved_exactly, involved(community)
     usable = (totals == totals.round()).all(axis=1) & there[totals.astype(bool).argmax(axis=1)]
-    return totals[usable][: max(there.sum() - 1, 0) * (not community.formulas.interventions)]
+    return totals[usable][: max(there.sum() - 1, 0) * keeps_its_totals(community)]
+
+
+class NeedsSimulationError(NotApplicableError):
+    def __str__(self) -> str:
+        return f"{super().__str__()}; estimate it by simulation instead, with `syneco persistence`"
 
 
 class Lattice:
@@ -91,9 +96,9 @@ class Jumps:
     """
 
     def __init__(self, lattice: Lattice, law: Law, absorbing: Mask | bool = False) -> None:
-        self.lattice, self.is_timed, table = lattice, law.typed.is_timed, law.events
-        self._rates, total = CountRates(table, law.all_values, lattice.size), len(lattice.counts)
-        both_ways = np.vstack([table.changes, -table.changes[table.are_terms]])
+        self.lattice, self.is_timed, table = lattice, law.is_timed, law.events
+        self._rates, total = Propensities(table, law.values, lattice.size), len(lattice.counts)
+        both_ways = np.vstack([table.stoichiometry, -table.stoichiometry[table.are_terms]])
         changes, which = np.unique(both_ways, axis=0, return_inverse=True)
         self._merging = np.eye(len(changes))[:, which.ravel()]
         self._targets = np.array([lattice.targets(change) for change in changes], dtype=np.int64).reshape(
@@ -160,18 +165,17 @@ class Jumps:
 def follow(
     slope: Callable[[float, Floats], Floats], values: Floats, start: float, end: float, longest: float
 ) -> Floats:
-    """Under rates that change with time, by Runge-Kutta of order 5."""
+    """Under rates that change with time."""
     if start == end:
         return values
-    solver = RK45(
+    steps = adaptive_steps(
         lambda time, flat: slope(time, flat.reshape(values.shape)).ravel(),
-        start, values.ravel(), end, rtol=1e-9, atol=1e-13 * max(np.abs(values).max(), 1), max_step=longest,
+        values.ravel(), start, end, rtol=1e-9, atol=1e-13 * max(np.abs(values).max(), 1), max_step=longest,
     )  # fmt: skip
-    while solver.status == "running":
-        solver.step()
-    if solver.status == "failed":
-        raise NotApplicableError(f"the master equation cannot be followed beyond t = {solver.t:g}")
-    return solver.y.reshape(values.shape)
+    for solver in steps:
+        if (start := solver.t) == end:
+            return solver.y.reshape(values.shape)
+    raise NotApplicableError(f"the master equation cannot be followed beyond t = {start:g}")
 
 
 def propagator(generator: sparse.sparray, duration: float) -> Callable[[Floats], Floats]:
@@ -208,7 +212,6 @@ def products_needed(jumps: float) -> int:
 
 
 def too_large(top: Ints) -> NotApplicableError:
-    return NotApplicableError(
-        f"the master equation would need about 10^{np.log10(top).sum():.0f} states, "
-        f"too many to solve; {TO_SIMULATION}"
+    return NeedsSimulationError(
+        f"the master equation would need about 10^{np.log10(top).sum():.0f} states, too many to solve"
     )

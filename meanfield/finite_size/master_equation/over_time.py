@@ -10,11 +10,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.integrate import BDF
 
+from meanfield.display import Brief, Parts, at_the_end
 from meanfield.errors import NotApplicableError
-from meanfield.law.community import Community, Floats, Ints
+from meanfield.law.community import Community, CommunityLike, Floats, Ints, as_community, setting
 from meanfield.law.events.law import Law
 from meanfield.law.presence import can_arrive
-from meanfield.law.timeline import output_times, stage_numbers, stretches, up_to
+from meanfield.law.timeline import epoch_numbers, output_times, segments, up_to, without_chance
 from meanfield.long_form import by_time_and_species
 
 from .boxes import (
@@ -27,9 +28,19 @@ from .boxes import (
     states_in,
 )
 from .interventions import intervened
-from .lattice import MAX_JUMPS, MAX_STATES, TO_SIMULATION, Jumps, Lattice, follow, propagator, too_large
+from .lattice import (
+    MAX_JUMPS,
+    MAX_STATES,
+    Jumps,
+    Lattice,
+    NeedsSimulationError,
+    follow,
+    propagator,
+    too_large,
+)
 
 _TOLERANCE = 1e-8
+_LEAST_CHANCE = 1e-6  # that is shown
 _GROWTH = 1.2  # of a side of the box through which too much has left
 _NOTABLE_LEAK = 0.01  # of the largest
 # Work is counted in matrix entries visited, about a billion a second.
@@ -40,8 +51,8 @@ _MAX_FACTORED, _MAX_FRONT, _MAX_STEPS = 15_000, 130, 4000  # the implicit method
 _IMPLICIT_PRODUCTS = 100_000  # what following a distribution implicitly until it settles costs, in products
 
 
-@dataclass(frozen=True)
-class Transient:
+@dataclass(frozen=True, repr=False)
+class Transient(Brief):
     """Moments and extinction chances by time. `truncation_error` is the probability that left the box."""
 
     community: Community
@@ -52,6 +63,12 @@ class Transient:
     any_extinct: Floats  # some species of the start has fallen to zero by then, even if it came back
     truncation_error: float
 
+    @property
+    def sentence(self) -> str:
+        chance = self.any_extinct[-1]
+        shown = f"{chance:.4g}" if chance > _LEAST_CHANCE else f"under {_LEAST_CHANCE:g}"
+        return f"Chance of an extinction by t = {self.time[-1]:g}: {shown}."
+
     def to_frame(self) -> pd.DataFrame:
         return by_time_and_species(
             self.time,
@@ -61,13 +78,17 @@ class Transient:
             extinct=self.extinct,
         )
 
+    def _brief(self) -> Parts:
+        opening = f"The master equation's solution at {len(self.time):,} times; `to_frame()` has them all."
+        return opening, at_the_end(self.to_frame()), self.sentence
+
 
 def master_equation(
-    community: Community,
+    community: CommunityLike,
     *,
-    size: float,
-    until: float,
-    samples: int = 101,
+    size: float | None = None,
+    until: float | None = None,
+    samples: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Transient:
     """Solve on a box of counts that grows so that less than 1e-8 of the probability leaves it.
@@ -75,13 +96,17 @@ def master_equation(
     Whether that is affordable is decided first. `progress` is told what share of the time is covered.
 
     Examples:
-        >>> import meanfield
-        >>> mortal = meanfield.Community(["x"], [-1], [[0]])
-        >>> meanfield.master_equation(mortal, size=1, until=2, samples=3).any_extinct.round(3)
+        >>> import syneco
+        >>> mortal = syneco.Community(["x"], [-1], [[0]])
+        >>> syneco.master_equation(mortal, size=1, until=2, samples=3).any_extinct.round(3)
         array([0.   , 0.632, 0.865])
     """
+    size = setting(community, "size", size)
+    until = setting(community, "until", until)
+    samples = setting(community, "samples", samples, 101)
+    community = as_community(community)
     times = output_times(until, samples, len(community.species))
-    community = up_to(community, until)
+    community = up_to(without_chance(community, until, "the master equation over time"), until)
     passes = 1 + bool(can_arrive(community)[community.initial > 0].any())
     table, lost = _moments(community, size, times, progress and (lambda share: progress(share / passes)))
     mean, square, extinct = np.split(table[:, :-1], 3, axis=1)
@@ -167,7 +192,7 @@ def _costs(community: Community, size: float, top: Ints, times: Floats) -> tuple
         states > _MAX_FACTORED
         or states / (top.max() + 1) > _MAX_FRONT
         or jumps > MAX_JUMPS
-        or community.law.typed.is_timed
+        or community.law.is_timed
     ):
         return stepping, np.inf
     return stepping, product_cost(top) * (_IMPLICIT_PRODUCTS + 10 * len(times))
@@ -188,25 +213,23 @@ def _evolve(
     """At each time after the first `done`, the chance of each state and then of having left through each exit."""
     community, faces = lattice.community, len(lattice.shape)
     chance, now = np.concatenate([chance, np.full(faces, lost / faces), [0]]), times[max(done - 1, 0)]
-    acted = int(stage_numbers(community, now)) if done else 0
+    acted = int(epoch_numbers(community, now)) if done else 0
     jumps: dict[Law, Jumps] = {}
     absorbing = lattice.has_lost_a_founder & stops_at_a_loss
-    for stretch in stretches(community, times):
-        if stretch.intervention and (acted := acted - 1) < 0:
+    for segment in segments(community, times):
+        if segment.intervention and (acted := acted - 1) < 0:
             chance = intervened(
-                lattice, chance * np.append(~absorbing, np.ones(faces + 1)), stretch.intervention
+                lattice, chance * np.append(~absorbing, np.ones(faces + 1)), segment.intervention
             )
-        if acted > 0 or stretch.window.end < now:
+        if acted > 0 or segment.end < now:
             continue
-        if stretch.law not in jumps:
-            jumps[stretch.law] = Jumps(lattice, stretch.law, absorbing)
-        chance = np.bincount(jumps[stretch.law].settles, chance, len(chance)).astype(float)
-        outputs = times[max(stretch.outputs.start, done) : stretch.outputs.stop]
-        stops = np.clip(
-            [stretch.window.start, *outputs, stretch.window.end], max(now, stretch.window.start), None
-        )
-        for k, following in enumerate(_through(jumps[stretch.law], chance, stops, stretch.window.time_scale)):
-            jumps[stretch.law].refuse_faults(
+        if segment.law not in jumps:
+            jumps[segment.law] = Jumps(lattice, segment.law, absorbing)
+        chance = np.bincount(jumps[segment.law].settles, chance, len(chance)).astype(float)
+        outputs = times[max(segment.outputs.start, done) : segment.outputs.stop]
+        stops = np.clip([segment.start, *outputs, segment.end], max(now, segment.start), None)
+        for k, following in enumerate(_through(jumps[segment.law], chance, stops, segment.time_scale)):
+            jumps[segment.law].refuse_faults(
                 following[: len(lattice.counts)] > _TOLERANCE / len(lattice.counts)
             )
             chance = following
@@ -246,6 +269,4 @@ def _implicitly(forward: sparse.sparray, chance: Floats, times: Floats) -> Itera
 
 
 def _too_long(states: int, until: float) -> NotApplicableError:
-    return NotApplicableError(
-        f"following {states:,} states or so to t = {until:g} would take too long; {TO_SIMULATION}"
-    )
+    return NeedsSimulationError(f"following {states:,} states or so to t = {until:g} would take too long")

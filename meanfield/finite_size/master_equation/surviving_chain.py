@@ -11,7 +11,8 @@ from meanfield.errors import NotApplicableError
 from meanfield.law.community import Floats
 from meanfield.law.losses import Group
 
-from .lattice import TO_SIMULATION, Jumps, Lattice
+from .in_weather import chain_on
+from .lattice import Lattice, NeedsSimulationError
 
 LONGEST_TIME = 1e280  # leaves room below the largest double
 _NEVER = f"the mean time to extinction is beyond {LONGEST_TIME:g}; `syneco persistence` gives its logarithm"
@@ -21,28 +22,31 @@ _TICKS, _SETTLED = (16, 64, 256, 1024, 4096), 1e-3
 
 
 class SurvivingChain:
-    """The states in which none of the `groups` is lost. Births past the box are left out.
+    """The states in which none of the `groups` is lost.
+
+    A group is lost once it has fewer than `below`. Births past the box are left out.
 
     `centres` are counts near which the population may stay for long, one for each attractor.
     """
 
-    def __init__(self, lattice: Lattice, groups: Sequence[Group], centres: Sequence[Floats]) -> None:
-        lost = np.column_stack([~lattice.counts[:, list(group)].any(axis=1) for group in groups])
-        alive, total = np.asarray(~lost.any(axis=1)), len(lattice.counts)
-        jumps = Jumps(lattice, lattice.community.law, absorbing=~alive)
-        if not np.append(alive, False)[min(jumps.settles[lattice.start], total)]:
-            raise NotApplicableError("an infinite rate ends a species at the very start")
-        matrix, start = jumps.matrix()[:, :total].tocsr(), jumps.settles[lattice.start]
+    def __init__(
+        self, lattice: Lattice, groups: Sequence[Group], centres: Sequence[Floats], below: int = 1
+    ) -> None:
+        lost = np.column_stack(
+            [np.abs(lattice.counts[:, list(group)]).sum(axis=1) < below for group in groups]
+        )
+        matrix, start, jumps = chain_on(lattice, np.asarray(lost.any(axis=1)))
         matrix.eliminate_zeros()
-        reached = np.zeros(total, dtype=bool)
-        reached[breadth_first_order(matrix, start, return_predecessors=False)] = True
-        reached &= alive
-        jumps.refuse_faults(reached)
-        self.counts, matrix = lattice.counts[reached], matrix[reached]
+        lost, reached = np.tile(lost, (len(jumps), 1)), np.zeros(len(start), dtype=bool)
+        reached[breadth_first_order(matrix, start.argmax(), return_predecessors=False)] = True
+        reached &= ~lost.any(axis=1)
+        for each, own in zip(jumps, np.split(reached, len(jumps)), strict=True):
+            each.refuse_faults(own)
+        self.counts, matrix = np.tile(lattice.counts, (len(jumps), 1))[reached], matrix[reached]
         self._moves = matrix[:, reached]
         self._losses = matrix @ (lost / np.maximum(lost.sum(axis=1, keepdims=True), 1))  # (state, group)
         self._hubs = np.unique([np.argmin(((self.counts - centre) ** 2).sum(axis=1)) for centre in centres])
-        self._start = (np.flatnonzero(reached) == start).astype(float)
+        self._start = start[reached]
         self._solver = _TimeSpent(self._moves, self._losses.sum(axis=1), self._hubs)
         with np.errstate(over="ignore", invalid="ignore"):
             self._occupation = self._solver(self._start)
@@ -122,9 +126,9 @@ class _TimeSpent:
         self.entries = max(self._factors.nnz, 1)
         waits = self._factors.solve(np.ones(inner.shape[0]))
         if not (waits.min(initial=1) > 0 and (waits * leaving[rest]).max(initial=0) < _MOST_EVENTS_TO_HUB):
-            raise NotApplicableError(
+            raise NeedsSimulationError(
                 "the counts can linger far from the equations' attractor (in a second stable state, or growing "
-                f"without bound), so the mean time is infinite or cannot be computed accurately; {TO_SIMULATION}"
+                "without bound), so the mean time is infinite or cannot be computed accurately"
             )
         from_hubs, self._to_hubs = moves[hubs].toarray(), moves[:, hubs].toarray()[rest]
         self._after_hubs = np.array([self._factors.solve(row[rest], trans="T") for row in from_hubs])

@@ -40,16 +40,16 @@ def good_size(
             theory = fluctuations(community, size=size, until=theory.time[-1], samples=2, second_order=True)
         except NotApplicableError:
             return None
-    course = theory.course
-    if not course.ode[:, kept].all():
+    at_steps = theory.at_steps
+    if not at_steps.ode[:, kept].all():
         return None
-    yardstick = np.maximum(np.where(kept, course.ode, course.ode.max(axis=0)), 1e-100)
-    found = max(size * (course.variance / yardstick**2).max() / tolerance**2, 1 / rarest)
+    yardstick = np.maximum(np.where(kept, at_steps.ode, at_steps.ode.max(axis=0)), 1e-100)
+    found = max(size * (at_steps.variance / yardstick**2).max() / tolerance**2, 1 / rarest)
     if found * community.initial.sum() > limits.POPULATION:
         return None
-    if spreads_to_threshold(community, course.ode, course.variance * size / found) < SPREADS_TO_TIP:
+    if spreads_to_threshold(community, at_steps.ode, at_steps.variance * size / found) < SPREADS_TO_TIP:
         return None
-    next_terms = (np.abs(course.next_variance) + course.shift**2) / yardstick**2
+    next_terms = (np.abs(at_steps.next_variance) + at_steps.shift**2) / yardstick**2
     correction = next_terms.max() * (size / found) ** 2 / tolerance**2
     return _rounded_up(found * (1 + correction)) if correction <= _LARGEST_CORRECTION else None
 

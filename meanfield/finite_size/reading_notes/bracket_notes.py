@@ -9,8 +9,8 @@ from meanfield.law.community import Community
 from meanfield.law.formulas.derivatives import derivative
 from meanfield.law.formulas.evaluation import value_of
 from meanfield.law.formulas.expansion import Keeping, Term, multiplied_out
-from meanfield.law.formulas.printing import as_text
 from meanfield.law.formulas.symbolic.trials import at_trials, signs_of_sum
+from meanfield.law.formulas.text.printing import as_text
 from meanfield.law.formulas.tree import ZERO, Formula, density, in_order, substituted, unnamed
 from meanfield.law.reading.brackets import as_meant, has_both_signs
 from meanfield.law.reading.draft import Draft

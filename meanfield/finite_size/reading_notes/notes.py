@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 
 from meanfield.errors import instance
-from meanfield.law.community import Community
+from meanfield.law.community import Community, CommunityLike, as_community
 from meanfield.law.formulas.evaluation import Evaluator
-from meanfield.law.formulas.printing import as_text
 from meanfield.law.formulas.tape import recorded
+from meanfield.law.formulas.text.printing import as_text
 from meanfield.law.formulas.tree import Formula, in_order, is_negated, unnamed
 from meanfield.law.reading.draft import Draft, drafted
 from meanfield.law.reading.links import Entry, Match, is_in_proportion
@@ -22,20 +22,22 @@ from meanfield.stability.survey import survey
 
 from .bracket_notes import bracket_notes
 from .sums import kept_from_the_start
+from .weather_notes import weather_notes
 
 _MOST_NAMED = 4
 _STILL = 1e-6  # of the events a little way off
 
 
-def events(community: Community) -> EventList:
+def events(community: CommunityLike) -> EventList:
     """The events that individuals follow, the totals that are conserved, and notes on how the equations were read.
 
     Examples:
-        >>> import meanfield
-        >>> sis = meanfield.from_equations({"S": "g I - b S I", "I": "b S I - g I"}, parameters={"b": 2, "g": 1})
-        >>> [(event.name, event.rate) for event in meanfield.events(sis).events]
+        >>> import syneco
+        >>> sis = syneco.from_equations({"S": "g I - b S I", "I": "b S I - g I"}, parameters={"b": 2, "g": 1})
+        >>> [(event.name, event.rate) for event in syneco.events(sis).events]
         [('S to I', 'b*S*I'), ('I to S', 'g*I')]
     """
+    community = as_community(community)
     return replace(
         instance("community", community, Community).event_list, notes=list(reading_notes(community))
     )
@@ -45,7 +47,7 @@ def events(community: Community) -> EventList:
 def reading_notes(community: Community) -> tuple[str, ...]:
     """One line each. A choice that the scenario has made itself is not questioned."""
     if not community.formulas.has_events:
-        return tuple(_of_totals(community, may_link=True))
+        return (*_of_totals(community, may_link=True), *weather_notes(community))
     draft, link = drafted(community.statement), community.formulas.reading.link
     return (
         *_of_stillness(community),
@@ -54,6 +56,7 @@ def reading_notes(community: Community) -> tuple[str, ...]:
         *["link = true under [reading] joins nothing: no loss matches a gain."]
         * bool(link and not draft.linked),
         *_of_totals(community, may_link=link is False),
+        *weather_notes(community),
     )
 
 
@@ -124,7 +127,7 @@ def _of_totals(community: Community, *, may_link: bool) -> Iterator[str]:
         key = "If a loss and a gain match, link = true under [reading] makes them one event."
     if loose := [each.total for each in conserved_totals(community.law, community.initial) if not each.exact]:
         yield f"The equations conserve {' and '.join(loose)}, but individuals only on average, so it wanders. {key}"
-    for total, start in islice(kept_from_the_start(community), _MOST_NAMED) if community.law.typed else ():
+    for total, start in islice(kept_from_the_start(community), _MOST_NAMED):
         yield (
             f"The equations keep {total} at its start of {start:.6g}, but single births and deaths change "
             f"it, so among individuals it holds at best on average. {key}"
@@ -136,11 +139,11 @@ def _of_stillness(community: Community) -> Iterator[str]:
     law, n = in_the_end(community).law, len(community.species)
     may_stop = [
         i
-        for i in np.flatnonzero(law.typed.changes.any(axis=0)).tolist()
-        if not (law.turnover[i] or law.growth[i] or law.effects[i].any())
-        and all(_can_vanish(event.rate) for event in law.typed if i in event.change)
+        for i in np.flatnonzero(law.formula_events.stoichiometry.any(axis=0)).tolist()
+        if not law.mass_action.changes_species[i]
+        and all(_can_vanish(event.rate) for event in law.formula_events if i in event.change)
     ]
-    if not may_stop or law.typed.is_timed:
+    if not may_stop or law.is_timed:
         return
     for state in survey(community).states:
         if len(state.present) == n and state.stability == "stable":
@@ -162,7 +165,7 @@ def _can_vanish(rate: Formula) -> bool:
     """While every species is there."""
     return any(
         part.species
-        and (part.kind in ("log", "sin", "cos", "min", "max") or any(map(is_negated, part.parts)))
+        and (part.kind in ("log", "sin", "cos", "min", "max", "if") or any(map(is_negated, part.parts)))
         for part in in_order([rate])
         if part.kind not in ("*", "gate", "/", "exp")
     )

@@ -33,6 +33,6 @@ def change_of_sum(community: Community, members: list[int], level: float) -> tup
     )
     states[members] = level * generator.dirichlet(np.ones(len(members)), _TRIALS).T
     rates = law.rates(states, generator.uniform(0, 100, _TRIALS))
-    steps = law.events.changes[:, members].sum(axis=1)
+    steps = law.events.stoichiometry[:, members].sum(axis=1)
     with np.errstate(invalid="ignore"):
         return steps @ rates, np.abs(steps) @ np.abs(rates)

@@ -1,1 +1,1 @@
-"""The table of events that every engine and all theory read, and how typed formulas become one."""
+"""The table of events that every engine and all theory read, and how formulas become one."""

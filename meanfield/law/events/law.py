@@ -1,54 +1,79 @@
 """A table of events together with its values: the law that holds between two interventions."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
 from meanfield import limits
-from meanfield.law.formulas.evaluation import Evaluator, Values
+from meanfield.law.drift_and_noise.drift import Drift
+from meanfield.law.drift_and_noise.lotka_volterra import LotkaVolterraDrift, MassActionNoise
+from meanfield.law.drift_and_noise.noise import Noise, TableNoise
+from meanfield.law.drift_and_noise.rate_equations import rate_equations
+from meanfield.law.formulas.evaluation import Evaluator, Time, Values
+from meanfield.law.papers import Slot
 
-from .flow import Flow
+from .mass_action import DEATH, MassAction, Place
+from .named_table import Notation, named_table
 from .recognition import as_coefficients
-from .table import EventTable, with_coefficients
+from .table import EventTable
 from .totals import left_unchanged, of_the_equations, switched_off
 
-_nothing_typed = lru_cache(maxsize=64)(EventTable)
+_no_events = lru_cache(maxsize=64)(EventTable)
 
 
 class Law:
-    """`events` is the whole table. Its Lotka-Volterra part is also kept as the arrays `growth`, `effects` and
-    `turnover`, which engines and theory can sum far more quickly, and `typed` holds the events beside that part.
+    """`events` is the whole table, and `drift` and `noise` follow from it.
+
+    For speed the same events are also split in two: `mass_action` holds those that Lotka-Volterra coefficients can
+    stand for, however they were written, and `formula_events` the rest. Either part may be empty.
     """
 
     def __init__(
-        self,
-        species: tuple[str, ...],
-        growth: np.ndarray,
-        effects: np.ndarray,
-        turnover: np.ndarray,
-        typed: EventTable | None,
-        values: Values,
-    ) -> None:
-        self.species, self.growth, self.effects, self.turnover = species, growth, effects, turnover
-        self.typed, self.values = typed or _nothing_typed(species), values
-        #: The typed events and the arrays as they were read, before any of the events moved into the arrays.
-        self.as_read, self.stated = self.typed, (growth, effects, turnover)
+        self, species: tuple[str, ...], stated: MassAction, as_read: EventTable | None,
+        notation: Notation, values: Values,
+    ) -> None:  # fmt: skip
+        self.species, self.notation, self.values = species, notation, values
+        self.stated, self.as_read = stated, as_read or _no_events(species)
+        self.mass_action, self.formula_events = self.stated, self.as_read
         #: The growth rates and effects of the equations, if these have that form. The law may still be another.
-        self.coefficients: tuple[np.ndarray, np.ndarray] | None = None if typed else (growth, effects)
-        if typed and (found := as_coefficients(typed, values)):
+        self.coefficients = None if as_read else (stated.growth, stated.effects)
+        if as_read and (found := as_coefficients(as_read, values)):
             self._recognise(*found)
 
+    @classmethod
+    def of_table(cls, table: EventTable, values: Values) -> "Law":
+        """With every event as a formula, so that each of many states may have its own values."""
+        n = len(table.species)
+        nothing = MassAction(np.zeros(n), np.zeros((n, n)), np.zeros(n))
+        law = cls(table.species, nothing, None, Notation(None, frozenset()), values)
+        law.as_read = law.formula_events = vars(law)["events"] = table
+        law.coefficients = None
+        return law
+
     def _recognise(self, gains: np.ndarray, losses: np.ndarray, is_the_law: bool) -> None:
-        growth, effects = self.growth + (gains - losses)[:, -1], self.effects + (gains - losses)[:, :-1]
+        stated, net, opposed = self.stated, gains - losses, np.minimum(gains, losses)
+        growth, effects = stated.growth + net[:, -1], stated.effects + net[:, :-1]
         if max(np.abs(growth).max(), np.abs(effects).max()) > limits.LARGEST_VALUE:
             return
         growth.flags.writeable = effects.flags.writeable = False
-        self.coefficients, opposed = (growth, effects), np.minimum(gains, losses)
+        self.coefficients = growth, effects
         if is_the_law and not opposed[:, :-1].any():
-            self.growth, self.effects, self.turnover = growth, effects, self.turnover + opposed[:, -1]
-            self.typed = _nothing_typed(self.species)
+            self.mass_action = MassAction(growth, effects, stated.turnover + opposed[:, -1])
+            self.formula_events = _no_events(self.species)
+
+    @cached_property
+    def events(self) -> EventTable:
+        return self.events_with(())
+
+    def events_with(self, free: Collection[Slot]) -> EventTable:
+        """With the terms of these coefficients too, which a fit may move away from zero."""
+        places: set[Place] = {
+            ("effects", (at, at)) if field == "capacity" else (field, at) for field, at, _ in free
+        }
+        return named_table(
+            self.as_read, tuple(term[:-1] for term in self.stated.terms(places)), self.notation
+        )
 
     @cached_property
     def lotka_volterra(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -56,67 +81,92 @@ class Law:
         return self.coefficients if self.coefficients and not len(self.conserved) else None
 
     @cached_property
-    def flow(self) -> Flow:
+    def drift(self) -> Drift:
         if self.lotka_volterra:
-            return Flow(*self.lotka_volterra, _nothing_typed(self.species), {})
-        return Flow(self.growth, self.effects, self.typed, self.values)
+            return LotkaVolterraDrift(*self.lotka_volterra, _no_events(self.species), {})
+        return self.drift_with(self.formula_events)
 
-    def typed_rates(self, x: np.ndarray, time: Any = 0.0) -> np.ndarray:
-        """Of the typed events, in densities. Species run along the first axis, and events along that of the result."""
-        return Evaluator(self.typed.rates_tape, self.values)(x, time)
+    def drift_with(self, formula_events: EventTable) -> Drift:
+        """With only some of its own."""
+        return Drift(self.mass_action.growth, self.mass_action.effects, formula_events, self.values)
 
-    def rates(self, x: np.ndarray, time: Any = 0.0) -> np.ndarray:
+    def noise(self, *, second_order: bool) -> Noise:
+        if self.formula_events:
+            return TableNoise(self.events, self.values, second_order=second_order)
+        return MassActionNoise(self.mass_action, second_order=second_order)
+
+    @property
+    def is_timed(self) -> bool:
+        return self.formula_events.is_timed
+
+    @property
+    def proportional(self) -> np.ndarray:
+        return self.formula_events.proportional
+
+    @property
+    def largest_steps(self) -> np.ndarray:
+        return self.formula_events.largest_steps
+
+    def formula_rates(self, x: np.ndarray, time: Time = 0.0) -> np.ndarray:
+        """In densities. Species run along the first axis, and `formula_events` along that of the result."""
+        return self._formula_rates(x, time)
+
+    def rates(self, x: np.ndarray, time: Time = 0.0) -> np.ndarray:
         """Likewise, of all its `events`."""
-        return Evaluator(self.events.rates_tape, self.all_values)(x, time)
+        return Evaluator(self.events.rates_tape, self.values)(x, time)
 
-    def deaths_per_capita(self, x: np.ndarray, time: Any = 0.0) -> np.ndarray:
+    def rates_of_the_rare(
+        self, x: np.ndarray, absent: Sequence[int]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The events that change the `absent` species at one state: their changes of those, and their rates.
+
+        The third array holds how one individual of each of those species adds to the rates.
+        """
+        table, each = self.formula_events, np.eye(len(absent), dtype=np.int64)
+        births, deaths = self.mass_action.per_capita(x)[:, absent]
+        gradients = Evaluator(rate_equations(table).gradients_tape, self.values)(x).reshape(
+            len(x), len(table)
+        )
+        changes = np.vstack([each, -each, table.stoichiometry[:, absent]])
+        rates = np.append(np.zeros(2 * len(absent)), self.formula_rates(x))
+        added, matter = np.hstack([np.diag(births), np.diag(deaths), gradients[absent]]), changes.any(axis=1)
+        return changes[matter], rates[matter], added[:, matter]
+
+    def deaths_per_capita(self, x: np.ndarray, time: Time = 0.0) -> np.ndarray:
         """Of each species that is present, as the rate at which events lower its count."""
-        deaths = (np.maximum(-self.growth, 0) + self.turnover + x.T @ np.maximum(-self.effects, 0).T).T
-        if not self.typed:
+        deaths = (self.mass_action.own[DEATH] + x.T @ self.mass_action.paired[DEATH].T).T
+        if not self.formula_events:
             return deaths
-        rates, changes = self.typed_rates(x, time), self.typed.changes.T
+        rates, changes = self.formula_rates(x, time), self.formula_events.stoichiometry.T
         lost = np.maximum(-changes, 0) @ np.maximum(rates, 0) + np.maximum(changes, 0) @ np.maximum(-rates, 0)
         return deaths + lost / np.where(x > 0, x, np.inf)
 
-    def events_per_time(self, x: np.ndarray, time: Any = 0.0) -> np.ndarray:
+    def events_per_time(self, x: np.ndarray, time: Time = 0.0) -> np.ndarray:
         """In densities, for each species. An event that changes several counts for them in equal shares."""
-        own = np.abs(self.growth) + 2 * self.turnover
-        of_causes = x * (own + x.T @ np.abs(self.effects).T).T
-        if not self.typed:
-            return of_causes
-        changed = self.typed.changes != 0
-        rates = np.abs(np.nan_to_num(self.typed_rates(x, time), posinf=0, neginf=0))
-        return of_causes + np.tensordot((changed / changed.sum(axis=1, keepdims=True)).T, rates, 1)
-
-    @property
-    def events(self) -> EventTable:
-        return with_coefficients(self.typed, tuple(self._coefficients))
-
-    @cached_property
-    def all_values(self) -> dict[Hashable, float]:
-        """Of the parameters of `events`."""
-        return {**self.values, **self._coefficients}
+        own = np.abs(self.mass_action.growth) + 2 * self.mass_action.turnover
+        changed = self.formula_events.stoichiometry != 0
+        rates = np.abs(np.nan_to_num(self.formula_rates(x, time), posinf=0, neginf=0))
+        of_formulas = np.tensordot((changed / changed.sum(axis=1, keepdims=True)).T, rates, 1)
+        return x * (own + x.T @ np.abs(self.mass_action.effects).T).T + of_formulas
 
     @cached_property
     def moves(self) -> np.ndarray:
         """Changes of the counts, as rows, of which every event's is a combination."""
-        with_causes = (self.growth != 0) | (self.turnover != 0) | self.effects.any(axis=1)
-        changes = self.typed.changes[~switched_off(self.typed, self.values)]
-        return np.vstack([np.eye(len(self.species), dtype=np.int64)[with_causes], changes])
+        table, single = self.formula_events, np.eye(len(self.species), dtype=np.int64)
+        changes = table.stoichiometry[~switched_off(table, self.values)]
+        return np.vstack([single[self.mass_action.changes_species], changes])
 
     @cached_property
     def conserved(self) -> np.ndarray:
         """Rows that span the weighted totals which the equations leave unchanged, such as susceptible plus infected."""
-        if self.typed:
-            return of_the_equations(self.events, self.all_values)
+        if self.formula_events:
+            return of_the_equations(self.events, self.values)
         # Coefficients alone seldom conserve anything. A species that nothing changes is left to their own theory.
-        none, may_share = (
-            np.zeros((0, len(self.species))),
-            (self.growth == 0) & (self.effects.diagonal() == 0),
-        )
+        none = np.zeros((0, len(self.species)))
+        may_share = (self.mass_action.growth == 0) & (self.mass_action.effects.diagonal() == 0)
         if may_share.sum() < 2 or len(self.species) > limits.SEARCHED_SPECIES:
             return none
-        totals = of_the_equations(self.events, self.all_values)
+        totals = of_the_equations(self.events, self.values)
         return totals if (np.count_nonzero(totals, axis=1) > 1).any() else none
 
     @cached_property
@@ -129,9 +179,5 @@ class Law:
         return len(self.conserved) > len(self.conserved_exactly)
 
     @cached_property
-    def _coefficients(self) -> dict[Any, float]:
-        found: dict[tuple[str, int, int], float] = {}
-        for i in range(len(self.species)):
-            found |= {("growth", i, i): self.growth[i], ("turnover", i, i): self.turnover[i]}
-            found |= {("effects", i, j): self.effects[i, j] for j in np.flatnonzero(self.effects[i]).tolist()}
-        return {place: float(value) for place, value in found.items() if value}
+    def _formula_rates(self) -> Evaluator:
+        return Evaluator(self.formula_events.rates_tape, self.values)

@@ -1,4 +1,4 @@
-"""Recognising typed formulas that are Lotka-Volterra terms, which have faster paths and more theorems."""
+"""Recognising formulas that are Lotka-Volterra terms, which have faster paths and more theorems."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from meanfield.errors import InputError
 from meanfield.law.formulas.evaluation import Evaluator, Values
-from meanfield.law.formulas.expansion import Term, multiplied_out
+from meanfield.law.formulas.expansion import Term, as_one, multiplied_out
 from meanfield.law.formulas.tape import Tape, recorded
 from meanfield.law.formulas.tree import Formula
 
@@ -65,4 +65,4 @@ def _coefficients(table: EventTable) -> tuple[np.ndarray, Tape, bool] | None:
 
 
 def _as_a_coefficient(bracket: Formula) -> Term | None:
-    return Term(1.0, ((bracket, 1),)) if bracket.is_constant else None
+    return as_one(bracket) if bracket.is_constant else None

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from meanfield.law.formulas.tape import Tape, recorded
-from meanfield.law.formulas.tree import ONE, Formula, density, parameter
+from meanfield.law.formulas.tree import Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Event:
     rate: Formula
     is_term: bool = False
     per_capita: Mapping[int, Formula] = field(default_factory=dict)
-    written: Formula | None = None  # the rate with the user's named quantities, if it was typed
+    written: Formula | None = None  # the rate with the user's named quantities, if a user wrote it
     sees_all: bool = False  # a term that has its rate as written, as any other event has
     is_transfer: bool = False  # those who are lost become those who are gained, and are not their food
     is_singular: bool = False  # its rate is infinite or 0/0 at some counts
@@ -44,6 +44,11 @@ class Event:
         lost = {i: abs(step) for i, step in self.change.items() if step < 0 or self.is_term}
         return {i: count for i, count in lost.items() if count > 1 or i not in self.per_capita}
 
+    @property
+    def limiting(self) -> list[int]:
+        """The species whose running out may hold it back, since its rate does not vanish with them."""
+        return [i for i in self.needs if i not in self.per_capita]
+
     def ways(self, lowest: float, highest: float) -> list[dict[int, int]]:
         """The changes that it can make while its rate has these bounds. One that is not a number rules out nothing."""
         possible = [1] * (not highest <= 0) + [-1] * (self.is_term and not lowest >= 0)
@@ -62,8 +67,8 @@ class EventTable:
         return len(self.events)
 
     @cached_property
-    def changes(self) -> np.ndarray:
-        """Shaped (event, species)."""
+    def stoichiometry(self) -> np.ndarray:
+        """Each event's change of each count, shaped (event, species)."""
         changes = np.zeros((len(self), len(self.species)), dtype=np.int64)
         for k, event in enumerate(self):
             changes[k, list(event.change)] = list(event.change.values())
@@ -72,7 +77,7 @@ class EventTable:
     @cached_property
     def largest_steps(self) -> np.ndarray:
         """The most individuals of each species that one event adds or removes; at least 1."""
-        return np.abs(self.changes).max(axis=0, initial=1)
+        return np.abs(self.stoichiometry).max(axis=0, initial=1)
 
     @cached_property
     def rates_tape(self) -> Tape:
@@ -92,18 +97,3 @@ class EventTable:
         mask = np.ones(len(self.species), dtype=bool)
         mask[[i for event in self for i in event.change if i not in event.per_capita]] = False
         return mask
-
-
-@lru_cache(maxsize=64)
-def with_coefficients(typed: EventTable, places: tuple[tuple[str, int, int], ...]) -> EventTable:
-    """With a term for each stated coefficient, whose place (field, species, partner) is its parameter's key."""
-    events = []
-    for place in places:
-        field_name, i, j = place
-        name = ".".join(
-            [typed.species[i], field_name, *([typed.species[j]] if field_name == "effects" else [])]
-        )
-        each = parameter(place) * (density(j) if field_name == "effects" else ONE)
-        for rate in (each, -each) if field_name == "turnover" else (each,):
-            events.append(Event(name, {i: 1}, density(i) * rate, True, {i: rate}))
-    return EventTable(typed.species, (*events, *typed))

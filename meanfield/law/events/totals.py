@@ -80,10 +80,12 @@ def _coefficients(table: EventTable) -> tuple[np.ndarray, np.ndarray, Tape]:
     rows: dict[Hashable, int] = {}
     places, events, formulas = [], [], []
     for k, event in enumerate(table):
+        # Rates that cancel no longer do once one of them is held back at zero.
+        held_by = () if event.is_term else tuple(event.limiting)
         for monomial, coefficient in normal_form(event.rate).items():
             varying, constant = split(monomial)
             for i, step in event.change.items():
-                places.append(rows.setdefault(varying, len(rows)) * len(table.species) + i)
+                places.append(rows.setdefault((varying, held_by), len(rows)) * len(table.species) + i)
                 events.append(k)
                 formulas.append(as_formula(step * coefficient, constant))
     return np.array(places, dtype=np.int64), np.array(events, dtype=np.int64), recorded(formulas)

@@ -5,6 +5,7 @@ our own operations, positions and floating-point numbers: no name or other text 
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -14,15 +15,14 @@ import numpy as np
 from .tape import Step, Tape, recorded
 from .tree import FUNCTIONS, Formula
 
-Values = Mapping[Any, float]  # of parameters, by their keys
+Values = Mapping[Any, Any]  # of parameters, by their keys
+Time = float | np.ndarray  # one for all states, or one for each
+_Function = Callable[..., Sequence[float]]
+_LONGEST_LINE = 200  # Python's parser limits the nesting
 _ONE_ARGUMENT = ("exp", "log", "sqrt", "sin", "cos", "tanh")
 _ON_NUMBERS = {name: getattr(math, name) for name in _ONE_ARGUMENT} | {
     "abs": abs,
-    "min": lambda a, b: a if a < b or a != a else b,
-    "max": lambda a, b: a if a > b or a != a else b,
     "power": math.pow,
-    "gate": lambda a, b: a * b if a else 0.0,
-    "choose": lambda condition, a, b: a if condition > 0 else b,
     "number": float,
 }
 _ON_ARRAYS: dict[str, Any] = {name: getattr(np, name) for name in (*_ONE_ARGUMENT, "abs", "power")} | {
@@ -38,27 +38,45 @@ _CODE = {name: f"{name}({{}})" for name in FUNCTIONS} | {
     "gate": "gate({})",
     "if": "choose({})",
 }
+# On plain numbers these are written out, since a call would take longer than the work.
+_WRITTEN_OUT = {
+    "min": "{0} if {0} < {1} or {0} != {0} else {1}",
+    "max": "{0} if {0} > {1} or {0} != {0} else {1}",
+    "gate": "{0} * {1} if {0} else 0.0",
+    "if": "{1} if {0} > 0 else {2}",
+}
 
 
 class Evaluator:
-    """Some formulas with values for their parameters. What is undefined comes out as not a number."""
+    """Some formulas with values for their parameters. What is undefined comes out as not a number.
+
+    A value may be an array, with an entry for each of the states along the last axis.
+    """
 
     def __init__(self, tape: Tape, values: Values) -> None:
-        self._tape, self._values = tape, [float(values[key]) for key in tape.parameters]
-        self._on_numbers, *self._on_arrays = _functions(tape)
-        self._value_array = np.array(self._values)
+        given: list[Any] = [values[key] for key in tape.parameters]
+        self._tape, self._varies = tape, any(type(each) is np.ndarray and each.ndim for each in given)
+        self._values = given if self._varies else [float(each) for each in given]
+        self._value_array: Any = (
+            [np.asarray(each, float) for each in given] if self._varies else np.array(self._values)
+        )
+        self._on_numbers: _Function | None = None
 
     def __reduce__(self) -> tuple:
         return Evaluator, (self._tape, dict(zip(self._tape.parameters, self._values, strict=True)))
 
     def numbers(self, x: Sequence[float], time: float = 0.0) -> Sequence[float]:
+        if (function := self._on_numbers) is None:
+            function = self._on_numbers = _on_numbers(self._tape)
         try:
-            return self._on_numbers(x, self._values, time)
+            return function(x, self._values, time)
         except (ArithmeticError, ValueError):
             return self._arrays(np.array(x, dtype=float), time).tolist()
 
-    def __call__(self, x: np.ndarray, time: Any = 0.0) -> np.ndarray:
+    def __call__(self, x: np.ndarray, time: Time = 0.0) -> np.ndarray:
         """Species run along the first axis of `x`, and the formulas along that of the result."""
+        if self._varies:
+            return self._arrays(x, time)
         if x.ndim == 1 and isinstance(time, float):
             return np.array(self.numbers(x.tolist(), float(time)), dtype=float)
         if x.size == len(x) and np.size(time) == 1:
@@ -68,14 +86,14 @@ class Evaluator:
             )
         return self._arrays(x, time)
 
-    def _arrays(self, x: np.ndarray, time: Any) -> np.ndarray:
+    def _arrays(self, x: np.ndarray, time: Time) -> np.ndarray:
         time = np.asarray(time, dtype=float)[()]
         shape = (
             x.shape[1:] if time.shape in ((), x.shape[1:]) else np.broadcast_shapes(x.shape[1:], time.shape)
         )
         results = np.empty((len(self._tape.outputs), *shape))
         with np.errstate(all="ignore"):
-            for function in self._on_arrays:
+            for function in _on_arrays(self._tape):
                 for row, output in enumerate(function(x, self._value_array, time)):
                     results[row] = output
                 if math.isfinite(results.sum()):
@@ -99,13 +117,21 @@ def _tape_of(constant: Formula) -> Tape:
 
 
 @lru_cache(maxsize=1024)
-def _functions(tape: Tape) -> list[Callable[..., Sequence[Any]]]:
-    lines = [f"v{k} = {_code(k, step)}" for k, step in enumerate(tape.steps)]
-    lines.append(f"return ({''.join(f'v{output:d}, ' for output in tape.outputs)})")
+def _on_numbers(tape: Tape) -> _Function:
+    return _functions(tape, _ON_NUMBERS)[0]
+
+
+@lru_cache(maxsize=1024)
+def _on_arrays(tape: Tape) -> list[_Function]:
+    return _functions(tape, _WITHOUT_GATES, _ON_ARRAYS)
+
+
+def _functions(tape: Tape, *each_operations: Mapping[str, Any]) -> list[_Function]:
+    lines = _lines(tape, on_numbers=each_operations[0] is _ON_NUMBERS)
     code = compile("\n    ".join(["def run(x, p, t):", *lines]), "<frozen formula>", "exec")
     functions = []
-    for operations in (_ON_NUMBERS, _WITHOUT_GATES, _ON_ARRAYS):
-        scope: dict[str, Any] = dict(operations)
+    for operations in each_operations:
+        scope = dict(operations)
         for k, step in enumerate(tape.steps):
             if step.kind == "number":
                 scope[f"c{k}"] = scope["number"](step.value)
@@ -114,8 +140,25 @@ def _functions(tape: Tape) -> list[Callable[..., Sequence[Any]]]:
     return functions
 
 
-def _code(position: int, step: Step) -> str:
-    operands = [f"v{operand:d}" for operand in step.operands]
+def _lines(tape: Tape, *, on_numbers: bool) -> list[str]:
+    """A step that is read just once is written where it is read, which spares a variable."""
+    reads = Counter([*tape.outputs, *tape.outputs, *(each for step in tape.steps for each in step.operands)])
+    for step in tape.steps if on_numbers else ():
+        reads.update(
+            step.operands * (step.kind in _WRITTEN_OUT)
+        )  # those may read an operand twice, or not at all
+    texts: list[str] = []
+    lines = []
+    for k, step in enumerate(tape.steps):
+        text = _code(k, step, [texts[each] for each in step.operands], on_numbers=on_numbers)
+        if step.kind not in ("number", "time") and (reads[k] > 1 or len(text) > _LONGEST_LINE):
+            lines.append(f"v{k} = {text}")
+            text = f"v{k}"
+        texts.append(f"({text})")
+    return [*lines, f"return ({''.join(f'{texts[output]}, ' for output in tape.outputs)})"]
+
+
+def _code(position: int, step: Step, operands: list[str], *, on_numbers: bool) -> str:
     match step.kind:
         case "number":
             return f"c{position}"
@@ -127,4 +170,6 @@ def _code(position: int, step: Step) -> str:
             return "t"
         case "+" | "*" | "/":
             return step.kind.join(operands)
+    if on_numbers and step.kind in _WRITTEN_OUT:
+        return _WRITTEN_OUT[step.kind].format(*operands)
     return _CODE[step.kind].format(", ".join(operands))

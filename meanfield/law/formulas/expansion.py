@@ -8,7 +8,21 @@ from typing import NamedTuple
 from meanfield import limits
 from meanfield.errors import InputError
 
-from .tree import ONE, Formula, density, gate, in_order, less_one, number, product, rebuilt, total
+from .conditions import is_condition
+from .tree import (
+    ONE,
+    ZERO,
+    Formula,
+    density,
+    gate,
+    if_positive,
+    in_order,
+    less_one,
+    number,
+    product,
+    rebuilt,
+    total,
+)
 
 _MOST_SHARES = 8  # that a term remembers
 
@@ -58,6 +72,15 @@ def multiplied_out(formula: Formula, kept: Keeping = lambda _: None) -> list[Ter
             return terms
         case "/":
             return _times(of_factor(formula.parts[0]), [Term(1.0, ((formula.parts[1], -1),))])
+        case "if" if formula.parts[1].species or formula.parts[2].species:
+            # Each branch has births and deaths of its own, which happen while it is in force.
+            gap, then, otherwise = formula.parts
+            branches = ((then, if_positive(gap, ONE, ZERO)), (otherwise, if_positive(gap, ZERO, ONE)))
+            terms = [
+                each for branch, holds in branches for each in _times(of_factor(branch), [as_one(holds)])
+            ]
+            _check_count(len(terms))
+            return terms
         case "^" if is_whole_power(formula):
             if formula.parts[0].kind == "+" and (whole := kept(formula)):
                 return [whole]
@@ -135,6 +158,8 @@ def divided(formula: Formula, species: int, *, any_power: bool = True) -> Formul
             found[each] = rebuilt(each, parts)
         elif each.kind == "+" and len(holding) == len(parts):
             found[each] = total(found[part] for part in parts)
+        elif each.kind == "if" and all(part in found or part is ZERO for part in parts[1:]):
+            found[each] = if_positive(parts[0], *(found.get(part, ZERO) for part in parts[1:]))
         elif each.kind == "^" and holding[0] == 0:
             base, exponent = parts
             if exponent.value >= 1 if exponent.kind == "number" else any_power:
@@ -143,10 +168,13 @@ def divided(formula: Formula, species: int, *, any_power: bool = True) -> Formul
 
 
 def gated(rate: Formula) -> Formula:
-    """Zero wherever a species that is a plain factor is absent, as x*y/(x + y) should be at 0/0."""
-    if not may_be_undefined(rate):
+    """Zero wherever a species that is a plain factor is absent, as x*y/(x + y) should be at 0/0.
+
+    The same goes for a condition that is false.
+    """
+    if not (may_be_undefined(rate) or (rate.timed and _conditions_apart(rate)[0])):
         return rate
-    factors, rest = [], rate
+    factors, rest = _conditions_apart(rate)
     for species in sorted(rate.species) * 2:  # the second time, for an individual that meets its own kind
         if quotient := divided(rest, species, any_power=False):
             factors.append(density(species))
@@ -154,6 +182,16 @@ def gated(rate: Formula) -> Formula:
     for factor in reversed(factors):
         rest = gate(factor, rest)
     return rest
+
+
+def _conditions_apart(rate: Formula) -> tuple[list[Formula], Formula]:
+    """The conditions that are factors of it, since a branch may be undefined while it is not in force; and the rest."""
+    if rate.kind == "/":
+        conditions, above = _conditions_apart(rate.parts[0])
+        return conditions, above / rate.parts[1] if conditions else rate
+    factors = rate.parts if rate.kind == "*" else ()
+    conditions = [factor for factor in factors if is_condition(factor)]
+    return conditions, product(each for each in factors if each not in conditions) if conditions else rate
 
 
 def may_be_undefined(formula: Formula) -> bool:
@@ -164,3 +202,7 @@ def may_be_undefined(formula: Formula) -> bool:
         or (each.kind == "^" and each.species and not is_whole_power(each))
         for each in in_order([formula])
     )
+
+
+def as_one(bracket: Formula) -> Term:
+    return Term(1.0, ((bracket, 1),))

@@ -30,7 +30,7 @@ def recorded(formulas: Sequence[Formula], parameters: Sequence[Hashable] = ()) -
     steps: dict[Step, int] = {}
     keys = {key: position for position, key in enumerate(parameters)}
 
-    def step(kind: str, *operands: int, value: Any = None) -> int:
+    def step(kind: str, *operands: int, value: Hashable = None) -> int:
         return steps.setdefault(Step(kind, value, operands), len(steps))
 
     def power(base: int, exponent: int) -> int:
@@ -55,3 +55,12 @@ def recorded(formulas: Sequence[Formula], parameters: Sequence[Hashable] = ()) -
 
 def _is_small_and_whole(exponent: float) -> bool:
     return exponent.is_integer() and 1 <= exponent <= _LARGEST_UNROLLED_POWER
+
+
+def with_running_sums(tape: Tape, count: int) -> Tape:
+    """Each of its first `count` outputs becomes the sum of those up to it."""
+    steps, sums = list(tape.steps), list(tape.outputs[:1])
+    for output in tape.outputs[1:count]:
+        steps.append(Step("+", None, (sums[-1], output)))
+        sums.append(len(steps) - 1)
+    return Tape(tuple(steps), (*sums, *tape.outputs[count:]), tape.parameters)

@@ -11,9 +11,10 @@ FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max")
 class Formula:
     """`kind` is a leaf ("number", "species", "parameter" or "time"), one of + * / ^, or one of FUNCTIONS.
 
-    Three more kinds are never typed. "gate" is a product that is 0 where its first part is, even if the second is
-    undefined there. "if" is its second part where its first is positive, and otherwise its third. "named" is a named
-    quantity, whose one part is its definition; it lasts only until the equations have been read.
+    Three more kinds are ours. "gate" is a product that is 0 where its first part is, even if the second is
+    undefined there. "if" is its second part where its first is positive, and otherwise its third; a user's
+    comparisons are made of it. "named" is a named quantity, whose
+    one part is its definition; it lasts only until the equations have been read.
     """
 
     __slots__ = ("__weakref__", "kind", "parts", "species", "timed", "value")
@@ -61,7 +62,7 @@ def _made(kind: str, parts: tuple[Formula, ...] = (), value: Hashable = None) ->
         return formula
     formula = Formula()
     formula.kind, formula.parts, formula.value = kind, parts, value
-    own: Any = [value] if kind == "species" else []
+    own: list[Any] = [value] if kind == "species" else []
     formula.species = frozenset(own).union(*(part.species for part in parts))
     formula.timed = kind == "time" or any(part.timed for part in parts)
     return _known.setdefault((kind, parts, value), formula)

@@ -1,1 +1,1 @@
-"""From what a user has typed to the events that its author meant."""
+"""From what a user has written to the events that its author meant."""

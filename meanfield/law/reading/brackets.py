@@ -9,7 +9,7 @@ import numpy as np
 
 from meanfield import limits
 from meanfield.errors import InputError
-from meanfield.law.formulas.expansion import Keeping, Term, divided, is_whole_power, multiplied_out
+from meanfield.law.formulas.expansion import Keeping, Term, as_one, divided, is_whole_power, multiplied_out
 from meanfield.law.formulas.symbolic.normal_form import normal_form
 from meanfield.law.formulas.symbolic.trials import at_trials, signs_of_sum
 from meanfield.law.formulas.tree import Formula, in_order, is_negated, negated, total, unnamed
@@ -52,10 +52,6 @@ def _shared(equations: Mapping[int, Formula]) -> set[Formula]:
             entries += [Entry(i, term) for term in terms if any(lessens(base) for base, _ in term.powers)]
     matched = (entry for match in matches(entries[: limits.EVENTS]) for entry in match.entries)
     return {base for entry in matched for base, power in entry.term.powers if power > 0 and lessens(base)}
-
-
-def as_one(bracket: Formula) -> Term:
-    return Term(1.0, ((bracket, 1),))
 
 
 @lru_cache(maxsize=4096)

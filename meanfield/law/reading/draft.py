@@ -1,4 +1,4 @@
-"""The events that typed equations stand for. They follow from the symbols alone, so no sweep or fit changes them."""
+"""The events that written equations stand for. They follow from the symbols alone, so no sweep or fit changes them."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,10 +10,10 @@ from meanfield import limits
 from meanfield.errors import prefixed, whole
 from meanfield.law.events.table import Event
 from meanfield.law.formulas.expansion import Keeping, Term, divided, gated
-from meanfield.law.formulas.parsing import parse
-from meanfield.law.formulas.printing import as_text
 from meanfield.law.formulas.symbolic.normal_form import normal_form
-from meanfield.law.formulas.tree import Formula, density, parameter, substituted, unnamed
+from meanfield.law.formulas.text.parsing import parse
+from meanfield.law.formulas.text.printing import as_text
+from meanfield.law.formulas.tree import TIME, Formula, density, number, parameter, substituted, unnamed
 
 from .brackets import rule_for, terms_of
 from .links import Entry, Flows, Match, Process, is_in_proportion, matches
@@ -35,6 +35,7 @@ class Statement(NamedTuple):
     hints: tuple[tuple[str, str], ...]  # why some names that a user may try are refused
     with_coefficients: tuple[int, ...]  # the species that have any
     effects: tuple[tuple[int, int, float], ...]  # those that are asked to be linked, if they match
+    moment: float | None = None  # at which the time stands still
 
     @property
     def names(self) -> list[str]:
@@ -54,12 +55,15 @@ class Draft:
 
 @lru_cache(maxsize=64)
 def drafted(statement: Statement) -> Draft:
+    if statement.moment is not None:
+        draft = drafted(statement._replace(moment=None))
+        return replace(draft, events=tuple(_at_the_moment(event, statement.moment) for event in draft.events))
     species, reading, hints = statement.species, statement.reading, dict(statement.hints)
     names = meanings(species, statement.parameters, dict(statement.quantities), hints)
     equations, entries = {}, []
     for name, text in statement.equations:
         with prefixed(f"in the equation of {name}"):
-            equations[species.index(name)] = within_limits(parse(text, names, hints))
+            equations[species.index(name)] = within_limits(parse(text, names, hints, is_rate=True))
     keeping = rule_for(equations, reading.brackets)
     for i, equation in equations.items():
         with prefixed(f"in the equation of {species[i]}"):
@@ -69,7 +73,7 @@ def drafted(statement: Statement) -> Draft:
     named = []
     for name, text, change in statement.events:
         with prefixed(f"in the rate of the event {name}"):
-            rate = within_limits(parse(text, names, hints))
+            rate = within_limits(parse(text, names, hints, is_rate=True))
         named.append(_event(name, dict(sorted((species.index(key), step) for key, step in change)), rate))
     effects = {
         Entry(i, Term(value, ((density(i), 1), (density(j), 1)))): (i, j) for i, j, value in statement.effects
@@ -86,6 +90,15 @@ def drafted(statement: Statement) -> Draft:
     ]
     taken = [place for entry, place in effects.items() if entry in rests]
     return Draft(equations, keeping, tuple(events), unlinked, linked, apart, taken)
+
+
+def _at_the_moment(event: Event, moment: float) -> Event:
+    def then(rate: Formula) -> Formula:
+        return substituted(rate, {TIME: number(moment)})
+
+    return replace(
+        event, rate=then(event.rate), per_capita={i: then(rate) for i, rate in event.per_capita.items()}
+    )
 
 
 def _flows(entries: list[Entry], named: list[Event], statement: Statement) -> Flows:

@@ -5,7 +5,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from meanfield import limits
 from meanfield.errors import InputError, prefixed
-from meanfield.law.formulas.parsing import parse
+from meanfield.law.formulas.conditions import has_conditions
+from meanfield.law.formulas.text.parsing import parse
 from meanfield.law.formulas.tree import Formula, density, in_order, named, parameter, substituted
 
 
@@ -27,8 +28,10 @@ def meanings(
         circle = error.args[1][::-1]
         raise InputError(f"the parameter {circle[0]} is defined by itself: {' uses '.join(circle)}") from None
     for name in order:
-        definition = substituted(definitions[name], {parameter(each): names[each] for each in uses[name]})
         with prefixed(f"in the parameter {name}"):
+            definition = substituted(definitions[name], {parameter(each): names[each] for each in uses[name]})
+            if has_conditions(definition):  # which of the others are conditions is known only now
+                definition = parse(quantities[name], names, hints)
             names[name] = named(name, within_limits(definition))
     return names
 

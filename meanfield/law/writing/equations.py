@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meanfield.law.events.interventions import Intervention
-from meanfield.law.formulas.printing import as_typed
+from meanfield.law.changes.interventions import Intervention
+from meanfield.law.changes.sources import Record, Source, Switching
+from meanfield.law.formulas.text.printing import as_written
 from meanfield.law.papers import Paper
 from meanfield.law.reading.statements import Formulas, NamedEvent
+from meanfield.text import printable
 
 
 def legend(species: Sequence[str]) -> str:
@@ -27,14 +29,15 @@ def titled_equations(
         f"From {paper.source}:" if paper else "": paper.equations if paper else (),
         "With the numbers in use:": written,
         "As typed:": [
-            f"d{as_typed(name)}/dt = {_one_line(text)}" for name, text in formulas.equations.items()
+            f"d{as_written(name)}/dt = {_one_line(text)}" for name, text in formulas.equations.items()
         ],
         "Events, each of which adds its change times its rate:": list(map(_event, formulas.events)),
         "Named quantities:": [
-            f"{as_typed(name)} = {_one_line(text)}" for name, text in formulas.quantities.items()
+            f"{as_written(name)} = {_one_line(text)}" for name, text in formulas.quantities.items()
         ],
         "Parameters:": [", ".join(f"{name} = {value:.6g}" for name, value in formulas.parameters.items())],
-        "Interventions:": list(map(_intervention, formulas.interventions)),
+        "Environment:": [_one_line(_source(title, source)) for title, source in formulas.sources.items()],
+        "Interventions:": list(map(_intervention, formulas.all_interventions)),
     }
     return {title: lines for title, lines in titled.items() if any(lines)}
 
@@ -45,7 +48,7 @@ def written_out(growth: np.ndarray, effects: np.ndarray) -> list[str]:
 
 
 def _one_line(text: str) -> str:
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    return " ".join(printable(text).split())
 
 
 def _event(event: NamedEvent) -> str:
@@ -54,13 +57,28 @@ def _event(event: NamedEvent) -> str:
 
 
 def _intervention(intervention: Intervention) -> str:
-    wording = {"set": "set {} to {:.6g}", "add": "add {1:.6g} to {0}", "multiply": "multiply {} by {:.6g}"}
+    wording = {"set": "set {} to {}", "add": "add {1} to {0}", "multiply": "multiply {} by {}"}
     deeds = (
-        wording[verb].format(name, value)
+        wording[verb].format(name, _one_line(intervention.written.get(name, f"{value:.6g}")))
         for verb, table in intervention.actions.items()
         for name, value in table.items()
     )
-    return f"At t = {intervention.at:g}, {'; '.join(deeds)}"
+    return f"{_one_line(intervention.timing[0].upper() + intervention.timing[1:])}, {'; '.join(deeds)}"
+
+
+def _source(title: str, source: Source) -> str:
+    def numbers(values: Sequence[float]) -> str:
+        return ", ".join(f"{value:.6g}" for value in values)
+
+    if isinstance(source, Switching):
+        states = "; ".join(f"{name} among {numbers(values)}" for name, values in source.values.items())
+        return f"{title} switches {states}, in states that last {numbers(source.lasts)} on average"
+    if isinstance(source, Record):
+        rows = f"{len(source.times):,} rows, to t = {source.end:g}"
+        return f"{title} gives {', '.join(source.parameters)} from a record of {rows}"
+    spreads = ", ".join(f"{name} with sd {sd:.6g}" for name, sd in source.sd.items())
+    memory = f", with the memory {source.memory:g}" * bool(source.memory)
+    return f"{title} redraws {spreads} every {source.every:g} ({source.distribution}{memory})"
 
 
 def _terms(i: int, growth: float, effects: np.ndarray) -> list[tuple[float, str]]:

@@ -1,16 +1,17 @@
 """A community's events, in its own symbols."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from meanfield.display import Brief, Parts
 from meanfield.law.events.law import Law
+from meanfield.law.events.mass_action import MassActionTerm
 from meanfield.law.events.table import Event
-from meanfield.law.formulas.printing import as_text
 from meanfield.law.formulas.symbolic.trials import at_trials
+from meanfield.law.formulas.text.printing import as_text
 from meanfield.law.formulas.tree import (
     Formula,
     density,
@@ -22,8 +23,7 @@ from meanfield.law.formulas.tree import (
     rebuilt,
     rewritten,
 )
-from meanfield.law.papers import Paper
-from meanfield.notebook_html import displayed, paragraph, table
+from meanfield.text import significant
 
 from .totals import Total
 
@@ -41,8 +41,8 @@ class ListedEvent(NamedTuple):
     excludes_self: bool = False  # in its rate an individual sees its own species less itself
 
 
-@dataclass(frozen=True)
-class EventList:
+@dataclass(frozen=True, repr=False)
+class EventList(Brief):
     """`notes` say where another reading is as plausible, or where this one does what the equations do not."""
 
     events: list[ListedEvent]
@@ -79,15 +79,17 @@ class EventList:
         ]
         return [" ".join(sentences), *[f"Conserved: {'; '.join(totals)}."] * bool(totals)]
 
-    def _repr_html_(self) -> str:
-        return displayed(table(self.to_frame()), *map(paragraph, [*self.explanation, *self.notes]))
+    def _brief(self) -> Parts:
+        return self.to_frame(), *self.explanation, *self.notes
 
 
-def listed_events(law: Law, paper: Paper | None) -> list[ListedEvent]:
+def listed_events(law: Law) -> list[ListedEvent]:
     trials = at_trials([event.rate for event in law.as_read], values=law.values)
-    typed = (_of_typed(law.species, event, rates) for event, rates in zip(law.as_read, trials, strict=True))
+    written = (
+        _of_formula(law.species, event, rates) for event, rates in zip(law.as_read, trials, strict=True)
+    )
     listed, seen = [], Counter[str]()
-    for event in (*_of_coefficients(law, paper), *typed):
+    for event in (*(_of_coefficient(law, term) for term in law.stated.terms()), *written):
         seen[event.name] += 1
         listed.append(
             event._replace(name=f"{event.name} ({seen[event.name]})") if seen[event.name] > 1 else event
@@ -95,8 +97,8 @@ def listed_events(law: Law, paper: Paper | None) -> list[ListedEvent]:
     return listed
 
 
-def _of_typed(names: tuple[str, ...], event: Event, trials: np.ndarray) -> ListedEvent:
-    rate = rewritten(event.written or event.rate, _as_typed)
+def _of_formula(names: tuple[str, ...], event: Event, trials: np.ndarray) -> ListedEvent:
+    rate = rewritten(event.written or event.rate, _with_tidy_numbers)
     ways = event.ways(np.fmin.reduce(trials, initial=0), np.fmax.reduce(trials, initial=0))
     as_written = {
         i: -step if event.is_term and is_negated(rate) else step for i, step in event.change.items()
@@ -116,30 +118,20 @@ def _of_typed(names: tuple[str, ...], event: Event, trials: np.ndarray) -> Liste
     )
 
 
-def _as_typed(formula: Formula, parts: list[Formula]) -> Formula:
+def _with_tidy_numbers(formula: Formula, parts: list[Formula]) -> Formula:
     """Numbers were multiplied together as they were read, which hides π and leaves rounding errors."""
     if formula.kind != "number":
         return rebuilt(formula, parts)
-    turns = float(f"{formula.value / np.pi:.6g}")
+    turns = significant(formula.value / np.pi, 6)
     if turns and np.isclose(turns * np.pi, formula.value, rtol=1e-15, atol=0):
         return number(turns) * named("pi", number(np.pi))
     return number(float(f"{formula.value:.15g}"))
 
 
-def _of_coefficients(law: Law, paper: Paper | None) -> Iterator[ListedEvent]:
-    names, (growth, effects, turnovers) = law.species, law.stated
-    symbols = {(slot.field, slot.position): name for name, slot in paper.slots.items()} if paper else {}
-
-    def listed(i: int, value: float, symbol: str | None, each: Formula) -> ListedEvent:
-        rate = (parameter(symbol) if symbol else number(abs(value))) * each
-        name = f"{'birth' if value > 0 else 'death'} of {names[i]}"
-        return ListedEvent(
-            name, as_text(rate, names), {names[i]: 1 if value > 0 else -1}, False, each.kind == "^"
-        )
-
-    for i, turnover in enumerate(turnovers):
-        own = [(growth[i], symbols.get(("growth", i))), (turnover, None), (-turnover, None)]
-        yield from (listed(i, value, symbol, density(i)) for value, symbol in own if value)
-        for j in np.flatnonzero(effects[i]).tolist():
-            pair = density(i) ** 2 if i == j else density(i) * density(j)
-            yield listed(i, effects[i, j], symbols.get(("effects", (i, j))), pair)
+def _of_coefficient(law: Law, term: MassActionTerm) -> ListedEvent:
+    (i, j, place, _, value), names, paper = term, law.species, law.notation.paper
+    symbol = paper.symbols.get(place) if paper else None
+    densities = density(i) if j is None else density(i) ** 2 if i == j else density(i) * density(j)
+    rate = (parameter(symbol) if symbol else number(abs(value))) * densities
+    name = f"{'birth' if value > 0 else 'death'} of {names[i]}"
+    return ListedEvent(name, as_text(rate, names), {names[i]: 1 if value > 0 else -1}, False, i == j)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.law.events.law import Law
-from meanfield.law.formulas.printing import as_typed
+from meanfield.law.formulas.text.printing import as_written
 
 
 class Total(NamedTuple):
@@ -37,7 +37,7 @@ def conserved_totals(law: Law, start: np.ndarray) -> list[Total]:
 def as_sum(weights: np.ndarray, species: Sequence[str]) -> str:
     terms = (
         f"{'+' if weights[i] > 0 else '-'} {f'{abs(weights[i]):.6g}*' * (abs(weights[i]) != 1).item()}"
-        + as_typed(species[i])
+        + as_written(species[i])
         for i in np.flatnonzero(weights).tolist()
     )
     return " ".join(terms).removeprefix("+ ")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.dynamics.integrators import adaptive_path, fastest_rate
-from meanfield.dynamics.logarithms import with_totals
+from meanfield.dynamics.on_totals import with_totals
 from meanfield.dynamics.path import Path
 from meanfield.law.community import Community, Floats
 from meanfield.stability.endless_motion.limit_cycle import near_returns

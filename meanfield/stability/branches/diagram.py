@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from meanfield import limits
+from meanfield.display import Brief, Parts
 from meanfield.errors import InputError, NotApplicableError, instance
-from meanfield.law.community import Community, Floats
-from meanfield.notebook_html import displayed, paragraph, table
-from meanfield.stability.equilibrium_states import with_survivors
+from meanfield.law.community import Community, CommunityLike, Floats, as_community
+from meanfield.stability.equilibrium_states import has_one_state_per_face, with_survivors
 from meanfield.stability.states.search import Face
 from meanfield.stability.states.state import Equilibrium
 
@@ -29,8 +29,8 @@ _POINT_COLUMNS = ["kind", "value", "label", "changes_stability", "invaders", "pe
 _CYCLE_COLUMNS = ["value", "species", "lowest", "highest"]
 
 
-@dataclass(frozen=True)
-class Bifurcations:
+@dataclass(frozen=True, repr=False)
+class Bifurcations(Brief):
     """Densities are in the columns `N[name]`.
 
     `points` has each special point's `kind` and `value`, the `label` of its survivors, whether it
@@ -53,13 +53,14 @@ class Bifurcations:
     unfollowed: list[str]
     periods: dict[float, float] = field(repr=False)
 
-    def _repr_html_(self) -> str:
-        tables = [self.points, *[self.cycle_points] * bool(len(self.cycle_points))]
-        return displayed(*map(table, tables), *map(paragraph, self.unfollowed))
+    def _brief(self) -> Parts:
+        found = "Its special `points`:" if len(self.points) else "It has no special point of equilibria."
+        opening = f"The diagram over {self.parameter} from {self.low:g} to {self.high:g}. {found}"
+        return opening, self.points, self.cycle_points, *self.unfollowed
 
 
 def bifurcations(
-    community: Community,
+    community: CommunityLike,
     vary: Mapping[str, Iterable[float]],
     *,
     progress: Callable[[float], None] | None = None,
@@ -70,12 +71,13 @@ def bifurcations(
     seventh of the range, can be missed.
 
     Examples:
-        >>> import meanfield
-        >>> fishery = meanfield.from_equations({"fish": "fish*(1 - fish) - quota"}, parameters={"quota": 0.1})
-        >>> diagram = meanfield.bifurcations(fishery, {"quota": (0.1, 0.4)})
+        >>> import syneco
+        >>> fishery = syneco.from_equations({"fish": "fish*(1 - fish) - quota"}, parameters={"quota": 0.1})
+        >>> diagram = syneco.bifurcations(fishery, {"quota": (0.1, 0.4)})
         >>> diagram.points[["kind", "value"]].round(6).to_numpy().tolist()
         [['fold', 0.25]]
     """
+    community = as_community(community)
     if len(instance("vary", vary, Mapping)) != 1:
         raise InputError(f"a bifurcation diagram varies one parameter, not {len(vary)}")
     ((name, given),) = vary.items()
@@ -83,7 +85,7 @@ def bifurcations(
     if len(values) < 2:
         raise InputError(f"{name} needs a range, as its lowest and its highest value")
     family, n = Family(community, name, min(values), max(values)), len(community.species)
-    most = _MOST_SPECIES if family.at(family.high).law.lotka_volterra else limits.SEARCHED_SPECIES
+    most = _MOST_SPECIES if has_one_state_per_face(family.at(family.high)) else limits.SEARCHED_SPECIES
     if n > most:
         raise NotApplicableError(
             f"{n} species have 2^{n} sets of survivors; branches are followed for up to {most}"
@@ -232,7 +234,7 @@ class _Tracer:
 
     def _seeds(self, present: tuple[int, ...], value: float) -> list[Floats]:
         community = self._family.at(value)
-        if community.law.lotka_volterra:
+        if has_one_state_per_face(community):
             state = with_survivors(community, present)
             found = [(state.density[list(present)], state.continuum)] if state.feasible else []
         elif present:

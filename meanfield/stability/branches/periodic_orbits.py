@@ -4,22 +4,20 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_bvp
 from scipy.linalg import expm
+from scipy.optimize import OptimizeResult
 
 from meanfield.law.community import Floats
 
 from .family import Family
 from .vector_field import VectorField
 
-_TOLERANCE, _FEWEST_NODES, _MOST_NODES = (
-    1e-4,
-    80,
-    3000,
-)  # of the residuals; the period is far better than that
+_TOLERANCE = 1e-4  # of the residuals; the period is far better than that
+_FEWEST_NODES, _MOST_NODES = 80, 3000
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.03, 0.5, 3e-4, 120
 _PARAMETER_WEIGHT = 8  # its whole range counts as this change of a log density
 _DIFFERENCE = 1e-7  # of the parameter's unit
@@ -70,9 +68,9 @@ class Cycle:
     @cached_property
     def invasion_rates(self) -> Floats:
         """Of the absent species that are each in proportion to themselves, averaged over a lap."""
-        flow, x = self.field.community.law.flow, self.field.densities(self.logs(self.mesh))
-        absent = np.setdiff1d(np.flatnonzero(flow.proportional), self.field.present)
-        return np.trapezoid(flow.rates(x)[absent], self.mesh)
+        drift, x = self.field.community.law.drift, self.field.densities(self.logs(self.mesh))
+        absent = np.setdiff1d(np.flatnonzero(drift.proportional), self.field.present)
+        return np.trapezoid(drift.rates(x)[absent], self.mesh)
 
     @property
     def is_stable(self) -> bool:
@@ -183,7 +181,7 @@ class Orbits:
         return np.append(cycle.logs(np.zeros(1)), [np.log(cycle.period), cycle.value / self._unit(near)])
 
 
-def _thinned(found: Any) -> Floats:
+def _thinned(found: OptimizeResult) -> Floats:
     """The solver only ever adds nodes, so those that it does not need are taken out for the next step."""
     needs = np.maximum(found.rms_residuals / (_TOLERANCE / 4), 0.05) ** (1 / 3)  # the residual's order is 3
     marks = np.append(0, np.cumsum(needs))

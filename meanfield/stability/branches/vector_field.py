@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meanfield.law.community import Community, Floats
+from meanfield.law.drift_and_noise.drift import exponential
 
 
 class VectorField:
@@ -15,29 +16,21 @@ class VectorField:
     """
 
     def __init__(self, community: Community, present: Sequence[int], usual: Floats, pace: float) -> None:
-        self.community, self.present, self._flow = community, list(present), community.law.flow
-        self._plain = ~self._flow.proportional[self.present]
+        self.community, self.present = community, list(present)
+        self._equations = community.law.drift.in_logarithms(present)
         totals = community.law.conserved
         self._totals, self._wanted = totals[:, self.present], totals @ community.initial
         self._pull = pace * np.linalg.pinv(self._totals * usual)
 
     def densities(self, logs: Floats) -> Floats:
         """Of all species."""
-        densities = np.zeros((len(self.community.species), *logs.shape[1:]))
-        densities[self.present] = np.exp(logs)
-        return densities
+        return self._equations.densities(logs)
 
     def slopes(self, logs: Floats) -> Floats:
-        x = self.densities(logs)
-        own, rates = x[self.present], self._flow.rates(x)[self.present]
-        rates[self._plain] /= own[self._plain]
-        return rates - self._pull @ (self._totals @ own - self._wanted[:, None])
+        return self._equations.slopes(logs) - self._pull @ (
+            self._totals @ exponential(logs) - self._wanted[:, None]
+        )
 
     def jacobians(self, logs: Floats) -> Floats:
         """Shaped (species, species, point)."""
-        x, plain = self.densities(logs), np.flatnonzero(self._plain)
-        own = x[self.present]
-        matrices = self._flow.derivatives(x)[np.ix_(self.present, self.present)] * own
-        matrices[plain, plain] -= self._flow.rates(x)[self.present][plain]
-        matrices[plain] /= own[plain, None]
-        return matrices - (self._pull @ self._totals)[:, :, None] * own
+        return self._equations.jacobians(logs) - (self._pull @ self._totals)[:, :, None] * exponential(logs)

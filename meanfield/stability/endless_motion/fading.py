@@ -23,8 +23,16 @@ def fading_species(community: Community, path: Path) -> tuple[int, ...]:
     peaks = np.array([part.max(axis=0) for part in np.array_split(path.log_density(path.grid), 4)])
     falls = (peaks[2] < peaks[1]) & (peaks[3] < peaks[2])
     fading = falls & (peaks[3] < peaks.max(axis=0) + np.log(_FADED))
-    vanished = ~community.law.flow.proportional & (peaks[3] <= peaks.max(axis=0) + np.log(_LOST_IN_ERROR))
+    vanished = ~community.law.drift.proportional & (peaks[3] <= peaks.max(axis=0) + np.log(_LOST_IN_ERROR))
     return tuple(np.flatnonzero(fading | (vanished & involved(community))).tolist())
+
+
+def has_a_comeback(community: Community, path: Path) -> bool:
+    """Whether some species rises again from far below its peak, late in the path, as on a heteroclinic cycle."""
+    logs = path.log_density(path.grid)[:, community.law.proportional & (community.initial > 0)]
+    is_rare = logs < np.maximum.accumulate(logs) + np.log(_FADED)
+    rises = is_rare[:-1] & (logs[1:] > logs[:-1] + _CLEARLY)
+    return bool(rises[path.grid[1:] > path.grid[-1] / 1000].any())
 
 
 def spirals_in(path: Path, lasting: list[int]) -> bool:

@@ -5,15 +5,17 @@ multipliers say whether it attracts. A cycle is missed if the path has not come 
 than a few near returns in each period. All distances are in log densities, so no unit matters.
 """
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853
 from scipy.linalg import null_space
 
-from meanfield.dynamics.logarithms import InLogarithms, with_totals
+from meanfield.dynamics.explicit_steps import adaptive_steps
+from meanfield.dynamics.on_totals import with_totals
 from meanfield.dynamics.path import Path
 from meanfield.law.community import Community, Floats
+from meanfield.law.drift_and_noise.drift import InLogarithms
 from meanfield.law.presence import involved
 
 _NEAR = 0.01  # of the swing, for a return and for the distance from the path to the orbit
@@ -81,12 +83,12 @@ def forced_orbit(community: Community, path: Path, lasting: list[int], forcing: 
 
 def _is_invaded(community: Community, path: Path, lasting: list[int], period: float) -> bool:
     """Whether a species that has faded would grow, on average over the last lap, while it is rare."""
-    flow = community.law.flow
-    others = np.setdiff1d(np.flatnonzero(involved(community) & flow.proportional), lasting)
+    drift = community.law.drift
+    others = np.setdiff1d(np.flatnonzero(involved(community) & drift.proportional), lasting)
     times = path.grid[-1] - period * np.arange(2000) / 2000
     densities = path(times).T
     densities[others] = 0
-    return bool((flow.rates(densities, times)[others].mean(axis=1) >= 0).any())
+    return bool((drift.rates(densities, times)[others].mean(axis=1) >= 0).any())
 
 
 def near_returns(times: Floats, logs: Floats, distance: float) -> list[float]:
@@ -103,7 +105,7 @@ def _shoot(
     community: Community, lasting: list[int], end: Floats, time: float, period: float, swing: float
 ) -> Orbit | None:
     """Newton's method on one lap. A forced orbit keeps its period, and a free one must not slide along itself."""
-    equations, is_free = InLogarithms(community.law.flow, lasting), not community.law.typed.is_timed
+    equations, is_free = community.law.drift.in_logarithms(lasting), not community.law.is_timed
     totals = community.law.conserved[:, lasting]
     wanted = community.law.conserved @ community.initial
     end = with_totals(end[None], totals, wanted)[0]  # from which a long path drifts by its errors
@@ -112,27 +114,21 @@ def _shoot(
         lap = _lap(equations, start, time, period)
         if lap is None:
             break
-        flow = is_free * period * equations.slope(lap.finish, time)
+        tangent = is_free * period * equations.slopes(lap.finish, time)
         shares = totals * np.exp(start) / np.maximum(np.abs(totals) @ np.exp(start), 1e-300)[:, None]
         if np.linalg.norm(lap.finish - start) < _CLOSED * swing:
-            across = null_space(
-                np.vstack([flow / (np.linalg.norm(flow) or 1), shares])
-            )  # and within the totals
+            # Across the orbit, and within the totals.
+            across = null_space(np.vstack([tangent / (np.linalg.norm(tangent) or 1), shares]))
             largest = np.abs(np.linalg.eigvals(across.T @ lap.monodromy @ across)).max(initial=0)
             neutral = largest < 1 / _CONTRACTING and moved < _CLOSED_AS_IT_IS * swing
             attracts = bool(largest < _CONTRACTING)
-            return (
-                Orbit(period, attracts)
-                if attracts or (neutral and not community.law.lotka_volterra)
-                else None
-            )
-        overshoot = flow @ (lap.finish - start) / (flow @ flow or 1)
-        if _ALONG * np.linalg.norm(lap.finish - start) < abs(overshoot) * np.linalg.norm(flow):
-            period *= (
-                1 - overshoot
-            )  # alone, or a neutral orbit would be moved to the neighbour that has this period
+            return Orbit(period, attracts) if attracts or neutral else None
+        overshoot = tangent @ (lap.finish - start) / (tangent @ tangent or 1)
+        if _ALONG * np.linalg.norm(lap.finish - start) < abs(overshoot) * np.linalg.norm(tangent):
+            # Alone, or a neutral orbit would be moved to the neighbour that has this period.
+            period *= 1 - overshoot
             continue
-        system = np.block([[lap.monodromy - identity, flow[:, None]], [flow, 0]])
+        system = np.block([[lap.monodromy - identity, tangent[:, None]], [tangent, 0]])
         system = np.vstack([system, np.pad(shares, ((0, 0), (0, 1)))])
         correction = np.linalg.lstsq(system, np.pad(start - lap.finish, (0, 1 + len(totals))), rcond=1e-8)[0]
         start = with_totals((start + correction[:-1])[None], totals, wanted)[0]
@@ -148,15 +144,11 @@ def _lap(equations: InLogarithms, start: Floats, time: float, period: float) -> 
 
     def slope(share: float, state: Floats) -> Floats:
         logs, now = state[:species], time + share * period
-        sensitivity = equations.disturbed(logs, now, state[species:].reshape(species, species))
-        return period * np.append(equations.slope(logs, now), sensitivity)
+        sensitivity = equations.jacobians(logs, now) @ state[species:].reshape(species, species)
+        return period * np.append(equations.slopes(logs, now), sensitivity)
 
-    with np.errstate(all="ignore"):
-        solver = DOP853(slope, 0, np.append(start, np.eye(species)), 1, rtol=1e-11, atol=1e-11)
-        for _ in range(_MOST_STEPS):
-            solver.step()
-            if solver.status != "running":
-                break
-    if solver.status != "finished":
-        return None
-    return _Lap(solver.y[:species], solver.y[species:].reshape(species, species))
+    steps = adaptive_steps(slope, np.append(start, np.eye(species)), 0, 1, rtol=1e-11, atol=1e-11)
+    for solver in islice(steps, _MOST_STEPS):
+        if solver.status == "finished":
+            return _Lap(solver.y[:species], solver.y[species:].reshape(species, species))
+    return None

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import null_space
 from scipy.special import xlogy
 
-from meanfield.law.community import Community, Floats
+from meanfield.display import Brief, Parts
+from meanfield.law.community import Community, CommunityLike, Floats, as_community
 from meanfield.stability.equilibrium_states import with_survivors
 from meanfield.stability.long_run import after_interventions
 from meanfield.stability.states.state import Equilibrium
@@ -23,8 +25,8 @@ _ROUNDING = 1e-11  # of the terms that were summed
 _SLIGHT_LIMITATION = 1e-9  # makes a semi-definite problem definite without changing who survives
 
 
-@dataclass(frozen=True, eq=False)
-class Certificate:
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate(Brief):
     """Verified weights, and the state that they prove attracts every positive start.
 
     `definite` is False where the proof needs LaSalle's principle.
@@ -40,6 +42,10 @@ class Certificate:
         terms = densities - target - xlogy(target, densities / np.where(target > 0, target, 1))
         return np.maximum(terms, 0) @ self.weights
 
+    def _brief(self) -> Parts:
+        weights = pd.DataFrame({"species": self.equilibrium.community.species, "weight": self.weights})
+        return (f"These weights prove that {self.equilibrium.label} attracts every positive start.", weights)
+
 
 class VolterraFunction(NamedTuple):
     """A V that never rises among some of the species. `attracts` says that it falls all the way to `centre`."""
@@ -50,17 +56,17 @@ class VolterraFunction(NamedTuple):
     attracts: bool
 
 
-def certificate(community: Community) -> Certificate | None:
+def certificate(community: CommunityLike) -> Certificate | None:
     """Search for weights with a conic solver and verify them. None proves nothing about stability.
 
     The function is Volterra's, so there is none for other equations than Lotka-Volterra.
 
     Examples:
-        >>> import meanfield
-        >>> meanfield.certificate(meanfield.model("host-of-prey")).equilibrium.label
+        >>> import syneco
+        >>> syneco.certificate(syneco.model("host-of-prey")).equilibrium.label
         'E16'
     """
-    community = after_interventions(community)
+    community = after_interventions(as_community(community))
     if not community.law.lotka_volterra:
         return None
     found = volterra_function(community, list(range(len(community.species))))
@@ -104,7 +110,7 @@ def _misplaced(candidate: Equilibrium, among: list[int]) -> list[int]:
     """The survivors that are not positive, and the absent species that can invade."""
     community, state = candidate.community, candidate.state
     assert state is not None
-    invades = community.per_capita(state) > _ROUNDING * community.gross_rates(state)
+    invades = community.per_capita(state) > _ROUNDING * community.law.drift.gross_rates(state)
     return [i for i in among if (state[i] <= 0 if i in candidate.present else invades[i])]
 
 

@@ -63,7 +63,7 @@ def _polynomials(face: Face) -> list[Poly]:
     events = [event for event in law.events if event.change.keys() & present]
     exact: dict[Formula, Any] = {}
     for part in in_order(event.rate for event in events):
-        exact[part] = _as_ratio(part, [exact[each] for each in part.parts], ratios, densities, law.all_values)
+        exact[part] = _as_ratio(part, [exact[each] for each in part.parts], ratios, densities, law.values)
     if any(exact[event.rate] is None for event in events):
         raise _UnprovedError
     sides = []
@@ -113,7 +113,7 @@ def _as_ratio(
 
 
 def _exact(value: float) -> Any:
-    """The decimal that was typed, so that 0.1 + 0.2 is 0.3."""
+    """The decimal that was written, so that 0.1 + 0.2 is 0.3."""
     return QQ(*Fraction(repr(float(value))).as_integer_ratio())
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from meanfield.law.community import Community, Floats
 
-_STARTS_PER_SPECIES, _SLOW_STARTS = 40, 16
+_STARTS_PER_SPECIES = 40
 _SPREADS = (0.5, 1.0, 2.0, 3.0, 8.0)  # of the starts about the usual densities, in natural logarithms
 _SCAN = np.linspace(-30, 30, 6001)  # for one species
 _MOST_ITERATIONS, _LONGEST_STEP, _FURTHEST = 50, 2.0, 45.0  # in natural logarithms
@@ -29,10 +29,10 @@ class Face:
     """The equations of a state in which exactly the species `present` survive, with the start's conserved totals."""
 
     def __init__(self, community: Community, present: Sequence[int]) -> None:
-        self.community, self.present, self.flow = community, list(present), community.law.flow
-        self.absent_plain = ~self.flow.proportional
+        self.community, self.present, self.drift = community, list(present), community.law.drift
+        self.absent_plain = ~self.drift.proportional
         self.absent_plain[self.present] = False
-        self.is_barred = self.flow.bars_linked_events(self.absent_plain)
+        self.is_barred = self.drift.bars_linked_events(self.absent_plain)
 
     def states(self, logs: Floats) -> Floats:
         """Shaped (species, start), from logs shaped (start, survivor)."""
@@ -41,19 +41,14 @@ class Face:
         return states
 
     def linearised(self, logs: Floats) -> Linearised:
-        flow, present, x = self.flow, self.present, self.states(logs)
+        drift, present, x = self.drift, self.present, self.states(logs)
         with np.errstate(all="ignore"):
-            if self.is_barred:
-                rates = np.array([flow.held_rates(each, 0, self.absent_plain) for each in x.T]).T
-                derivatives = np.stack(
-                    [flow.held_derivatives(each, self.absent_plain) for each in x.T], axis=-1
-                )
-            else:
-                rates, derivatives = flow.rates(x), flow.derivatives(x)
-            residuals, gross = rates[present].T, flow.rate_scales(x, derivatives)[present].T
+            rates = drift.held_rates(x, 0.0, self.absent_plain)
+            derivatives = drift.held_derivatives(x, 0.0, self.absent_plain)
+            residuals, gross = rates[present].T, drift.rate_scales(x, derivatives)[present].T
             by_logs = (derivatives[np.ix_(present, present)] * x[present]).transpose(2, 0, 1)
             # Per capita, since Newton's method would otherwise slide to a root at zero.
-            plain = np.flatnonzero(~flow.proportional[present])
+            plain = np.flatnonzero(~drift.proportional[present])
             by_logs[:, plain, plain] -= residuals[:, plain]
             if len(totals := self.community.law.conserved):
                 residuals = np.hstack([residuals, (x.T - self.community.initial) @ totals.T])
@@ -69,11 +64,8 @@ class Face:
             return at_rest
         x = self.states(logs)
         with np.errstate(all="ignore"):
-            if self.is_barred:
-                rates = np.array([self.flow.held_rates(each, 0, self.absent_plain) for each in x.T]).T
-            else:
-                rates = self.flow.rates(x)
-            stay_away = (rates <= AT_ZERO * self.flow.rate_scales(x))[self.absent_plain].all(axis=0)
+            rates = self.drift.held_rates(x, 0.0, self.absent_plain)
+            stay_away = (rates <= AT_ZERO * self.drift.rate_scales(x))[self.absent_plain].all(axis=0)
         return at_rest & stay_away
 
     def is_singular(self, logs: Floats) -> bool:
@@ -85,13 +77,14 @@ class Face:
         """The logs of the distinct roots that are found, those nearest the community's start first."""
         start = self.community.initial[self.present]
         usual = np.log(np.where(start > 0, start, self.community.initial.max() or 1))
-        count = _SLOW_STARTS if self.is_barred else _STARTS_PER_SPECIES * len(usual)
+        count = _STARTS_PER_SPECIES * len(usual)
         offsets = (
             np.random.default_rng(0).normal(size=(count, len(usual))) * np.resize(_SPREADS, count)[:, None]
         )
         starts = np.vstack([usual, usual + offsets])
-        if len(usual) == 1 and not self.is_barred:
-            signs = np.sign(self.flow.rates(self.states(usual + _SCAN[:, None]))[self.present[0]])
+        if len(usual) == 1:
+            scanned = self.drift.held_rates(self.states(usual + _SCAN[:, None]), 0.0, self.absent_plain)
+            signs = np.sign(scanned[self.present[0]])
             starts = np.vstack([starts, usual + _SCAN[:-1][signs[1:] != signs[:-1], None]])
         roots = self.polished(starts, usual)
         distinct: list[Floats] = []

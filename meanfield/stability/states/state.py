@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from meanfield.display import Brief, Parts, displayed, paragraph
 from meanfield.errors import NotApplicableError
 from meanfield.law.community import Community, Floats
 from meanfield.law.presence import involved
-from meanfield.notebook_html import displayed, paragraph, table
+from meanfield.text import some
 
 Stability = Literal["stable", "unstable", "marginal"]
-_MOST_SHOWN = 32
+_MOST_SHOWN = 16
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium:
     """The candidate state in which exactly the species at the positions `present` survive.
 
@@ -38,10 +39,11 @@ class Equilibrium:
     )  # the growth of each absent species while rare
     letter: str = ""  # tells apart states with the same survivors
     has_jacobian: bool = True
+    on_a_corner: bool = False  # of min, max, abs or a condition, which leaves it none either, and its roots 0
 
     @property
     def eigenvalues(self) -> NDArray[np.complex128]:
-        roots = self.roots if self.has_jacobian else self.roots[: len(self.present)]
+        roots = self.roots if self.has_jacobian else self.roots[: len(self.present) * (not self.on_a_corner)]
         return roots[np.isfinite(roots)]
 
     @property
@@ -123,6 +125,14 @@ class Equilibrium:
             return "centre" if spirals[real == 0].all() else "degenerate"
         return "focus" if spirals.any() else "node"
 
+    def __repr__(self) -> str:
+        if not self.feasible:
+            return f"<Equilibrium {self.label}, which does not exist: {self.reason}>"
+        densities = some(
+            [f"{name} {x:.5g}" for name, x in zip(self.community.species, self.density, strict=True)]
+        )
+        return f"<Equilibrium {self.label}, {self.stability} {self.kind}: {densities}>"
+
     def _repr_html_(self) -> str:
         if not self.feasible:
             return displayed(paragraph(f"{self.label} does not exist: {self.reason}."))
@@ -139,15 +149,15 @@ class Equilibrium:
         return "stable" if largest < 0 else "unstable" if largest > 0 else "marginal"
 
 
-class Equilibria(list[Equilibrium]):
-    """A list that a notebook shows as a table of the states that exist, the stable ones first if they are many.
+class Equilibria(Brief, list[Equilibrium]):
+    """A list that shows as a table of the states that exist, the stable ones first if they are many.
 
     `complete` says whether it is proved to be whole.
     """
 
     complete = True
 
-    def _repr_html_(self) -> str:
+    def _brief(self) -> Parts:
         existing = [state for state in self if state.feasible]
         shown = existing
         if len(existing) > _MOST_SHOWN:
@@ -161,14 +171,11 @@ class Equilibria(list[Equilibrium]):
             | {"eigenvalues": format_roots(state.eigenvalues)}
             for state in shown
         ]
-        parts = [table(pd.DataFrame(rows))]
+        yield pd.DataFrame(rows)
         if len(shown) < len(self):
-            parts.append(
-                paragraph(f"{len(existing):,} of {len(self):,} states exist, and {len(shown)} are shown.")
-            )
+            yield f"{len(existing):,} of {len(self):,} states exist, and {len(shown)} are shown."
         if not self.complete:
-            parts.append(paragraph("These were found by a search, and there may be others."))
-        return displayed(*parts)
+            yield "These were found by a search, and there may be others."
 
 
 def format_roots(roots: np.ndarray) -> str:

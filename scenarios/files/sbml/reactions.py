@@ -10,9 +10,10 @@ import numpy as np
 from meanfield import Community, NotApplicableError
 from meanfield.law.causes import causes
 from meanfield.law.events.table import Event
+from meanfield.law.formulas.conditions import seen_apart
 from meanfield.law.formulas.evaluation import Evaluator
-from meanfield.law.formulas.printing import as_text, without_gates
 from meanfield.law.formulas.tape import recorded
+from meanfield.law.formulas.text.printing import as_text, without_gates
 from meanfield.law.formulas.tree import (
     TIME,
     ZERO,
@@ -25,7 +26,7 @@ from meanfield.law.formulas.tree import (
     substituted,
 )
 from meanfield.law.presence import rate_ranges
-from meanfield.law.timeline import stages
+from meanfield.law.timeline import epochs
 
 MODEL_ID, SIZE, SELF_EXCLUDED, NAMED = "community", "size", "self_excluded", "event"
 _MOST_CORNERS = 8  # species of one rate, whose every pattern of absence is tried
@@ -42,37 +43,37 @@ class Reaction(NamedTuple):
 def reactions_of(
     community: Community, size: float
 ) -> tuple[list[Reaction], dict[str, str], list[dict[str, float]]]:
-    """With the user's name for each parameter that has one, and every parameter's value in each stage."""
-    by_stage = [stage.community for stage in stages(community)]
-    table = community.law.typed
+    """With the user's name for each parameter that has one, and every parameter's value in each epoch."""
+    by_epoch = [epoch.community for epoch in epochs(community)]
+    table = community.law.formula_events
     # By value, since equal tables are one object only while a cache holds them.
-    if any(list(map(vars, each.law.typed)) != list(map(vars, table)) for each in by_stage):
+    if any(list(map(vars, each.law.formula_events)) != list(map(vars, table)) for each in by_epoch):
         raise NotApplicableError(
             "an intervention changes which terms are rates for each individual, which SBML cannot say"
         )
     reactions: dict[tuple, Reaction] = {}
     values: list[dict[str, float]] = []
-    for each in by_stage:
+    for each in by_epoch:
         values.append({})
         for cause in causes(each):
             place = (cause.species, cause.is_birth, cause.partner)
             reaction = reactions.setdefault(place, _of_cause(*place, cause.kind))
             values[-1][f"k_{reaction.key}"] = cause.rate
     keys = {name: _key(name, k) for k, name in enumerate(map(str, table.rates_tape.parameters))}
-    for each, own in zip(by_stage, values, strict=True):
+    for each, own in zip(by_epoch, values, strict=True):
         own |= {f"k_{reaction.key}": own.get(f"k_{reaction.key}", 0.0) for reaction in reactions.values()}
         own |= {key: each.law.values[name] for name, key in keys.items()}
     ranges = np.array(
-        [rate_ranges(each.law, np.ones(len(community.species), dtype=bool)) for each in by_stage]
+        [rate_ranges(each.law, np.ones(len(community.species), dtype=bool)) for each in by_epoch]
     )
-    typed = [
+    formulas = [
         reaction
         for k, event in enumerate(table)
         for reaction in _of_event(
             k, event, ranges[:, 0, k].min(), ranges[:, 1, k].max(), keys, community, size
         )
     ]
-    return [*reactions.values(), *typed], {key: name for name, key in keys.items()}, values
+    return [*reactions.values(), *formulas], {key: name for name, key in keys.items()}, values
 
 
 def _key(name: str, position: int) -> str:
@@ -103,6 +104,7 @@ def _of_event(
     counts = {j: density(j) - parameter(SELF_EXCLUDED) if j == i else density(j) for j in formula.species}
     leaves = {density(j): count / parameter(SIZE) for j, count in counts.items()} | {TIME: parameter("time")}
     leaves |= {parameter(name): parameter(key) for name, key in keys.items()}
+    everyone = leaves | {density(j): density(j) / parameter(SIZE) for j in formula.species}  # in a comparison
     present = []
     if _is_undefined_without_some(event, community, size):
         factors = {part.parts[0].value for part in in_order([formula]) if part.kind == "gate"} - {None}
@@ -115,9 +117,8 @@ def _of_event(
         directions = {-1: negated(formula)} if highest <= 0 else either_way
     for way, rate in directions.items():
         change = {j: way * step for j, step in event.change.items()}
-        law = as_text(
-            (parameter(SIZE) if i is None else density(i)) * substituted(without_gates(rate), leaves), ids
-        )
+        seen = seen_apart(without_gates(rate), leaves, lambda gap: substituted(gap, everyone))
+        law = as_text((parameter(SIZE) if i is None else density(i)) * seen, ids, for_sbml=True)
         conditions = present + [
             f"{ids[j]} > {count - 1} item" for j, count in event.needs.items() if change[j] < 0
         ]

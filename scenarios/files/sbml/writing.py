@@ -1,20 +1,25 @@
 """A scenario's stochastic law as SBML Level 3, with a reaction for each event."""
 
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from meanfield import InputError
+from meanfield import Community, InputError, NotApplicableError
 from meanfield.errors import import_extra
-from meanfield.law.events.interventions import Intervention
+from meanfield.law.changes.interventions import Intervention
+from meanfield.law.timeline import with_repeats
 from scenarios.files.result_files import check_writable, checksum, write_atomically
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, as_scenario
 
 from .reactions import MODEL_ID, SELF_EXCLUDED, SIZE, Reaction, reactions_of
+
+if TYPE_CHECKING:
+    import libsbml as sbml
 
 _SIGNATURE = "<!-- Written by syneco; checksum {} -->\n"
 
 
-def to_sbml(scenario: Scenario) -> str:
+def to_sbml(scenario: Scenario | Community) -> str:
     """Species are counts of individuals, with the ids S1, S2, ... and their own names as SBML names.
 
     The parameter `self_excluded` is 1 for the exact law, in which nobody meets itself. Set to 0, the
@@ -23,12 +28,17 @@ def to_sbml(scenario: Scenario) -> str:
     its mean effect, since SBML has no way to toss a coin for each individual.
 
     Examples:
-        >>> import scenarios
-        >>> scenarios.to_sbml(scenarios.load("washout")).count("<reaction ")
+        >>> import syneco
+        >>> syneco.to_sbml(syneco.load("washout")).count("<reaction ")
         9
     """
     libsbml = import_extra("libsbml", "sbml")
-    community, size = scenario.community, scenario.run.size
+    scenario = as_scenario(scenario)
+    community, size = with_repeats(scenario.community, scenario.run.until), scenario.run.size
+    if community.formulas.has_timeline:
+        raise NotApplicableError(
+            "an environment, a catastrophe or a trigger is not exported to SBML; remove it first"
+        )
     document = libsbml.SBMLDocument(3, 2)
     model = _set(document.createModel(), Id=MODEL_ID, Name=scenario.name)
     _set(
@@ -54,9 +64,9 @@ def to_sbml(scenario: Scenario) -> str:
             InitialAmount=float(count), SubstanceUnits="item", HasOnlySubstanceUnits=True, BoundaryCondition=False,
             Constant=False,
         )  # fmt: skip
-    reactions, names, by_stage = reactions_of(community, size)
-    for key, value in by_stage[0].items():
-        is_constant = all(values[key] == value for values in by_stage)
+    reactions, names, by_epoch = reactions_of(community, size)
+    for key, value in by_epoch[0].items():
+        is_constant = all(values[key] == value for values in by_epoch)
         added = _set(
             model.createParameter(), Id=key, Value=value, Constant=is_constant, Units="dimensionless"
         )
@@ -65,7 +75,7 @@ def to_sbml(scenario: Scenario) -> str:
     for reaction in reactions:
         _add_reaction(libsbml, model, reaction)
     for k, intervention in enumerate(community.rounded(size).formulas.interventions):
-        changes = {key: repr(value) for key, value in by_stage[k + 1].items() if value != by_stage[k][key]}
+        changes = {key: repr(value) for key, value in by_epoch[k + 1].items() if value != by_epoch[k][key]}
         _add_event(
             libsbml, model, k, intervention.at, _assignments(intervention, community.species, size) | changes
         )
@@ -94,7 +104,7 @@ def _signed(text: bytes) -> bytes:
     return text + _SIGNATURE.format(checksum(text)).encode()
 
 
-def _add_reaction(libsbml: Any, model: Any, described: Reaction) -> None:
+def _add_reaction(libsbml: ModuleType, model: "sbml.Model", described: Reaction) -> None:
     reaction = _set(model.createReaction(), Id=described.key, Reversible=False)
     if described.name:
         reaction.setName(described.name)
@@ -120,7 +130,9 @@ def _assignments(intervention: Intervention, species: tuple[str, ...], size: flo
     return formulas
 
 
-def _add_event(libsbml: Any, model: Any, position: int, at: float, assignments: dict[str, str]) -> None:
+def _add_event(
+    libsbml: ModuleType, model: "sbml.Model", position: int, at: float, assignments: dict[str, str]
+) -> None:
     event = _set(model.createEvent(), Id=f"intervention{position + 1}", UseValuesFromTriggerTime=False)
     _set(event.createTrigger(), InitialValue=False, Persistent=True, Math=_math(libsbml, f"time >= {at!r}"))
     event.createPriority().setMath(_math(libsbml, str(-position)))
@@ -128,7 +140,7 @@ def _add_event(libsbml: Any, model: Any, position: int, at: float, assignments: 
         _set(event.createEventAssignment(), Variable=key, Math=_math(libsbml, formula))
 
 
-def _math(libsbml: Any, formula: str) -> Any:
+def _math(libsbml: ModuleType, formula: str) -> Any:
     """The formula holds our own ids only. Every number in it gets a unit."""
     settings = libsbml.L3ParserSettings()
     settings.setParseLog(libsbml.L3P_PARSE_LOG_AS_LN)
@@ -142,7 +154,7 @@ def _math(libsbml: Any, formula: str) -> Any:
     return root
 
 
-def _set(element: Any, **attributes: Any) -> Any:
+def _set(element: "sbml.SBase", **attributes: Any) -> Any:
     for name, value in attributes.items():
         getattr(element, f"set{name}")(value)
     return element

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from meanfield import InputError
-from meanfield.errors import unknown
+from meanfield.errors import prefixed, unknown
 from meanfield.law.community import checked_names
 from scenarios.files.tables.layouts.parameters import left_out
 from scenarios.files.tables.numerals import is_missing, is_number, read_numbers
@@ -21,7 +21,7 @@ from scenarios.files.tables.sheet import as_name
 from .records import Records, records_of
 from .roles import Roles, column, roles_of
 from .series import Observations, Series
-from .times import ORDERS, days_of, is_date, unlabelled
+from .times import ORDERS, days_of, is_date, is_time, unlabelled
 
 _SHORTEST_RUN = 3  # times, for a restart of the clock to mean another population
 
@@ -40,7 +40,7 @@ class Choices:
 
 
 def read_series(source: Path | pd.DataFrame, choices: Choices) -> Observations:
-    try:
+    with prefixed(str(source) if isinstance(source, Path) else "the DataFrame"):
         if choices.dates not in (None, *ORDERS):
             raise unknown("order for --dates:", choices.dates, ORDERS)
         records, notes = _the_records(source, choices)
@@ -50,8 +50,6 @@ def read_series(source: Path | pd.DataFrame, choices: Choices) -> Observations:
             raise (
                 InputError(f"with rows and columns exchanged, {error}") if records.is_transposed else error
             ) from None
-    except InputError as error:
-        raise InputError(f"{source if isinstance(source, Path) else 'the DataFrame'}: {error}") from None
 
 
 def _the_records(source: Path | pd.DataFrame, choices: Choices) -> tuple[Records, tuple[str, ...]]:
@@ -85,7 +83,7 @@ def _selected(records: Records, select: Mapping[str, Sequence[str]]) -> Records:
     return replace(records, rows=rows)
 
 
-def _label(cell: Any) -> str:
+def _label(cell: object) -> str:
     return as_name(cell).removesuffix(".0") if is_number(cell) else as_name(cell)
 
 
@@ -109,7 +107,10 @@ def _observations(records: Records, choices: Choices, notes: tuple[str, ...]) ->
     )
     form = form.replace("column", "row") if records.is_transposed else form
     time_name = header[records.time_at]
-    notes += (f"Read with the time in {time_name!r}{origin}, and {form}: {', '.join(names.values())}.", *how)
+    notes += (
+        f"Read with the time in {time_name!r}{records.remark}{origin}, and {form}: {', '.join(names.values())}.",
+        *how,
+    )
     unused = [at for at in roles.left_out + roles.remarks if at not in labels]
     lines = "column" if records.is_transposed else "row"
     notes += left_out([repr(header[at] or at + 1) for at in unused], "no species")
@@ -128,16 +129,28 @@ def _entries(records: Records, roles: Roles) -> list[_Entry]:
     if not roles.values:
         raise InputError("has no column of numbers beside its times")
     if roles.names_at is None:
-        for name, count in Counter(roles.values.values()).items():
-            if count > 1:
+        for name, count in Counter(map(_without_suffix, roles.values.values())).items():
+            if count > 1 and name in roles.values.values():
                 raise InputError(
                     f"{count} columns are for {name!r}; put replicates below each other, with a label"
                 )
-        return [(number, at, name) for at, name in roles.values.items() for number in records.rows]
+        return [
+            (number, at, name)
+            for at, name in roles.values.items()
+            for number, row in records.rows.items()
+            if is_time(row[records.clock_of(at)])
+        ]
     for number in (number for number, row in records.rows.items() if not as_name(row[roles.names_at])):
         raise InputError(f"row {number} has no species in {records.header[roles.names_at]!r}")
+    if records.clocks:
+        raise InputError("has a column of species, and several of times; keep one of those")
     (at,) = roles.values
     return [(number, at, as_name(row[roles.names_at])) for number, row in records.rows.items()]
+
+
+def _without_suffix(name: str) -> str:
+    """As pandas and R rename the second column of a name."""
+    return name.removesuffix(".1")
 
 
 def _wanted(found: list[str], species: Mapping[str, str]) -> dict[str, str]:
@@ -149,17 +162,31 @@ def _wanted(found: list[str], species: Mapping[str, str]) -> dict[str, str]:
     return {theirs: ours for ours, theirs in species.items()} or {name: name for name in found}
 
 
+class _Stamp(NamedTuple):
+    """Where a time stands."""
+
+    row: int
+    column: int
+
+    def __str__(self) -> str:
+        return str(self.row)
+
+
 def _numbers(
     records: Records, entries: list[_Entry], dates: str | None
-) -> tuple[dict[int, float], dict[tuple[int, int], float], str]:
-    """The time of each row, the values that are not missing, and a phrase if the times were dates."""
-    stamps = {number: row[records.time_at] for number, row in records.rows.items()}
+) -> tuple[dict[_Entry, float], dict[tuple[int, int], float], str]:
+    """The time of each entry, the values that are not missing, and a phrase if the times were dates."""
+    stamp_of = {entry: _Stamp(entry[0], records.clock_of(entry[1])) for entry in entries}
+    stamps = {stamp: records.rows[stamp.row][stamp.column] for stamp in stamp_of.values()}
     places = {(number, at): (number, records.header[at]) for number, at, _ in entries}
     places = {key: place for key, place in places.items() if not is_missing(records.rows[key[0]][key[1]])}
     cells = {place: records.rows[number][at] for (number, at), place in places.items()}
-    time_name, has_dates = records.header[records.time_at], any(map(is_date, stamps.values()))
-    if not has_dates:  # they share the values' decimal mark
-        cells |= {(number, time_name): unlabelled(cell) for number, cell in stamps.items()}
+    titles = {
+        at: records.header[at] + f" ({at + 1})" * bool(records.clocks)
+        for at in {stamp.column for stamp in stamps}
+    }
+    if not (has_dates := any(map(is_date, stamps.values()))):  # they share the values' decimal mark
+        cells |= {(row, titles[at]): unlabelled(cell) for (row, at), cell in stamps.items()}
     numbers = read_numbers(cells, points_may_group=records.points_may_group)
     for number, title in (place for place in places.values() if numbers[place] < 0):
         raise InputError(
@@ -168,13 +195,15 @@ def _numbers(
         )
     values = {key: numbers[place] for key, place in places.items()}
     if has_dates:
-        days, first = days_of(stamps, dates)
-        return days, values, f" as days since {first}"
-    return {number: numbers[number, time_name] for number in stamps}, values, ""
+        times, first = days_of(stamps, dates)
+        origin = f" as days since {first}"
+    else:
+        times, origin = {stamp: numbers[stamp.row, titles[stamp.column]] for stamp in stamps}, ""
+    return {entry: times[stamp] for entry, stamp in stamp_of.items()}, values, origin
 
 
 def _populations(
-    records: Records, roles: Roles, entries: list[_Entry], times: dict[int, float]
+    records: Records, roles: Roles, entries: list[_Entry], times: dict[_Entry, float]
 ) -> tuple[list[int], dict[str, list[_Entry]], tuple[str, ...]]:
     """The columns that tell populations apart, each population's entries by its label, and what must be said."""
 
@@ -188,12 +217,12 @@ def _populations(
 
     def repeats(columns: list[int]) -> int:
         return sum(
-            len(part) - len({(times[n], name) for n, _, name in part}) for part in split(columns).values()
+            len(part) - len({(times[entry], entry[2]) for entry in part}) for part in split(columns).values()
         )
 
     def lasts(columns: list[int]) -> bool:
         """A sample's own number would make a population of every time."""
-        return any(len({times[entry[0]] for entry in part}) > 1 for part in split(columns).values())
+        return any(len({times[entry] for entry in part}) > 1 for part in split(columns).values())
 
     labels: list[int] = []
     for at in roles.labels + roles.remarks:
@@ -210,7 +239,7 @@ def _populations(
         for label, part in parts.items()
         for k, run in enumerate(_runs(part, times))
     }
-    if all(len({times[entry[0]] for entry in run}) >= _SHORTEST_RUN for run in runs.values()) and len(
+    if all(len({times[entry] for entry in run}) >= _SHORTEST_RUN for run in runs.values()) and len(
         runs
     ) > len(parts):
         return labels, runs, (*notes, f"The time starts again, so {len(runs)} populations are read.")
@@ -218,14 +247,14 @@ def _populations(
     return labels, parts, (*notes, said)
 
 
-def _runs(entries: list[_Entry], times: dict[int, float]) -> list[list[_Entry]]:
+def _runs(entries: list[_Entry], times: dict[_Entry, float]) -> list[list[_Entry]]:
     """Cut wherever a species' time goes back."""
     runs: list[list[_Entry]] = [[]]
     for name in dict.fromkeys(entry[2] for entry in entries):
         own, k = [entry for entry in entries if entry[2] == name], 0
         runs[0].append(own[0])
         for before, entry in pairwise(own):
-            k += times[entry[0]] < times[before[0]]
+            k += times[entry] < times[before]
             if k == len(runs):
                 runs.append([])
             runs[k].append(entry)
@@ -236,14 +265,14 @@ def _series(
     label: str,
     entries: list[_Entry],
     names: dict[str, str],
-    times: dict[int, float],
+    times: dict[_Entry, float],
     numbers: dict[Any, float],
 ) -> Series:
     index, seen = {name: i for i, name in enumerate(names)}, Counter[tuple[float, str]]()
     rows: dict[tuple[float, int], np.ndarray] = {}
     for number, at, name in entries:
         if (number, at) in numbers:
-            time = times[number]
+            time = times[number, at, name]
             rows.setdefault((time, seen[time, name]), np.full(len(names), np.nan))[index[name]] = numbers[
                 number, at
             ]

@@ -47,7 +47,7 @@ def roles_of(records: Records, value: str | None, wanted: Sequence[str], by: Seq
     for at in range(len(header)):
         cells = [cell for cell in records.column(at) if not is_missing(cell)]
         empty += [at] * bool(header[at] and not cells)
-        if at == records.time_at or not cells or (names_time(header[at]) and len(header[at]) > 1):
+        if at == records.clock_of(at) or not cells or (names_time(header[at]) and len(header[at]) > 1):
             continue
         is_index = is_unnamed(header[at]) and all(map(is_number, cells))
         if is_index and (is_counting(cells) or (not at and header[at].casefold() != "x")):
@@ -91,6 +91,10 @@ def column(records: Records, title: str, flag: str) -> int:
     for key in (as_name, as_keyword):
         if len(found := [at for at, each in enumerate(records.header) if key(each) == key(title)]) == 1:
             return found[0]
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found)} columns are called {title!r}, which {flag} names; give each its own name"
+        )
     raise unknown(f"column for {flag}:", title, filter(None, records.header))
 
 
@@ -125,6 +129,10 @@ def _long_form(
     options = [column(records, value, "--value")] if value else likely if len(likely) == 1 else numeric
     if len(options) != 1:
         titles = ", ".join(repr(header[at]) for at in options)
+        if len(options) > 1 == len({header[at] for at in options}):
+            raise InputError(
+                f"{len(options)} columns are called {header[options[0]]!r}; give each its own name"
+            )
         raise InputError(
             f"the columns {titles} could each be the abundance; name one with --value"
             if options

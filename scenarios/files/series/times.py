@@ -24,29 +24,29 @@ _WITH_A_MONTH = re.compile(
 _LABELLED = re.compile(r"(?:day|d|week|wk|t|x|hour|h|time|year)[ ._]?(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 
 
-def names_time(header: Any) -> bool:
+def names_time(header: object) -> bool:
     return isinstance(header, str) and bool(_TIME_WORDS.fullmatch(as_keyword(header)))
 
 
-def is_date(cell: Any) -> bool:
+def is_date(cell: object) -> bool:
     text = tidy_text(cell)
     return isinstance(cell, date) or any(
         form.fullmatch(text) for form in (_YEAR_FIRST, _YEAR_LAST, _WITH_A_MONTH)
     )
 
 
-def unlabelled(cell: Any) -> Any:
+def unlabelled(cell: object) -> Any:
     """The number in such a label as "day 3", or else the cell itself."""
     labelled = _LABELLED.fullmatch(tidy_text(cell))
     return labelled[1] if labelled else cell
 
 
-def is_time(cell: Any) -> bool:
+def is_time(cell: object) -> bool:
     return is_number(unlabelled(cell)) or is_date(cell)
 
 
-def days_of(cells: dict[int, Any], order: str | None) -> tuple[dict[int, float], str]:
-    """By row number, since the earliest; and that date."""
+def days_of(cells: dict[Any, Any], order: str | None) -> tuple[dict[Any, float], str]:
+    """By a key that prints as the row's number, since the earliest; and that date."""
     is_day_first = _is_day_first(cells, order)
     moments = {}
     for number, cell in cells.items():
@@ -65,7 +65,7 @@ def days_of(cells: dict[int, Any], order: str | None) -> tuple[dict[int, float],
     return days, first.isoformat(" ") if first.time() != datetime.min.time() else first.date().isoformat()
 
 
-def _is_day_first(cells: dict[int, Any], order: str | None) -> bool:
+def _is_day_first(cells: dict[Any, Any], order: str | None) -> bool:
     parts = {
         number: found for number, cell in cells.items() if (found := _YEAR_LAST.fullmatch(tidy_text(cell)))
     }

@@ -8,18 +8,20 @@ from difflib import get_close_matches
 import numpy as np
 
 from meanfield import Community, InputError
+from meanfield.errors import prefixed
 from meanfield.law.community import ASSUMED_DENSITY
 from scenarios.scenario import Assumptions, Scenario
 
 from .conventions import Reading, as_effects, by_affected
 from .layouts.blocks import positions, read_matrix, read_vector
 from .layouts.long import read_long
+from .layouts.named_values import read_named_values
 from .layouts.parameters import Parameters, field_of
 from .layouts.wide import LAYOUT, read_transposed, read_wide
 from .opening import named_sheet
 from .sheet import Sheet, tidy_text
 
-_LAYOUTS = (read_long, read_wide, read_transposed, read_matrix)
+_LAYOUTS = (read_long, read_named_values, read_wide, read_transposed, read_matrix)
 _UNUSUAL_DENSITIES = (1e-3, 1e5)  # beyond these, the usual size and start make no sense
 
 
@@ -133,13 +135,11 @@ def _with_vectors(
     count = len(found.matrix)
     for sheet in others:
         label = where if where and len(others) == 1 else f"sheet {sheet.title!r}"
-        try:
+        with prefixed(label):
             field = field_of(sheet.title) or "growth"
             part = read_wide(sheet) or read_transposed(sheet) or read_vector(sheet, count, field)
             if part:
                 found = _joined(found, part, label)
-        except InputError as error:
-            raise InputError(f"{label}: {error}") from None
         for field in part.vectors if part else ():
             if given.setdefault(field, label) != label:
                 raise InputError(

@@ -24,7 +24,7 @@ _IF_EMPTY = {
 Place = tuple[int, Any]  # the row's number, and the column's name or number
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: object) -> bool:
     return (isinstance(cell, Real) and not isinstance(cell, bool)) or bool(_NUMBER.fullmatch(_text(cell)))
 
 
@@ -65,11 +65,11 @@ def read_numbers(cells: dict[Place, Any], *, points_may_group: bool) -> dict[Pla
     }
 
 
-def is_missing(cell: Any) -> bool:
+def is_missing(cell: object) -> bool:
     return _text(cell).casefold() in _MISSING
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     return with_plain_minus(tidy_text(cell))
 
 

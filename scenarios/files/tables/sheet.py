@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -36,9 +36,7 @@ class Sheet(NamedTuple):
 
     def says_growth(self) -> bool:
         """Whether it has the header by which a table in our own layout is known."""
-        return any(
-            tidy_text(cell).casefold() == "growth" for row in self.rows[:LOWEST_HEADER] for cell in row
-        )
+        return any(map(says_growth, self.rows[:LOWEST_HEADER]))
 
     def transposed(self) -> "Sheet":
         rows = [list(column) for column in zip_longest(*self.rows)]
@@ -58,21 +56,25 @@ class Sheet(NamedTuple):
         return self._replace(rows=[[None, *row[:-1]] if k == top else row for k, row in enumerate(self.rows)])
 
 
-def tidy_text(cell: Any) -> str:
+def says_growth(header: Iterable[object]) -> bool:
+    return any(tidy_text(cell).casefold() == "growth" for cell in header)
+
+
+def tidy_text(cell: object) -> str:
     """A cell as text, without stray or invisible spaces."""
     return "" if cell is None else " ".join(str(cell).replace("\u200b", "").replace("\ufeff", "").split())
 
 
-def as_name(cell: Any) -> str:
+def as_name(cell: object) -> str:
     return unicodedata.normalize("NFC", tidy_text(cell))
 
 
-def as_keyword(cell: Any) -> str:
+def as_keyword(cell: object) -> str:
     """A header without its case, its separators and any unit in brackets, so that "Time_point (d)" is "time point"."""
     return " ".join(re.split(r"[\s._-]+", _UNITS.sub("", as_name(cell)[:200].casefold()))).strip("# ")
 
 
-def is_unnamed(header: Any) -> bool:
+def is_unnamed(header: object) -> bool:
     return bool(_UNNAMED.fullmatch(tidy_text(header).casefold()))
 
 

@@ -64,7 +64,7 @@ def _is_calculated(data: bytes) -> bool:
     return not any(_CALCULATE_ON_OPENING.search(part) for part in parts)
 
 
-def _content(value: Any, formula: Any, calculated: bool) -> Any:
+def _content(value: object, formula: object, calculated: bool) -> Any:
     """A formula that was never calculated has no value, or a 0 in its place. Its text then gets a clear error."""
     text = getattr(formula, "text", formula)  # an array formula is an object
     is_formula = isinstance(text, str) and text.startswith("=")

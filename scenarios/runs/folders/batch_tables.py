@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from abm.engines.job import MISSING, Batch
+from abm.engines.job import MISSING, Batch, Job
+from meanfield.law.landscape.places import Places
 from scenarios.scenario import Scenario
 
 
-def to_tables(
-    scenario: Scenario, size: float, times: np.ndarray, point: int, batch: Batch
-) -> dict[str, pa.Table]:
+def to_tables(scenario: Scenario, job: Job, batch: Batch) -> dict[str, pa.Table]:
+    size, times, point = job.size, job.times, job.point
     names, first = pa.array(scenario.community.species), batch.replicates.start
     replicate, sample, species = np.nonzero(batch.counts != MISSING)
     counts = batch.counts[replicate, sample, species]
@@ -45,15 +45,56 @@ def to_tables(
             "count": batch.grids.ravel(),
         }
     built = {name: pa.table(columns) for name, columns in tables.items()}
+    if batch.by_place:
+        built["places"] = _by_place(job.landscape.places, names, times, batch)
     if batch.individuals is not None:
-        lives = pa.Table.from_pandas(batch.individuals, preserve_index=False)
+        lives = _without_index(batch.individuals)
         built["individuals"] = lives.add_column(0, "replicate", pa.array(np.full(len(lives), first)))
+    built |= {name: _without_index(table) for name, table in batch.reports.items()}
     if scenario.sweep:
         built = {
             name: table.add_column(0, "point", pa.array(np.full(len(table), point)))
             for name, table in built.items()
         }
     return built
+
+
+def _by_place(places: Places, names: pa.Array, times: np.ndarray, batch: Batch) -> pa.Table:
+    """In order of replicate, time, place and species, and in narrow types, since the rows are many."""
+    numbers = np.concatenate(
+        [np.full(len(samples), k, np.int32) for k, (samples, _) in batch.by_place.items()]
+    )
+    samples, frames = (np.concatenate(each) for each in zip(*batch.by_place.values(), strict=True))
+    reached, n = frames[:, 0, 0] != MISSING, len(names)
+    rows, place = len(places) * n, np.tile(np.repeat(np.arange(len(places)), n), reached.sum())
+    return pa.table(
+        {
+            "replicate": np.repeat(numbers[reached], rows),
+            "time": np.repeat(times[samples[reached]], rows),
+            **places.columns(place),
+            "species": pa.DictionaryArray.from_arrays(
+                np.tile(np.arange(n, dtype=np.int32), len(place) // n), names
+            ),
+            "count": frames[reached].ravel(),
+        }
+    )
+
+
+def begins_with(stored: pa.Table | None, report: pd.DataFrame) -> bool:
+    """Whether a stored table of reporters has these values first, whatever types its other rows gave its columns."""
+    if stored is None or not set(report.columns) <= set(stored.column_names):
+        return False
+    first, again = stored.slice(0, len(report)), _without_index(report)
+    return all(
+        pd.Series(first[name].to_pylist(), dtype=object).equals(
+            pd.Series(again[name].to_pylist(), dtype=object)
+        )
+        for name in report.columns
+    )
+
+
+def _without_index(table: pd.DataFrame) -> pa.Table:
+    return pa.Table.from_pandas(table, preserve_index=False)
 
 
 def to_batch(

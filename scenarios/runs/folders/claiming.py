@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
+from abm.engines.catalogue import AUTO
 from meanfield import InputError
 from meanfield.law.building import is_all_apart
 from scenarios.files.result_files import check_writable
@@ -76,6 +77,19 @@ def as_continued(scenario: Scenario, folder: Path, *, overwrite: bool) -> Scenar
     if not _difference(stored, stored._replace(scenario=earlier)):
         _log.warning(EARLIER_READING)
     return earlier
+
+
+def with_stored_engine(wanted: Manifest, folder: Path, *, overwrite: bool) -> Manifest:
+    """In place of "auto", that of the run which this one continues. Another release might choose otherwise."""
+    for storage in (draft_folder(folder), folder) if wanted.scenario.run.engine == AUTO else ():
+        if (storage / "manifest.json").is_file() and not (
+            stored := read_manifest(storage)
+        ).scenario.run.approximate:
+            same = wanted._replace(scenario=wanted.scenario.change(engine=stored.scenario.run.engine))
+            is_done_again = overwrite and storage == folder and _is_finished(folder, stored)
+            if (not overwrite and storage == folder) or not (is_done_again or _difference(stored, same)):
+                return same
+    return wanted
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -10,17 +11,20 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, PositiveInt, ValidationError
 
-from meanfield import Community, InputError
+from meanfield import InputError
 from meanfield.law.building import is_all_apart
-from meanfield.law.reading.statements import ALL_APART, Reading, run_together
+from meanfield.law.reading.statements import ALL_APART, Reading, compares, run_together
 from scenarios.files.result_files import write_atomically
 from scenarios.files.scenario_file import from_document
 from scenarios.files.scenario_writing import to_document
 from scenarios.files.text_encoding import decode, read_bytes
-from scenarios.scenario import Assumptions, Scenario
+from scenarios.scenario import Assumptions, Scenario, assuming
 
-# Format 2 adds formulas and interventions, and 3 the reading and named quantities. A run has the lowest that serves.
-FORMAT = 3
+# Format 2 adds formulas and interventions, 3 the reading and named quantities, and 4 reporters, `agent.NAME`,
+# conditions and amounts by name. Format 5 adds the environment and recurring interventions, and 6 any
+# landscape but a plain torus, with the engine `spatial`. A run has the lowest that serves.
+FORMAT = 6
+_MOST_BYTES = 10**9  # it holds the maps
 EARLIER_READING = (
     "This run keeps the reading of release 0.2 that it began with, in which every term is multiplied out and is an "
     'event of its own (link = false and brackets = "open" under [reading]). Its equations are now read otherwise; '
@@ -31,15 +35,16 @@ _LIBRARIES = ("syneco", "mesa", "numpy", "scipy", "numba", "pandas", "pyarrow")
 
 class Manifest(NamedTuple):
     scenario: Scenario
-    rules: str | None = None  # the name of the agent class, if it is not the standard one
+    rules: str | None = None  # the names of a user's classes
     rules_digest: str | None = None
     ceilings: list[int] | None = None  # the max_population in force at each point
+    reporters: Sequence[str] = ()  # those that were given beside the classes
 
 
 class _Stored(BaseModel):
     """The keys that are read back."""
 
-    format: Literal[1, 2, 3]
+    format: Literal[1, 2, 3, 4, 5, 6]
     name: str
     rules: str | None
     scenario: dict[str, Any]
@@ -47,23 +52,25 @@ class _Stored(BaseModel):
     order: dict[str, list[str]] = {}  # JSON tools may sort the keys of an object
     rules_digest: str | None = None
     max_population: PositiveInt | list[PositiveInt] | None = None
+    reporters: list[str] = []
     notes: list[str] = []
     earlier_versions: list[dict[str, str]] = []
 
 
 def write_manifest(folder: Path, described: Manifest) -> None:
-    scenario, rules, digest, ceilings = described
+    scenario, rules, digest, ceilings, reporters = described
     assert ceilings is not None
     path = folder / "manifest.json"
     versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     events = [event.name for event in scenario.community.formulas.events]
     manifest = {
-        "format": _format_of(scenario.community),
+        "format": _format_of(described),
         "name": scenario.name,
         "seed": scenario.run.seed,
         "approximate": scenario.run.approximate,
         "rules": rules,
         "rules_digest": digest,
+        **({"reporters": reporters} if reporters else {}),
         "scenario": to_document(scenario),
         "order": {"species": scenario.community.species, "sweep": list(scenario.sweep)}
         | ({"events": events} if events else {}),
@@ -75,21 +82,30 @@ def write_manifest(folder: Path, described: Manifest) -> None:
     write_atomically({path: json.dumps(manifest, indent=2).encode()})
 
 
-def _format_of(community: Community) -> int:
+def _format_of(manifest: Manifest) -> int:
+    scenario, community = manifest.scenario, manifest.scenario.community
+    run, space = scenario.run, scenario.space
+    is_newer = run.engine == "spatial" or run.place_samples or run.place_replicates is not None
+    sweeps_space = any(name in ("width", "height") or name.startswith("movement.") for name in scenario.sweep)
+    if is_newer or sweeps_space or community.formulas.names_places or (space and not space.is_plain_torus):
+        return 6
+    if community.formulas.has_timeline:
+        return 5
+    if manifest.reporters or scenario.at(scenario.points()[0]).agent_parameters:
+        return 4
     formulas = community.formulas
+    if any(each.written for each in formulas.interventions) or compares(formulas):
+        return 4
     is_new = (
         formulas.quantities or formulas.reading.stated or run_together(formulas, community.statement.names)
     )
-    return FORMAT if is_new or not is_all_apart(community) else 2 if formulas else 1
+    return 3 if is_new or not is_all_apart(community) else 2 if formulas else 1
 
 
 def with_earlier_reading(scenario: Scenario) -> Scenario:
     community, remarks = scenario.community, scenario.assumptions.remarks
-    return replace(
-        scenario,
-        community=community.but(formulas=replace(community.formulas, reading=ALL_APART)),
-        assumptions=scenario.assumptions._replace(remarks=(*remarks, EARLIER_READING)),
-    )
+    apart = scenario.with_community(community.but(formulas=replace(community.formulas, reading=ALL_APART)))
+    return assuming(apart, remarks=(*remarks, EARLIER_READING))
 
 
 def _recorded_versions(path: Path) -> list[Any]:
@@ -100,7 +116,7 @@ def _recorded_versions(path: Path) -> list[Any]:
 
 
 def _parsed(path: Path) -> Any:
-    return json.loads(decode(read_bytes(path))[0])
+    return json.loads(decode(read_bytes(path, _MOST_BYTES))[0])
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -133,7 +149,7 @@ def _described(stored: _Stored) -> Manifest:
     ceilings = [stored.max_population] if isinstance(stored.max_population, int) else stored.max_population
     if ceilings is not None and len(ceilings) != scenario.point_count:
         raise ValueError("max_population needs one number for each point")
-    return Manifest(scenario, stored.rules, stored.rules_digest, ceilings)
+    return Manifest(scenario, stored.rules, stored.rules_digest, ceilings, stored.reporters)
 
 
 def _damaged(path: Path, cause: object) -> InputError:
@@ -151,6 +167,9 @@ def identity(manifest: Manifest) -> dict[str, Any]:
     others = {"space": document.get("space"), "sweep": list(scenario.sweep.items()), "rules": rules}
     if scenario.sweep:  # a swept growth rate moves the self-limitation only where a capacity is stated
         others["capacity"] = [stated is not None for stated in community.capacity]
+    others |= scenario.agent_parameters
+    if manifest.reporters:
+        others["reporters"] = list(manifest.reporters)
     formulas = community.formulas
     if replace(formulas, reading=Reading()) or formulas.reading.link:
         others |= {"equations": dict(formulas.equations), "interventions": document.get("interventions")}
@@ -158,6 +177,8 @@ def identity(manifest: Manifest) -> dict[str, Any]:
             "parameters": dict(formulas.parameters),
             "events": [[name, rate, dict(change)] for name, rate, change in formulas.events],
         }
+        if formulas.sources:
+            others["environment"] = document["environment"]
         if formulas.quantities:
             others["quantities"] = dict(formulas.quantities)
         if not is_all_apart(community):  # which is what the runs of formats 1 and 2 have, without saying so

@@ -13,7 +13,18 @@ import pyarrow.parquet as pq
 from meanfield import InputError
 from scenarios.files.result_files import write_atomically
 
-TABLES = ("trajectories", "extinctions", "grid", "individuals", "replicates")
+TABLES = (
+    "trajectories",
+    "extinctions",
+    "grid",
+    "places",
+    "individuals",
+    "model_vars",
+    "agent_vars",
+    "weather",
+    "interventions",
+    "replicates",
+)
 _FILE_NAME = re.compile(r"part-(\d{6})-(\d{8})-(\d{8})\.parquet")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from abm.engines.catalogue import ENGINES, timed_batch
 from abm.engines.job import Batch, Job
@@ -18,6 +18,9 @@ from scenarios.runs.own_rules import pickled_by_value
 
 from . import on_the_worker
 from .pool import Workers
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _log = logging.getLogger("syneco")
 _TIMEOUT = 10  # seconds, for the scheduler to answer
@@ -29,7 +32,7 @@ class ClusterError(ConnectionError):
 
 
 class _ClusterWorkers(Workers):
-    def __init__(self, client: Any, engine: str) -> None:
+    def __init__(self, client: "Client", engine: str) -> None:
         super().__init__(count=2)
         self._client, self._address = client, client.scheduler.address
         self._wanted = on_the_worker.installed(["syneco", *ENGINES[engine].libraries])
@@ -41,7 +44,7 @@ class _ClusterWorkers(Workers):
     def _submit(self, job: Job, replicates: range) -> Any:
         import cloudpickle
 
-        with pickled_by_value(job.agent):
+        with pickled_by_value(job.rules):
             payload = cloudpickle.dumps(partial(timed_batch, job, replicates))
         with self._scheduler():
             return self._client.submit(self._remote("work", payload), pure=False)
@@ -137,7 +140,7 @@ def cluster_workers(scheduler: Any, engine: str) -> Iterator[Workers]:
                     client.cancel(list(workers.running))
 
 
-def _close(client: Any) -> None:
+def _close(client: "Client") -> None:
     with suppress(OSError, CancelledError):  # a lost scheduler has been reported already
         client.close(timeout=2)
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from abm.engines.catalogue import timed_batch
 from abm.engines.job import Job
+from abm.own_rules.rules import OwnRules
 from scenarios.runs.own_rules import pickled_by_value
 
 from .pool import Workers
@@ -33,6 +34,6 @@ def threads(count: int) -> Iterator[Workers]:
 
 
 @contextmanager
-def processes(count: int, agent: type | None) -> Iterator[Workers]:
-    with pickled_by_value(agent), own_processes(count) as executor:
+def processes(count: int, rules: OwnRules) -> Iterator[Workers]:
+    with pickled_by_value(rules), own_processes(count) as executor:
         yield _LocalWorkers(count, executor)

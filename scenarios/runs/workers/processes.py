@@ -24,7 +24,9 @@ def own_processes(count: int) -> Iterator[Executor]:
     # Unlike multiprocessing, loky can send an agent class that was defined in a script or a notebook.
     from loky import ProcessPoolExecutor
 
-    executor = ProcessPoolExecutor(count, initializer=_follow_parent, initargs=(os.getpid(),))
+    executor = ProcessPoolExecutor(
+        count, initializer=follow_parent, initargs=(os.getpid(), gc.get_threshold())
+    )
     try:
         with deaf_to_ctrl_c():
             executor.submit(int)  # which starts them
@@ -46,7 +48,7 @@ def deaf_to_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _follow_parent(parent: int) -> None:
+def follow_parent(parent: int, garbage_thresholds: tuple[int, int, int]) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
@@ -54,7 +56,7 @@ def _follow_parent(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    gc.set_threshold(100_000, 2, 2)  # as for the command itself
+    gc.set_threshold(*garbage_thresholds)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

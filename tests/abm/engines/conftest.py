@@ -8,7 +8,9 @@ from abm.engines.catalogue import ENGINES
 from abm.engines.exact import declaration
 
 
-@pytest.fixture(params=["agents", "exact", "dense", "steps", "blocks", "leap", "grid", "agents on a grid"])
+@pytest.fixture(
+    params=["agents", "exact", "dense", "steps", "blocks", "leap", "grid", "spatial", "agents on a grid"]
+)
 def engine(request, monkeypatch):
     """Settings that select each implementation; a grid of one cell is well mixed."""
     if request.param == "dense":

@@ -1,11 +1,14 @@
 """Figures that helpers draw are those that would be drawn here."""
 
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from communities import PAIR
 
+import syneco
 from analysis.figures.style import band, panels
 
 PROGRAM = """
@@ -22,7 +25,8 @@ def where():
 
 if __name__ == "__main__":
     PARENT = os.getpid()
-    painters._CAN_FORK &= sys.argv[1] != "without fork"
+    if sys.argv[1] == "without fork":
+        painters._START_METHOD = "spawn"
     with painters.painters(2):
         run = scenarios.simulate(scenarios.load("stochastic-extinction", engine="exact", replicates=20, seed=1))
         sections = ensemble_sections(analysis.compare(run))
@@ -36,7 +40,28 @@ if __name__ == "__main__":
 def test_helpers_give_the_same_files_and_a_lost_one_loses_nothing(case, width, tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     done = subprocess.run([sys.executable, tmp_path / "program.py", case], capture_output=True, text=True)
-    assert (done.stdout, done.stderr) == (f"{width}.0 ['distance', 'equilibria'] True\n", "")
+    assert done.stdout == f"{width}.0 ['distance', 'equilibria'] True\n"
+    assert done.stderr == "A process that drew figures was lost, so they are drawn again.\n" * (width == 6)
+
+
+def test_an_error_in_a_helper_is_raised():
+    program = (
+        "import os; from analysis.reports.painters import painted, painters; parent = os.getpid()\n"
+        "with painters(2): painted({'x': lambda: 1 / (os.getpid() == parent)})"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stderr.endswith("ZeroDivisionError: division by zero\n")
+
+
+def test_a_figure_saved_as_eps_has_every_letter(tmp_path):
+    syneco.plot(syneco.solve(PAIR, until=1)).savefig(tmp_path / "figure.eps")
+    text = (tmp_path / "figure.eps").read_text()
+    used = set(re.findall(r"/(\w+) glyphshow", text))
+    assert used >= set("timedensity")
+    assert [name for name in used if not re.search(rf"/{name} ?\{{", text)] == []
+    assert set(re.findall(r"/(\S+) [\d.]+ selectfont", text)) <= set(
+        re.findall(r"/FontName /(\S+) def", text)
+    )
 
 
 def test_a_thinned_band_keeps_its_briefest_peak_and_dip():

@@ -68,5 +68,5 @@ def test_memory_stays_flat_over_many_solutions():
         kept, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert kept < 200_000
+    assert kept < 200_000, "SciPy's LSODA has changed, and meanfield/dynamics/scipy_internals.py must follow"
     assert np.array_equal(first, last)

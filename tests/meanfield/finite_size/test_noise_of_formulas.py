@@ -135,7 +135,7 @@ def test_establishment_is_that_of_the_branching_process():
 def test_theory_says_where_it_does_not_apply():
     with pytest.raises(NotApplicableError, match="drive x to zero"):
         fluctuations(meanfield.with_parameters(FISHERY, {"h": 0.5}), size=100, until=20)
-    with pytest.raises(NotApplicableError, match="without interventions"):
+    with pytest.raises(NotApplicableError, match="without weather, interventions"):
         meanfield.first_extinction(RESTOCKED, size=1)
     overshooting = meanfield.from_equations(
         {"x": None}, events={"growth": event("x(1 - x/0.75)", x=1)}, initial=[0.3]

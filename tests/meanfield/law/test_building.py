@@ -14,7 +14,7 @@ from meanfield.law.presence import can_arrive, can_die_out
 from meanfield.law.relations import relations
 from scenarios import load, simulate
 
-TYPED_PAIR = from_equations(
+WRITTEN_PAIR = from_equations(
     {
         "prey": "prey(1.2 - prey/K - predator) - 0.2prey",
         "predator": "predator*(prey - 0.1predator) - 0.5predator",
@@ -26,21 +26,21 @@ TYPED_PAIR = from_equations(
 
 
 def test_lotka_volterra_typed_out_has_the_same_causes_and_theorems():
-    assert not TYPED_PAIR.law.typed
-    assert [(each.species, each.kind, each.partner) for each in causes(TYPED_PAIR)] == [
+    assert not WRITTEN_PAIR.law.formula_events
+    assert [(each.species, each.kind, each.partner) for each in causes(WRITTEN_PAIR)] == [
         (each.species, each.kind, each.partner) for each in causes(PAIR)
     ]
-    assert [each.rate for each in causes(TYPED_PAIR)] == pytest.approx([each.rate for each in causes(PAIR)])
-    assert meanfield.certificate(TYPED_PAIR).equilibrium.label == "S1+2"
-    assert meanfield.closed_forms(TYPED_PAIR) == meanfield.closed_forms(PAIR)
-    assert with_parameters(TYPED_PAIR, {"K": 4}).effects[0, 0] == -0.25
+    assert [each.rate for each in causes(WRITTEN_PAIR)] == pytest.approx([each.rate for each in causes(PAIR)])
+    assert meanfield.certificate(WRITTEN_PAIR).equilibrium.label == "S1+2"
+    assert meanfield.closed_forms(WRITTEN_PAIR) == meanfield.closed_forms(PAIR)
+    assert with_parameters(WRITTEN_PAIR, {"K": 4}).effects[0, 0] == -0.25
 
 
 @pytest.mark.parametrize("engine", ["agents", "exact"])
 def test_lotka_volterra_typed_out_gives_the_same_numbers_for_a_seed(engine):
     typed, stated = (
         simulate(load(each, engine=engine, size=20, until=2, replicates=3, seed=1)).trajectories
-        for each in (TYPED_PAIR, PAIR)
+        for each in (WRITTEN_PAIR, PAIR)
     )
     assert typed.equals(stated)
 
@@ -48,7 +48,7 @@ def test_lotka_volterra_typed_out_gives_the_same_numbers_for_a_seed(engine):
 def test_linked_events_keep_the_theorems_but_are_another_law():
     assert LINKED.effects.tolist() == [[-0.5, -1], [1, 0]]
     assert meanfield.attractor(LINKED).certified
-    assert len(LINKED.law.typed) == 4
+    assert len(LINKED.law.formula_events) == 4
 
 
 def test_what_needs_lotka_volterra_says_so():
@@ -66,7 +66,7 @@ def test_what_needs_lotka_volterra_says_so():
     ],
 )  # fmt: skip
 def test_a_term_is_a_rate_for_each_individual_if_that_is_finite_at_zero(equation, for_each_individual):
-    table = from_equations({"x": equation}, parameters={"h": 1}).law.typed
+    table = from_equations({"x": equation}, parameters={"h": 1}).law.formula_events
     assert [term.actor is not None for term in table] == for_each_individual
 
 
@@ -76,7 +76,7 @@ def test_who_can_arrive_and_die_out_and_who_eats_whom():
     ]  # fmt: skip
     assert not can_arrive(STAGES.starting_at([0, 0])).any()
     assert (can_die_out(ALLEE), can_die_out(from_equations({"x": "x - x^3"}))) == ([0], [])
-    assert relations(ROSENZWEIG) == ["predator eats prey"]
+    assert relations(ROSENZWEIG) == ["predator gains at the expense of prey"]
     assert relations(STAGES) == ["young becomes adult", "adult gives rise to young"]
 
 

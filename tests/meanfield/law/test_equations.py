@@ -8,7 +8,6 @@ from communities import HOSTILE, dense
 
 import meanfield
 from meanfield import Community
-from meanfield.law.causes import rate_table
 from meanfield.law.papers import PAPERS
 from meanfield.law.parameters import parameter, stated_parameters
 from meanfield.law.writing.equations import written_out
@@ -24,7 +23,7 @@ def evaluate(equation, values):
 
 
 def drift_of_the_individuals(community, densities):
-    births, deaths = rate_table(community).per_capita(densities)
+    births, deaths = community.law.mass_action.per_capita(densities)
     return densities * (births - deaths)
 
 

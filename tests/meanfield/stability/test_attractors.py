@@ -161,3 +161,27 @@ def test_a_heteroclinic_cycle_names_its_saddles_in_the_order_of_invasion():
     community = may_leonard(0.8, 1.3)
     assert meanfield.equilibrium(community, "S1").invasion_rates["c"] > 0
     assert "S1 (a), S3 (c), S2 (b) in turn" in meanfield.attractor(community).description
+
+
+def test_lingering_at_a_saddle_is_neither_a_ridge_nor_growth():
+    """Competitors on a heteroclinic network, whose rare members fall below the smallest number."""
+    effects = [[0.0438, 0.143, 0.777, 0], [0.92, 0.104, 0, 0.114], [0, 0.973, 0.413, 0.117], [1.73, 0, 1, 0]]
+    network = Community(
+        list("abcd"), [0.182, 0.857, 0.876, 0.979], -np.array(effects), initial=[0.2, 1.4, 1.7, 0.6]
+    )
+    assert meanfield.attractor(network).kind in ("unknown", "heteroclinic")
+
+
+@pytest.mark.parametrize(("effect", "kind"), [(0, "equilibrium"), (1, "unbounded")])
+def test_a_species_that_fades_slowly_may_push_another_for_ever(effect, kind):
+    """x = 1/(1 + t), so y = (1 + t)^effect."""
+    assert meanfield.attractor(Community(["x", "y"], [0, 0], [[-1, 0], [effect, 0]])).kind == kind
+
+
+@pytest.mark.parametrize(
+    ("start", "rate", "values"), [([0.5, 0.4], 0.8, [0.75, 1.875, 3]), ([0.5, 0.5], 1, [1.2, 1.6])]
+)
+def test_the_ridge_between_two_basins_is_one_boundary(start, rate, values):
+    rivals = Community(["u", "v"], [1, rate], [[-1, -1], [-1.4 * rate, -rate]], initial=start)
+    found = meanfield.threshold(rivals, {"u.effects.v": [-each for each in values]}).boundaries
+    assert found[["below", "above"]].to_numpy().tolist() == [["S2", "S1"]]

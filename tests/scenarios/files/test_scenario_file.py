@@ -61,8 +61,8 @@ def test_mistakes_are_named(text, message, tmp_path):
 
 
 def test_the_wrong_kind_of_argument_is_named():
-    with pytest.raises(AttributeError, match=r"pass scenario\.community"):
-        meanfield.solve(FULL, until=1)
+    with pytest.raises(InputError, match=r"must be a Community or a Scenario.*syneco\.load"):
+        meanfield.solve("washout", until=1)
     with pytest.raises(InputError, match="must be a Scenario"):
         scenarios.simulate("washout")
     with pytest.raises(InputError, match="Did you mean 'replicates'"):

@@ -14,6 +14,13 @@ FORMS = {
     "comments and units": "# From the lab, 2024\n\nTime (d), hare, lynx\n,n,n\n"
     "0, 30, 4.5\n1, 47.25,\n3, 0, 9.75\nMean,1,1\n",
     "NumPy": "# t,hare,lynx\n0,30,4.5\n1,47.25,nan\n3,0,9.75\n",
+    "NumPy, with spaces": "# t hare lynx\n0 30 4.5\n1 47.25 nan\n3 0 9.75\n",
+    "a comment as wide as the header": "# from Ontario, by post, 2024\n" + WIDE,
+    "QIIME": "# Constructed from biom file\n#OTU ID\t0\t1\t3\nhare\t30\t47.25\t0\nlynx\t4.5\t\t9.75\n",
+    "a clock for each": "days,n,days,n\ntime,hare,time,lynx\n0,30,0,4.5\n1,47.25,3,9.75\n3,0,,\n",
+    "clocks as pandas names them": "time,hare,time.1,lynx\n0,30,0,4.5\n1,47.25,3,9.75\n3,0,,\n",
+    "clocks by species": "day_hare,hare,day_lynx,lynx\n0,30,0,4.5\n1,47.25,3,9.75\n3,0,,\n",
+    "year, month and day": "Year,Month,Day,hare,lynx\n2023,12,31,30,4.5\n2024,1,1,47.25,\n2024,1,3,0,9.75\n",
     "decimal commas": WIDE.replace(",", ";").replace(".", ","),
     "R": '"day" "hare" "lynx"\n"1" 0 30 4.5\n"2" 1 47.25 NA\n"3" 3 0 9.75\n',
     "long": LONG,
@@ -95,9 +102,39 @@ def test_what_is_in_doubt_is_asked_for(text, message, choices, tmp_path):
         (WIDE.replace("lynx", "hare"), "2 columns are for 'hare'"),
         (WIDE.replace("30", '"1,030"'), "decimal mark"),
         ("date,a\n13/1/24,1\n1/14/24,2", "different orders"),
+        (WIDE.replace("\n1,", "\n#N/A,"), "row 3 has numbers, but its time"),
+        ("day,hare,lynx\n", "a header, but no rows"),
+        ("day,day,hare\n0,1,5\n1,2,6", "2 columns are called 'day'"),
+        ("day,hare,hare.1\n0,1,5\n1,2,6", "2 columns are for 'hare'"),
+        ("day,species,n,n\n0,a,1,2\n1,a,2,3", "2 columns are called 'n'"),
+        ("time,hare,time,lynx\n0,30,0,4\n1,47,,9", "row 3 has numbers, but its time"),
+        ("year,month,hare\n2001,12,3\n2002,13,4", "row 3 has '13' as its month"),
         ("", "no column or row of times"),
     ],
 )
 def test_mistakes_are_named(text, message, tmp_path):
     with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize("months", [("11", "12", "1"), ("Nov", "Dec.", "january")])
+def test_a_year_and_a_month_are_one_time(months, tmp_path):
+    rows = (
+        f"{month},{year},{n}" for month, year, n in zip(months, (1990, 1990, 1991), (5, 6, 7), strict=True)
+    )
+    data = read(tmp_path, "\n".join(["month,year,vole", *rows]))
+    assert (data.species, len(data.series)) == (("vole",), 1)
+    assert data.series[0].times == pytest.approx([1990 + 10 / 12, 1990 + 11 / 12, 1991])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Alpha,3,9,14,22\nBeta,10,19,35,52", "#Alpha,3,9,14,22\nBeta,10,19,35,52\nGamma,1,2,3,4",
+        "x,y\n3,10\n9,19\n14,35", "H,L\n30,4\n47,6\n70,9\n36,59", "T,V\n3,10\n9,19\n14,35",
+        ",a,b\n4,3,10\n5,9,19\n6,14,35", "a,b\n1,10\n2,19\n3,35",
+    ],
+)  # fmt: skip
+def test_a_file_without_times_is_given_none(text, tmp_path):
+    with pytest.raises(InputError, match="--time"):
         read(tmp_path, text)

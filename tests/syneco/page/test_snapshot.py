@@ -4,9 +4,11 @@ import pytest
 from communities import dense
 
 from abm import Individual, Space
+from abm.own_rules.rules import OwnRules
 from scenarios import load
-from syneco.page.picture import Picture
-from syneco.page.watched import WatchedModel
+from syneco.page.live.picture import Picture
+from syneco.page.live.watched import WatchedModel
+from syneco.page.setup import Setup
 
 
 @pytest.mark.parametrize(
@@ -23,7 +25,7 @@ def test_the_page_sees_no_change_while_another_thread_is_in_the_middle_of_a_step
                 half_built.set()
                 go_on.wait()
 
-    model = WatchedModel(load(source, space=space, seed=1), Held)
+    model = WatchedModel(lambda: Setup.of(load(source, space=space), OwnRules(Held)))
     picture = Picture(model, (0, 3))
 
     def seen():
@@ -33,12 +35,14 @@ def test_the_page_sees_no_change_while_another_thread_is_in_the_middle_of_a_step
     stepping.start()
     try:
         assert half_built.wait(60)
-        assert model.now > 0
+        assert model.individuals.now > 0
         assert seen() == before
     finally:
         go_on.set()
         stepping.join()
     assert all(now != then for now, then in zip(seen(), before, strict=True))
     assert (
-        list(map(len, model.snapshot.spots)) == list(model.snapshot.counts[-1]) == list(model.counts.values())
+        list(map(len, model.snapshot.spots))
+        == list(model.snapshot.counts[-1])
+        == list(model.individuals.counts.values())
     )

@@ -8,10 +8,11 @@ import numpy as np
 from abm.engines.first_loss.guides import guides_by_phase
 from abm.engines.first_loss.weighted_ensemble import Allocation
 from abm.engines.job import Job
-from analysis.measures.persistence.workbench import Pace, Workbench, pace_of
+from analysis.measures.persistence.setup import EstimationSetup, Pace, pace_of
 from meanfield.dynamics.integrators import fastest_rate
-from meanfield.finite_size.large_deviations.outlook import Outlook
+from meanfield.finite_size.large_deviations.extinction_theory import ExtinctionTheory
 from meanfield.finite_size.large_deviations.routes import Route
+from meanfield.text import significant
 
 REPEATS = 16
 _DEEPEST_ON_THE_WAY = 34  # as a logarithm: the least weight is 2e-15
@@ -20,8 +21,8 @@ _SHARE_FOR_COUNTS, _LEAST_SHARE, _FEWEST_FOR_COUNTS = 0.35, 0.2, 2
 _CORE, _CORE_ON_THE_WAY, _COUNTS_ON_THE_WAY = 60, 200, 6
 _RELEVANT = 12  # as a logarithm: a route that is so much rarer than the likeliest has no guide
 _UNGUIDED_DEPTH = 40
-_CLIMB = 0.7  # of the level in one leg, where a route is steepest
-_SECONDS_PER_MOVE, _SECONDS_PER_LEG = 2.5e-7, 8e-5
+_CLIMB = 0.7  # of the level in one iteration, where a route is steepest
+_SECONDS_PER_MOVE, _SECONDS_PER_ITERATION = 2.5e-7, 8e-5
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Plan:
     depth: float  # the logarithm of the rarity that is to be reached
     step: float
     settling: float  # until the risk is steady, from a start at the attractor
-    epoch: float  # the risk is averaged over such spans, which hold whole cycles
+    block: float  # the risk is averaged over such spans, which hold whole cycles
 
     def allocation(self, period: float | None) -> Allocation:
         guides = guides_by_phase(self.routes, self.job.size, len(self.job.community.species), period)
@@ -42,52 +43,64 @@ class Plan:
             guides, period, np.array(self.quotas, float), float(self.core), math.exp(-round(self.depth))
         )
 
-    def seconds(self, legs: float, moves: float, events: float) -> float:
-        return legs * _SECONDS_PER_LEG + moves * _SECONDS_PER_MOVE + events * self.pace.per_event
+    def seconds(self, iterations: float, moves: float, events: float) -> float:
+        return iterations * _SECONDS_PER_ITERATION + moves * _SECONDS_PER_MOVE + events * self.pace.per_event
 
     def expected_seconds(self, duration: float) -> float:
-        legs, walkers = REPEATS * duration / self.step, self.core + sum(self.quotas) * max(self.depth - 8, 3)
-        return self.seconds(legs, legs * walkers, 0) + REPEATS * walkers * duration * self.pace.per_time
+        iterations, walkers = (
+            REPEATS * duration / self.step,
+            self.core + sum(self.quotas) * max(self.depth - 8, 3),
+        )
+        return (
+            self.seconds(iterations, iterations * walkers, 0)
+            + REPEATS * walkers * duration * self.pace.per_time
+        )
 
     def enlarged(self, factor: int) -> "Plan":
         return replace(self, quotas=[factor * each for each in self.quotas], core=factor * self.core)
 
     @property
     def least_seconds(self) -> float:
-        return self.expected_seconds(self.settling + 2 * self.epoch)
+        return self.expected_seconds(self.settling + 2 * self.block)
 
 
-def at_the_attractor(bench: Workbench, size: float) -> Plan:
-    outlook, stay = bench.outlook, bench.outlook.stay
-    assert stay
-    least = outlook.direct_routes[0].action if outlook.direct_routes else _UNGUIDED_DEPTH / size
-    routes = [route for route in outlook.direct_routes if size * (route.action - least) < _RELEVANT]
+def at_the_attractor(setup: EstimationSetup, size: float) -> Plan:
+    theory, metastable = setup.theory, setup.theory.metastable
+    assert metastable
+    least = theory.direct_routes[0].action if theory.direct_routes else _UNGUIDED_DEPTH / size
+    routes = [route for route in theory.direct_routes if size * (route.action - least) < _RELEVANT]
     walkers = max(_FEWEST_WALKERS, 0.6 * size * least) if routes else _UNGUIDED_WALKERS / _SHARE_FOR_COUNTS
     shares = {route.group: max(math.exp(size * (least - route.action) / 2), _LEAST_SHARE) for route in routes}
-    of_counts = [shares.get(group, _share_without_route(outlook, group, shares)) for group in outlook.groups]
+    of_counts = [shares.get(group, _share_without_route(theory, group, shares)) for group in theory.groups]
     quotas = [max(_SHARE_FOR_COUNTS * walkers * share, _FEWEST_FOR_COUNTS) for share in of_counts]
     quotas += [walkers * share for share in shares.values()]
     step = min(
-        [stay.relaxation / 4, stay.lap / 24, *(_CLIMB * _quickest_climb(route, size) for route in routes)]
+        [
+            metastable.relaxation / 4,
+            metastable.lap / 24,
+            *(_CLIMB * _quickest_climb(route, size) for route in routes),
+        ]
     )
-    step = step if routes else min(step, stay.quickest / 4)
-    transits = [_transit(route, size) for route in routes] or [10 * stay.relaxation]
-    settling = float(f"{max(3 * stay.relaxation, *transits):.2g}")
-    step, epoch = float(f"{step:.2g}"), settling / 2
-    if stay.moves and stay.repeats:
-        epoch = stay.lap * math.ceil(epoch / stay.lap)
-    job = bench.job(outlook.at_the_attractor(size), size, stay.lap if stay.moves else stay.relaxation)
+    step = step if routes else min(step, metastable.quickest / 4)
+    transits = [_transit(route, size) for route in routes] or [10 * metastable.relaxation]
+    settling = significant(max(3 * metastable.relaxation, *transits), 2)
+    step, block = significant(step, 2), settling / 2
+    if metastable.moves and metastable.repeats:
+        block = metastable.lap * math.ceil(block / metastable.lap)
+    job = setup.job(
+        theory.at_the_attractor(size), size, metastable.lap if metastable.moves else metastable.relaxation
+    )
     depth = size * least + _RELEVANT
     return Plan(
-        job, pace_of(job), routes, [round(each) for each in quotas], _CORE, depth, step, settling, epoch
+        job, pace_of(job), routes, [round(each) for each in quotas], _CORE, depth, step, settling, block
     )
 
 
-def on_the_way(bench: Workbench, size: float) -> Plan:
+def on_the_way(setup: EstimationSetup, size: float) -> Plan:
     """Its `settling` is from the start. Every count is watched, since a species may begin rare."""
-    outlook, steady = bench.outlook, at_the_attractor(bench, size)
-    settling, groups = outlook.arrival + steady.settling, len(outlook.groups)
-    job = bench.job(outlook.community, size, settling)
+    theory, steady = setup.theory, at_the_attractor(setup, size)
+    settling, groups = theory.arrival + steady.settling, len(theory.groups)
+    job = setup.job(theory.community, size, settling)
     routes = steady.routes if steady.depth - _RELEVANT < _DEEPEST_ON_THE_WAY else []
     quotas = [max(_COUNTS_ON_THE_WAY * min(4 / groups, 1), _FEWEST_FOR_COUNTS)] * groups
     quotas += [each / 2 for each in steady.quotas[groups:]][: len(routes)]
@@ -100,18 +113,18 @@ def on_the_way(bench: Workbench, size: float) -> Plan:
         core=_CORE_ON_THE_WAY,
         depth=_DEEPEST_ON_THE_WAY,
         step=min(
-            steady.step * (1 if routes else 2), float(f"{0.5 / (fastest_rate(job.community) or 1):.2g}")
+            steady.step * (1 if routes else 2), significant(0.5 / (fastest_rate(job.community) or 1), 2)
         ),
         settling=settling,
     )
 
 
-def _share_without_route(outlook: Outlook, group: tuple[int, ...], shares: dict) -> float:
+def _share_without_route(theory: ExtinctionTheory, group: tuple[int, ...], shares: dict) -> float:
     """A group whose search failed may matter as much as any, and one that goes with another's loss nearly so."""
-    for route in outlook.routes:
+    for route in theory.routes:
         if route.group == group:
             return shares.get(route.through, 0) / 2
-    return 1.0 if group in outlook.searched or not shares else 0.0
+    return 1.0 if group in theory.searched or not shares else 0.0
 
 
 def _quickest_climb(route: Route, size: float) -> float:

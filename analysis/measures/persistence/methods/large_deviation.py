@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from analysis.intervals import relative_error
 from analysis.measures.persistence.estimate import LARGE_DEVIATION, Estimate
 from analysis.measures.persistence.risks import DRAWS, Way, added_up
-from analysis.measures.persistence.workbench import Workbench
+from analysis.measures.persistence.setup import EstimationSetup
 from analysis.phrases import listed, two_digits
 from meanfield import InputError, NotApplicableError
-from meanfield.finite_size.large_deviations.outlook import Outlook
+from meanfield.finite_size.large_deviations.extinction_theory import ExtinctionTheory
 from meanfield.finite_size.large_deviations.routes import Route
 from meanfield.law.community import Floats
+from meanfield.text import significant
 
 from . import ensemble_plan
 from .master_equation import by_master_equation
@@ -53,52 +55,52 @@ class _Family:
     groups: list[int]
 
 
-def by_large_deviation(bench: Workbench, size: float) -> Estimate:
-    rungs, generator = ladder(bench), np.random.default_rng(0)
-    log_rates = np.full((1 + DRAWS, len(bench.outlook.groups)), -np.inf)
-    for k, family in enumerate(_families(bench.outlook)):
-        total = _family_rate(bench.outlook, family, rungs, size, generator, is_leading=not k)
+def by_large_deviation(setup: EstimationSetup, size: float) -> Estimate:
+    rungs, generator = ladder(setup), np.random.default_rng(0)
+    log_rates = np.full((1 + DRAWS, len(setup.theory.groups)), -np.inf)
+    for k, family in enumerate(_families(setup.theory)):
+        total = _family_rate(setup.theory, family, rungs, size, generator, is_leading=not k)
         if total is not None:
             log_rates[:, family.groups] = total[:, None] + _log_shares(family, rungs, size, generator)
     basis = f"the least action and sizes {listed([f'{rung.size:g}' for rung in reversed(rungs)])}"
-    return added_up(size, LARGE_DEVIATION, basis, _way(bench, size, rungs), log_rates)
+    return added_up(size, LARGE_DEVIATION, basis, _way(setup, size, rungs), log_rates)
 
 
-def ladder(bench: Workbench) -> list[Rung]:
+def ladder(setup: EstimationSetup) -> list[Rung]:
     """The steady risk at three sizes, from the largest that can be reached."""
-    if "ladder" not in bench.kept:
-        if not (exponent := bench.outlook.exponent):
+    if "ladder" not in setup.kept:
+        if not (exponent := setup.theory.exponent):
             raise NotApplicableError(
                 "no likeliest route to a loss was found, so there is nothing to extrapolate"
             )
-        bench.kept["ladder"] = _exact_ladder(bench, exponent) or _simulated_ladder(bench, exponent)
-    return bench.kept["ladder"]
+        setup.kept["ladder"] = _exact_ladder(setup, exponent) or _simulated_ladder(setup, exponent)
+    return setup.kept["ladder"]
 
 
-def _exact_ladder(bench: Workbench, exponent: float) -> list[Rung] | None:
+def _exact_ladder(setup: EstimationSetup, exponent: float) -> list[Rung] | None:
     for depth in _DEEPEST_EXACT:
         try:
             return [
-                _exact_rung(bench, _round_size(bench.outlook, share * depth / exponent)) for share in _RUNGS
+                _exact_rung(setup, _round_size(setup.theory, share * depth / exponent)) for share in _RUNGS
             ]
         except NotApplicableError:
             continue
     return None
 
 
-def _exact_rung(bench: Workbench, size: float) -> Rung:
-    exact = by_master_equation(bench, size, start=bench.outlook.at_the_attractor(size))
+def _exact_rung(setup: EstimationSetup, size: float) -> Rung:
+    exact = by_master_equation(setup, size, start=setup.theory.at_the_attractor(size))
     assert exact.first_lost
     with np.errstate(divide="ignore"):
         log_rates = np.log([each.estimate for each in exact.first_lost]) - exact.log_time.estimate
     return Rung(size, log_rates, np.where(np.isfinite(log_rates), 0, np.inf))
 
 
-def _simulated_ladder(bench: Workbench, exponent: float) -> list[Rung]:
+def _simulated_ladder(setup: EstimationSetup, exponent: float) -> list[Rung]:
     def cost(depth: float) -> float:
-        return ensemble_plan.at_the_attractor(bench, depth / exponent).least_seconds / bench.seconds
+        return ensemble_plan.at_the_attractor(setup, depth / exponent).least_seconds / setup.seconds
 
-    depth = _DEEPEST * bench.effort ** (1 / 3)
+    depth = _DEEPEST * setup.effort ** (1 / 3)
     while cost(depth) > (_SHARES_OF_WORK[0] / 2 if depth > _DEEP_ENOUGH else 0.8):
         if (depth := depth * 0.9) < _SHALLOWEST:
             raise NotApplicableError(
@@ -107,40 +109,39 @@ def _simulated_ladder(bench: Workbench, exponent: float) -> list[Rung]:
             )
     rungs = []
     for share, of_work in zip(_RUNGS, _SHARES_OF_WORK, strict=True):
-        size = _round_size(bench.outlook, depth / exponent * max(share, share ** (depth / 25)))
-        rates = steady_rates(bench, size, of_work * bench.seconds)
+        size = _round_size(setup.theory, depth / exponent * max(share, share ** (depth / 25)))
+        rates = steady_rates(setup, size, of_work * setup.seconds)
         with np.errstate(divide="ignore", invalid="ignore"):
-            errors = (rates / rates.mean(axis=0)).std(axis=0, ddof=1) / math.sqrt(len(rates))
-            rungs.append(Rung(size, np.log(rates.mean(axis=0)), np.nan_to_num(errors, nan=np.inf)))
+            rungs.append(Rung(size, np.log(rates.mean(axis=0)), relative_error(rates)))
     return rungs
 
 
-def _round_size(outlook: Outlook, size: float) -> float:
+def _round_size(theory: ExtinctionTheory, size: float) -> float:
     """Of two digits, or else one nearby at which whole counts give the conserved totals best."""
-    candidates = [float(f"{size * factor:.2g}") for factor in (1, 0.97, 1.03, 0.94, 1.06, 0.91, 1.09)]
-    return min(candidates, key=lambda each: round(outlook.rounding_of_totals(each), 2))
+    candidates = [significant(size * factor, 2) for factor in (1, 0.97, 1.03, 0.94, 1.06, 0.91, 1.09)]
+    return min(candidates, key=lambda each: round(theory.rounding_of_totals(each), 2))
 
 
-def _families(outlook: Outlook) -> list[_Family]:
+def _families(theory: ExtinctionTheory) -> list[_Family]:
     families: list[_Family] = []
-    for route in outlook.routes:
-        position = outlook.groups.index(route.group)
+    for route in theory.routes:
+        position = theory.groups.index(route.group)
         for family in families:
             is_tied = (
                 not route.through and route.action - family.route.action <= route.error + family.route.error
             )
-            if is_tied or (route.through and outlook.groups.index(route.through) in family.groups):
+            if is_tied or (route.through and theory.groups.index(route.through) in family.groups):
                 family.groups.append(position)
                 break
         else:
             families += [] if route.through else [_Family(route, [position])]
     placed = {position for family in families for position in family.groups}
-    families[0].groups.extend(k for k in range(len(outlook.groups)) if k not in placed)
+    families[0].groups.extend(k for k in range(len(theory.groups)) if k not in placed)
     return families
 
 
 def _family_rate(
-    outlook: Outlook,
+    theory: ExtinctionTheory,
     family: _Family,
     rungs: list[Rung],
     size: float,
@@ -153,7 +154,7 @@ def _family_rate(
         if np.isfinite(total := logsumexp(rung.log_rates[family.groups])):
             shares = np.exp(rung.log_rates[family.groups] - total)
             error = math.hypot(shares @ np.where(shares > 0, rung.errors[family.groups], 0), _LEAST_ERROR)
-            error = math.hypot(error, outlook.rounding_of_totals(rung.size))
+            error = math.hypot(error, theory.rounding_of_totals(rung.size))
             if is_leading or error < _LARGEST_ERROR:
                 points.append((rung.size, total + rung.size * route.action, error))
     if not points:
@@ -168,7 +169,7 @@ def _family_rate(
             f"the risks at sizes up to {rungs[0].size:g} do not fall as the least action says, so they cannot be "
             "extrapolated"
         )
-    later = math.hypot(_LATER_POWER * max(terms[-1, 0], 0), outlook.rounding_of_totals(size))
+    later = math.hypot(_LATER_POWER * max(terms[-1, 0], 0), theory.rounding_of_totals(size))
     draws[1:] += later * generator.standard_normal(DRAWS)
     return draws + _POWER[0] * terms[-1, 0] - depths[-1]
 
@@ -202,31 +203,31 @@ def _predicted(
     return design[-1] @ solver @ targets + spread * np.append(0, generator.standard_normal(DRAWS)), misfit
 
 
-def _way(bench: Workbench, size: float, rungs: list[Rung]) -> Way:
+def _way(setup: EstimationSetup, size: float, rungs: list[Rung]) -> Way:
     """A way that is safe at a smaller size is safer still at this one, and that size is quicker to simulate."""
-    seconds, outlook = 0.5 * bench.seconds, bench.outlook
-    assert outlook.stay
-    depths = np.array(_DEPTHS_OF_WAYS) / outlook.direct_routes[0].action
-    sizes = [size, *(_round_size(outlook, each) for each in depths[depths < size])]
+    seconds, theory = 0.5 * setup.seconds, setup.theory
+    assert theory.metastable
+    depths = np.array(_DEPTHS_OF_WAYS) / theory.direct_routes[0].action
+    sizes = [size, *(_round_size(theory, each) for each in depths[depths < size])]
     for smaller in sizes:
         try:
-            plan = ensemble_plan.on_the_way(bench, smaller)
+            plan = ensemble_plan.on_the_way(setup, smaller)
         except InputError:  # a species starts with no individuals at that size
             break
-        if plan.expected_seconds(plan.settling + plan.epoch) > seconds * (4 if smaller == sizes[-1] else 1):
+        if plan.expected_seconds(plan.settling + plan.block) > seconds * (4 if smaller == sizes[-1] else 1):
             continue
-        if ("way", smaller) not in bench.kept:
-            bench.kept["way", smaller] = _weighted_way(bench, smaller, rungs, seconds / 4)
-        way: Way = bench.kept["way", smaller]
+        if ("way", smaller) not in setup.kept:
+            setup.kept["way", smaller] = _weighted_way(setup, smaller, rungs, seconds / 4)
+        way: Way = setup.kept["way", smaller]
         if smaller == size:
             return way
         if (risk := way.lost[:, -1].sum(axis=1).mean()) < _SAFE_WAY:
             return replace(way, lost=0 * way.lost, resolution=2 * risk + way.resolution)
         break
-    return simulated_way(bench, size, outlook.arrival + 5 * outlook.stay.relaxation, seconds / 2)
+    return simulated_way(setup, size, theory.arrival + 5 * theory.metastable.relaxation, seconds / 2)
 
 
-def _weighted_way(bench: Workbench, size: float, rungs: list[Rung], seconds: float) -> Way:
+def _weighted_way(setup: EstimationSetup, size: float, rungs: list[Rung], seconds: float) -> Way:
     nearest = min(rungs, key=lambda rung: abs(rung.size - size))
-    log_rate = logsumexp(nearest.log_rates) - (size - nearest.size) * (bench.outlook.exponent or 0)
-    return weighted_way(bench, size, math.exp(log_rate) * np.array([0.7, 1.3]), seconds)
+    log_rate = logsumexp(nearest.log_rates) - (size - nearest.size) * (setup.theory.exponent or 0)
+    return weighted_way(setup, size, math.exp(log_rate) * np.array([0.7, 1.3]), seconds)

@@ -39,7 +39,7 @@ def read_long(sheet: Sheet, affected: str | None) -> Parameters | None:
     return None
 
 
-def _bare(title: Any) -> str:
+def _bare(title: object) -> str:
     words = as_keyword(title)
     for noun in _NOUNS:
         words = words.removeprefix(noun).removesuffix(noun).strip()

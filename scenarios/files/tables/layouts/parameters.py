@@ -1,7 +1,6 @@
 """What a layout holds, before its signs and its orientation are settled."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from meanfield.law.community import Floats
 from scenarios.files.tables.sheet import as_keyword
@@ -32,7 +31,7 @@ class Parameters:
     remarks: tuple[str, ...] = ()
 
 
-def field_of(header: Any) -> str | None:
+def field_of(header: object) -> str | None:
     return _FIELD_OF.get(as_keyword(header))
 
 

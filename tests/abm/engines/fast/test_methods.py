@@ -16,7 +16,7 @@ from scipy.sparse.linalg import expm_multiply
 import meanfield
 from abm import Space
 from abm.engines.fast import loop, vector_steps
-from abm.engines.first_loss.walkers import Course
+from abm.engines.first_loss.walkers import FirstLossJob
 from abm.engines.vectors import width
 from meanfield import Community, from_equations
 from scenarios import load
@@ -220,9 +220,11 @@ def test_a_carrier_stops_when_the_last_of_a_group_is_gone(engine):
     """Each of 20 young matures and then dies, both at rate 1, so its life is the sum of two exponential waits."""
     events = {"matures": event("young", young=-1, adult=1), "dies": event("adult", adult=-1)}
     stages = from_equations({"young": None, "adult": None}, events=events, initial=[20, 0])
-    course = Course(make_job(load(stages, size=1, until=40, seed=1).change(engine="fast")), [(0, 1)], Event())
-    (leg,) = course.legs(np.array([0.0, 40.0]), first=True)
-    ended, _ = course.through(leg, course.founders(50_000), course.generator())
+    first_loss = FirstLossJob(
+        make_job(load(stages, size=1, until=40, seed=1).change(engine="fast")), [(0, 1)], Event()
+    )
+    (iteration,) = first_loss.iterations(np.array([0.0, 40.0]), first=True)
+    ended, _ = first_loss.through(iteration, first_loss.founders(50_000), first_loss.generator())
     right, wrong = (
         stats.kstest(stats.gamma.cdf(rate * ended.times, 2) ** 20, "uniform").pvalue for rate in (1, 1.01)
     )

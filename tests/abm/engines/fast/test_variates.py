@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from abm.engines.fast import variates
 from meanfield import limits
-from meanfield.law.events.interventions import Intervention
+from meanfield.law.changes.interventions import Intervention
 
 DRAWS = 200_000
 NORMAL, POISSON, BINOMIAL, ORDER = range(4)

@@ -202,7 +202,7 @@ def test_a_viable_size_follows_the_unit_of_density():
 
 @pytest.mark.parametrize("method", ["simulation", "weighted-ensemble"])
 def test_the_engine_fast_carries_populations_to_their_loss(method):
-    """With so much turnover, a leg holds enough events for its steps to be worth while."""
+    """With so much turnover, an iteration holds enough events for its steps to be worth while."""
     busy = LOGISTIC.but(turnover=[60 if method == "simulation" else 15])
     fast, exact = (
         quickly(load(busy, engine=name, size=250), method=method).log_time for name in ("fast", "exact")

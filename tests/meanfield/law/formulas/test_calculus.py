@@ -10,8 +10,8 @@ from meanfield.law.formulas.bounds import bounds
 from meanfield.law.formulas.derivatives import derivative
 from meanfield.law.formulas.evaluation import Evaluator
 from meanfield.law.formulas.expansion import divided, gated, multiplied_out
-from meanfield.law.formulas.parsing import parse
 from meanfield.law.formulas.tape import recorded
+from meanfield.law.formulas.text.parsing import parse
 from meanfield.law.formulas.tree import density, if_positive, number
 
 X, Y = density(0), density(1)

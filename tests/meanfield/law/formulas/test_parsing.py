@@ -6,9 +6,9 @@ import pytest
 
 from meanfield import InputError, from_equations, solve
 from meanfield.law.formulas.evaluation import Evaluator
-from meanfield.law.formulas.parsing import parse
-from meanfield.law.formulas.printing import as_text
 from meanfield.law.formulas.tape import recorded
+from meanfield.law.formulas.text.parsing import parse
+from meanfield.law.formulas.text.printing import as_text
 from meanfield.law.formulas.tree import density, parameter
 
 SPECIES = ["x", "y", "snow hare"]

@@ -64,7 +64,7 @@ def test_the_events_sum_to_the_equations(chosen, reading):
     known = VALUES | dict(zip(SPECIES, x, strict=True)) | {"N": x.sum(), "t": 1.3}
     known |= {"exp": np.exp, "sin": np.sin, "tanh": np.tanh}
     slopes = [eval(text, known) for text in equations.values()]
-    assert law.rates(x, 1.3) @ law.events.changes == pytest.approx(slopes, abs=1e-12)
+    assert law.rates(x, 1.3) @ law.events.stoichiometry == pytest.approx(slopes, abs=1e-12)
 
 
 @settings(max_examples=60)

@@ -5,70 +5,12 @@ import roadrunner
 from by_hand import CASES
 from communities import HOSTILE
 from formulas import EPIDEMIC, PP2, RESTOCKED, event
+from sbml_models import Builder
 
 import meanfield
 from meanfield import InputError
 from meanfield.finite_size.master_equation.lattice import Jumps, Lattice
 from scenarios import load, simulate, to_sbml
-
-
-class Builder:
-    """A model with the species A and B in a compartment of size 2, made with libSBML alone."""
-
-    def __init__(self, level=3, version=2):
-        self.document = libsbml.SBMLDocument(level, version)
-        self.model = self.document.createModel()
-        self.add("Compartment", Id="cell", Size=2.0, Constant=True, SpatialDimensions=3)
-        self.species("A", InitialAmount=100.0)
-        self.species("B", InitialConcentration=5.0, HasOnlySubstanceUnits=False)
-        self.add("Parameter", Id="k", Value=0.3, Constant=False)
-
-    def add(self, kind, math=None, to=None, **attributes):
-        element = getattr(to or self.model, f"create{kind}")()
-        for name, value in attributes.items():
-            getattr(element, f"set{name}")(value)
-        if math:
-            element.setMath(libsbml.parseL3Formula(math))
-        return element
-
-    def species(self, key, **attributes):
-        usual = {"HasOnlySubstanceUnits": True, "BoundaryCondition": False, "Constant": False}
-        self.add("Species", Id=key, Compartment="cell", **usual | attributes)
-
-    def reaction(self, key, law, reactants, products, reversible=False, **local):
-        reaction = self.add("Reaction", Id=key, Reversible=reversible, Fast=False)
-        for side, members in (("Reactant", reactants), ("Product", products)):
-            for name, count in members.items():
-                self.add(side, to=reaction, Species=name, Stoichiometry=float(count), Constant=True)
-        kinetics = self.add("KineticLaw", law, to=reaction)
-        for name, value in local.items():
-            self.add(
-                "LocalParameter" if self.model.getLevel() > 2 else "Parameter",
-                to=kinetics,
-                Id=name,
-                Value=value,
-            )
-        return reaction
-
-    def event(self, trigger, delay=None, **assignments):
-        added = self.add("Event", Id=f"change{self.model.getNumEvents()}", UseValuesFromTriggerTime=True)
-        self.add("Trigger", trigger, to=added, InitialValue=True, Persistent=True)
-        if delay:
-            self.add("Delay", delay, to=added)
-        for name, formula in assignments.items():
-            self.add("EventAssignment", formula, to=added, Variable=name)
-
-    def text(self):
-        return libsbml.writeSBMLToString(self.document)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text):
-        (tmp_path / "model.xml").write_text(text, encoding="utf-8")
-        return load(tmp_path / "model.xml")
-
-    return read
 
 
 @pytest.mark.parametrize("level", [(2, 4), (3, 1), (3, 2)])
@@ -114,34 +56,35 @@ def test_a_model_with_every_feature_has_the_solution_that_roadrunner_gives(level
     ("law", "reversible", "forwards", "backwards"),
     [
         ("k*A - 4*B", True, 30, 20), ("k*(A - B)/(1 + B)", True, 5, 0.25), ("k*A*(A - 1)/2 - B", True, 1485, 5),
-        ("k*A*(A - 1)", True, 2970, None), ("k*A - 4*B", False, 10, None), ("k*sin(A)", True, 0, -0.3 * np.sin(100)),
+        ("k*A*(A - 1)", True, 2970, None), ("k*A - 4*B", False, 30, 20), ("k*sin(A)", True, 0, -0.3 * np.sin(100)),
     ],
 )  # fmt: skip
 def test_a_reversible_law_is_two_events(law, reversible, forwards, backwards, read):
     built = Builder()
     built.reaction("binding", law, {"A": 2}, {"B": 1}, reversible)
     community = read(built.text()).community
-    assert community.law.typed_rates(community.initial).tolist() == pytest.approx(
+    assert community.law.formula_rates(community.initial).tolist() == pytest.approx(
         [forwards, backwards][: 1 + (backwards is not None)]
     )
-    assert community.law.typed.changes[0].tolist() == [-2, 1]
+    assert community.law.formula_events.stoichiometry[0].tolist() == [-2, 1]
 
 
 @pytest.mark.parametrize(
     ("spoil", "named"),
     [
-        (lambda built: built.event("A > 30", A="1"), "event change0.*A > 30"),
+        (lambda built: built.event("A > 30", A="1"), "event change0.*A > 30 is true at the start"),
         (lambda built: built.event("time >= 1", A="B"), "event change0.*neither sets A"),
         (lambda built: built.event("time >= 1", cell="1"), "cell"),
         (lambda built: [built.event("time >= 1", A=value) for value in "12"], "change1.*change0"),
         (lambda built: built.add("AlgebraicRule", "A - k"), "algebraic rule"),
         (lambda built: built.add("Constraint", "A > 0"), "constraint A > 0"),
-        (lambda built: built.add("RateRule", "-k", Variable="k"), "rate rule of k|k follows a rate rule"),
+        (lambda built: built.event("time >= 1", delay="-2", A="1"), "event change0.*delay is negative"),
+        (lambda built: built.event("sin(time) > 0", A="1"), "event change0.*not linear"),
         (lambda built: built.add("RateRule", "1", Variable="cell"), "compartment cell"),
         (lambda built: built.add("AssignmentRule", "k + 1", Variable="k"), "defined by itself"),
         (lambda built: built.reaction("late", "delay(A, 1)", {"A": 1}, {}), "reaction late.*delay"),
         (lambda built: built.reaction("steps", "floor(A)", {"A": 1}, {}), "reaction steps.*floor"),
-        (lambda built: built.reaction("on", "piecewise(1, time > 2, 0)", {}, {"A": 1}), "reaction on.*piecewise"),
+        (lambda built: built.reaction("on", "piecewise(1, time > 2)", {}, {"A": 1}), "reaction on.*otherwise"),
         (lambda built: built.reaction("half", "A", {"A": 0.5}, {}), "reaction half.*whole number"),
         (lambda built: built.reaction("typo", "kk*A", {"A": 1}, {}), "reaction typo.*kk"),
         (lambda built: built.reaction("quick", "A", {"A": 1}, {}).setFast(True), "reaction quick.*fast"),
@@ -193,7 +136,7 @@ CHANGED = meanfield.with_events(
         CHANGED,
         *(case.community for case in CASES.values()),
     ],
-    ids=range(11),
+    ids=range(6 + len(CASES)),
 )
 def test_our_own_export_is_consistent_and_reads_back_to_the_same_law(community, read):
     text = to_sbml(load(community, size=4))

@@ -89,6 +89,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(cluster):
     assert_frame_equal(
         simulate(growing, scheduler=cluster.address).trajectories, simulate(growing).trajectories
     )
+    policies = load("threshold-harvest", until=5, replicates=20, seed=1, sweep={"escapement": [0.2, 0.5]})
+    there, here = simulate(policies, scheduler=cluster.address), simulate(policies, workers=1)
+    for table in ("trajectories", "weather", "interventions"):
+        assert_frame_equal(getattr(there, table), getattr(here, table))
 
 
 def test_own_rules_reach_a_worker_that_lacks_their_files(cluster, capsys, tmp_path_factory, monkeypatch):

@@ -1,0 +1,1 @@
+"""What the loops that run a landscape have in common."""

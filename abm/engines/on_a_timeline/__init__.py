@@ -1,0 +1,1 @@
+"""Replicates that each have their own timeline, in the compiled engines."""

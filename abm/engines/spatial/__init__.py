@@ -1,0 +1,1 @@
+"""The engine `spatial`, which is exact and made for landscapes."""

@@ -1,0 +1,1 @@
+"""A replicate in its weather."""

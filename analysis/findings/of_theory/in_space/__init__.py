@@ -1,0 +1,1 @@
+"""The findings of theory that needs a landscape."""

@@ -1,0 +1,1 @@
+"""The findings about species while they are rare."""

@@ -1,0 +1,1 @@
+"""Individuals beside the theory of a landscape."""

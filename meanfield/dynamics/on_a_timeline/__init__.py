@@ -1,0 +1,1 @@
+"""The equations under repeated and triggered interventions, and in each replicate's weather."""

@@ -1,0 +1,1 @@
+"""What changes with the time: seasons, switches and interventions."""

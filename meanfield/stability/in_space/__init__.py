@@ -1,0 +1,1 @@
+"""Theory on a landscape: patterns, growth when rare, and fronts."""

@@ -1,0 +1,1 @@
+"""What a species does while it is rare."""

@@ -1,0 +1,1 @@
+"""From an SBML file to a scenario."""

@@ -1,0 +1,1 @@
+"""The ways to change the scenario on the page."""

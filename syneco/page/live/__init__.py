@@ -1,0 +1,1 @@
+"""One replicate of Mesa agents, as it runs."""

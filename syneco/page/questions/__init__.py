@@ -1,0 +1,1 @@
+"""The questions that the page can ask of its scenario."""
