@@ -32,13 +32,17 @@ plugins:
 nav:
   - index.md
   - Tutorial: tutorial.md
+  - page.md
   - own-community.md
   - formulas.md
   - reading.md
   - fitting.md
   - persistence.md
+  - environment.md
+  - landscapes.md
   - engines.md
   - own-rules.md
+  - own-model.md
   - notebooks.md
   - Findings:
       - answer.md
@@ -64,3 +68,4 @@ nav:
       - analysis: api/analysis.md
   - For contributors:
       - architecture.md
+      - engine-internals.md
