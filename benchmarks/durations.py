@@ -6,6 +6,7 @@ import time
 from regimes import gut_like
 
 from abm import Individual, Space
+from abm.own_rules.rules import OwnRules
 from meanfield import Community
 from scenarios import load, simulate
 from scenarios.runs.jobs import make_job
@@ -42,7 +43,7 @@ CASES = {
 for title, (scenario, agent) in CASES.items():
     scenario = scenario.change(seed=1)
     announced = estimated_seconds(
-        [Planned.of(make_job(scenario, agent=agent))], [scenario.run.replicates], WORKERS
+        [Planned.of(make_job(scenario, rules=OwnRules(agent)))], [scenario.run.replicates], WORKERS
     )
     started = time.perf_counter()
     simulate(scenario, agent=agent, workers=WORKERS)

@@ -1,4 +1,4 @@
-"""Speed of the engines, as ratios to peers measured in the same run. Needs the `bench` extra.
+"""Speed of the engines, as ratios to peers measured in the same run. Needs the `setup` extra.
 
 Usage: python benchmarks/engines.py [avx2] [PART ...]
 """
@@ -113,6 +113,19 @@ def formulas():
         print(f"bifurcations {diagram}: {measure(f'bifurcations {diagram}')[0]:.1f} s", flush=True)
 
 
+ON_AGENTS = {
+    name: (scenarios.load(name).community, size, until)
+    for name, size, until in [
+        ("rosenzweig-macarthur", 1000, 10), ("allee-effect", 2000, 10), ("harvested-prey", 300, 10),
+        ("chaotic-food-chain", 1000, 40), ("seasonal-pair", 1000, 10),
+    ]
+} | {
+    "an epidemic, whose events are a death and a birth": (
+        meanfield.from_equations({"S": "-2*S*I + I", "I": "2*S*I - I"}, initial=[0.5, 0.5]), 4000, 10,
+    )
+}  # fmt: skip
+
+
 def per_event(model, until):
     started = time.perf_counter()
     model.advance_to(until)
@@ -135,6 +148,16 @@ def agents():
     for size in (100, 1000, 10_000):
         cost = per_event(CommunityModel(at_rest, size=size, rng=1), 3000 / size)
         print(f"  size {size}: {cost * 1e6:.1f} us an event", flush=True)
+    for name, (community, size, until) in ON_AGENTS.items():
+        pairs = [
+            (
+                per_event(CommunityModel(community, size=size, rng=k), until),
+                per_event(CommunityModel(STANDARD.community, size=1000, rng=k), 2),
+            )
+            for k in range(5)
+        ]
+        own, standard = np.min(pairs, axis=0)
+        print(f"  {name}: {own * 1e6:.1f} us an event, {own / standard:.2f} x the standard work", flush=True)
 
 
 def leap():

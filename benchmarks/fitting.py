@@ -2,9 +2,10 @@
 
 Usage: python benchmarks/fitting.py [PART ...]
 
-The parts are trajectories, formulas, demographic, misspecified and speed.
+The parts are trajectories, formulas, demographic, misspecified, cycles, bystanders and speed.
 
 The data are simulated from random communities. The optimum to beat is found by SciPy alone, starting at the truth.
+In cycles the fitted model is not the true one, and the optimum to beat is the best of 200 random starts.
 """
 
 import logging
@@ -19,14 +20,31 @@ import pandas as pd
 from loky import get_reusable_executor
 from process import measure
 from scipy.integrate import ODEintWarning, odeint
+from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 import analysis
 import meanfield
 import scenarios
+from analysis.fitting.methods.trajectories import Trajectories
+from analysis.fitting.request import posed
 from meanfield.law.parameters import parameter
+from scenarios.files.series.reading import Choices, read_series
 
 KINDS = ("competitors", "a food chain", "mixed")
+CYCLES = {  # the equations, a start, and about the period
+    "a saturating predator": ({"x": "x(1 - x/3.5) - x y/(1 + x)", "y": "x y/(1 + x) - 0.5y"}, [1, 0.8], 14),
+    "a hidden top predator": (
+        {
+            "x": "x(1 - x) - 5x y/(1 + 2.4x)", "y": "5x y/(1 + 2.4x) - 0.1y z/(1 + 2y) - 0.4y",
+            "z": "0.1y z/(1 + 2y) - 0.01z",
+        },
+        [0.6, 0.2, 4], 13,
+    ),
+    "a drifting season": ({"x": "x(1 + 0.4sin(0.23t) - y)", "y": "y(x - 0.8 - 0.2sin(0.11t))"}, [1.8, 0.8], 7.5),
+    "a predator that matures": ({"x": "x(1 - x/2.5 - y)", "y": "0.9j - 0.6y", "j": "1.5x y - 0.9j"}, [1, 0.5, 0.4], 13),
+    "individuals": ({"x": "x(1 - x/40 - y)", "y": "y(x - 1)"}, [2, 1], 6.5),
+}  # fmt: skip
 
 
 def random_community(generator, n, kind):
@@ -163,6 +181,82 @@ def one_misspecified(seed):
     return title, coverage(fit, community) + Counter(sets=1)
 
 
+def cycling_data(seed):
+    """Five to nine cycles of something that Lotka-Volterra equations of two species are not."""
+    generator = np.random.default_rng([6, seed])
+    title, (equations, start, period) = list(CYCLES.items())[seed % len(CYCLES)]
+    laps = generator.uniform(5.5, 9)
+    scenario = scenarios.load(
+        meanfield.from_equations(equations, initial=np.array(start) * generator.uniform(0.8, 1.25, len(start))),
+        until=laps * period, samples=int(laps * generator.uniform(7, 12)),
+        engine="exact", size=300, replicates=30, seed=seed,
+    )  # fmt: skip
+    data = meanfield.solve(scenario).to_frame()
+    if "individuals" in title:
+        runs = scenarios.simulate(scenario, workers=1, progress=False).trajectories.groupby("replicate")
+        data = next(run for _, run in runs if run["density"].all())[["time", "species", "density"]]
+    data = data[data["species"].isin(["x", "y"])]
+    return title, data.assign(
+        density=data["density"] * generator.lognormal(0, generator.uniform(0.1, 0.3), len(data))
+    )
+
+
+def best_of_random_starts(data, seed):
+    """Half are normal in natural units. Half are cycles about the data's means, of any likely period and phase."""
+    problem, generator = posed(read_series(data, Choices()), None, {})[0], np.random.default_rng([7, seed])
+    trajectories, found = Trajectories(problem, "log"), []
+    for k in range(200):
+        z = generator.normal(0, 1, 8)
+        if k % 2:
+            up, down = (
+                2
+                * np.pi
+                * generator.uniform(3, 12)
+                / problem.span
+                / problem.pace
+                * np.exp(generator.normal(0, 0.5) * np.array([1, -1]))
+            )
+            z[:6] = np.array([up, 0, -up, -down, down, 0]) + 0.03 * z[:6]
+        found.append(trajectories.improved(z, 0 * z, 100, most_trials=100, enough=1e-6))
+    best = min(found, key=lambda each: each.squares).z
+    return trajectories.improved(best, 0 * z, 3000, tolerance=1e-8, most_trials=300, enough=1e-11).squares
+
+
+def one_cycling(seed):
+    logging.disable()
+    np.seterr(all="ignore")  # of the random starts
+    title, data = cycling_data(seed)
+    ratio = analysis.fit(data).sum_of_squares / best_of_random_starts(data, seed)
+    return title, Counter({"sets": 1, "as good": int(ratio <= 1 + 1e-3), "better": int(ratio < 1 - 1e-3)})
+
+
+def one_with_a_bystander(seed):
+    """One species has nothing to do with the others. Every other set has demographic noise that the fit ignores."""
+    logging.disable()
+    generator, n = np.random.default_rng([8, seed]), 2 + seed // 2 % 2
+    others, until = random_community(generator, n - 1, KINDS[seed // 4 % 2] if n > 2 else "competitors")
+    growth, capacity = generator.uniform(0.4, 1.5), others.initial.mean() * 5
+    community = meanfield.Community(
+        [*others.species, "bystander"], [*others.growth, growth], block_diag(others.effects, -growth / capacity),
+        initial=[*others.initial, capacity * generator.uniform(0.03, 0.3)],
+    )  # fmt: skip
+    scenario = scenarios.load(community, until=until, samples=15 * n, engine="exact", replicates=1, seed=seed)
+    data = meanfield.solve(scenario).to_frame()
+    if seed % 2:
+        run = scenarios.simulate(scenario.change(size=100 / data["density"].min()), workers=1, progress=False)
+        data = run.trajectories[["time", "species", "density"]]
+    fit = analysis.fit(data.assign(density=data["density"] * generator.lognormal(0, 0.08, len(data))))
+    named = ["bystander" in phrase for phrase in fit.interactions]
+    return "individuals" if seed % 2 else "equations", Counter(
+        {
+            "sets": 1,
+            "falsely named": int(any(named)),
+            "with a true pair": n - 2,
+            "truly named": named.count(False),
+        }
+    )
+
+
 def tallied(one, count):
     pool, tallies = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"}), {}
     for title, tally in pool.map(one, range(count)):
@@ -193,6 +287,8 @@ if __name__ == "__main__":
         "formulas": lambda: tallied(one_with_formulas, 20),
         "demographic": lambda: tallied(one_demographic, 108),
         "misspecified": lambda: tallied(one_misspecified, 54),
+        "cycles": lambda: tallied(one_cycling, 50),
+        "bystanders": lambda: tallied(one_with_a_bystander, 60),
         "speed": speed,
     }
     for name in sys.argv[1:] or parts:

@@ -10,7 +10,7 @@ import numpy as np
 import rebop
 
 from meanfield import solve
-from meanfield.law.causes import causes, rate_table
+from meanfield.law.causes import causes
 from scenarios import to_sbml
 
 
@@ -110,7 +110,7 @@ class TextbookModel(mesa.Model):
 
     def __init__(self, community, size):
         super().__init__(rng=1)
-        self.table, self.size, self.events = rate_table(community), size, 0
+        self.table, self.size, self.events = community.law.mass_action, size, 0
         self.counts = [0] * len(community.species)
         for species, count in enumerate(community.initial_counts(size).tolist()):
             for _ in range(count):

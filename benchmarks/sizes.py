@@ -1,4 +1,4 @@
-"""The cost of the exact law at each size, beside rebop and batss. Needs the `bench` extra.
+"""The cost of the exact law at each size, beside rebop and batss. Needs the `setup` extra.
 
 Usage: python benchmarks/sizes.py [avx2] [FIGURE.png]
 

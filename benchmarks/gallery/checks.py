@@ -19,7 +19,7 @@ from gallery.reference import Process
 
 import meanfield
 import scenarios
-from meanfield.law.events.in_counts import CountRates
+from meanfield.law.events.propensities import Propensities
 
 
 def as_printed(model):
@@ -43,8 +43,8 @@ def with_named_events(model):
 def jump_rates(community, size, counts):
     """The rate of each change of the counts, however many events make it."""
     law, found = community.law, Counter()
-    rates = CountRates(law.events, law.all_values, size).rates.numbers(counts.tolist())
-    for change, rate in zip(law.events.changes, rates, strict=True):
+    rates = Propensities(law.events, law.values, size).rates.numbers(counts.tolist())
+    for change, rate in zip(law.events.stoichiometry, rates, strict=True):
         found[tuple((np.sign(rate) * change).astype(int).tolist())] += abs(rate)
     return {change: rate for change, rate in found.items() if rate}
 
