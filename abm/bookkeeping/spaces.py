@@ -29,9 +29,8 @@ _INSTEAD = {
 
 
 class _Place(Cell):
-    """`number` is its position among the landscape's places."""
+    """`number` is its position among the landscape's places. Unlike Mesa 3.5's cell, it takes any attribute."""
 
-    __slots__ = ()
     space: ClassVar["Habitat"]  # each has a cell class of its own
     number = -1  # of a cell that is no habitat
 
@@ -154,11 +153,10 @@ class HabitatNetwork(Habitat, Network):  # type: ignore[misc]
 def _attribute(name: str) -> str:
     """The name of a map on a cell, which must not hide one of the cell's own."""
     plain = re.sub(r"\W", "_", name)
-    return (
-        f"{plain}_map" if hasattr(_Place, plain) or plain in ("empty", "habitat", "patch", "area") else plain
-    )
+    is_taken = hasattr(_Place, plain) or plain in ("empty", "position", "habitat", "patch", "area")
+    return f"{plain}_map" if is_taken else plain
 
 
 def _own_attributes(cell: Cell) -> dict[str, Any]:
     """What a user has set on a cell. Its neighbourhood is only a cache."""
-    return {name: value for name, value in getattr(cell, "__dict__", {}).items() if name != "neighborhood"}
+    return {name: value for name, value in vars(cell).items() if name != "neighborhood"}
