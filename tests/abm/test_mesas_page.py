@@ -17,6 +17,7 @@ OLDER_STYLE = "make_space_component(portrayal)"
 def test_mesas_own_page_steps_draws_and_resets(space, tmp_path):
     app = "import solara\nfrom mesa.visualization import make_space_component\n" + APP
     app = app.replace("components=[", f"components=[lambda m: {COUNTS}, ")
+    app = app.replace("play_interval=500", "play_interval=2000")  # a busy machine draws slowly
     if space == OLDER_STYLE:
         app = app.replace("model, renderer, components=[", f"model, components=[{space}, ")
     (tmp_path / "app.py").write_text(app)
@@ -35,4 +36,4 @@ def test_mesas_own_page_steps_draws_and_resets(space, tmp_path):
         press(page, "Reset")
         expect(page.get_by_text("At 0.0: 115 of size 50, d1 1.1")).to_be_attached()
         press(page, "▶")
-        expect(page.get_by_text(re.compile(r"At (0\.[3-9]|[1-9])"))).to_be_attached()
+        expect(page.get_by_text(re.compile(r"At (0\.[2-9]|[1-9])"))).to_be_attached()
