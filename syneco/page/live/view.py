@@ -17,6 +17,8 @@ from .watched import WatchedModel
 def LiveView(model: WatchedModel, is_on_show: solara.Reactive, pair: solara.Reactive) -> None:
     """`pair` holds the names of the species in the phase plane."""
     update_counter.get()
+    model.is_drawn.clear()
+    solara.use_effect(model.is_drawn.set)
     snapshot = model.snapshot
     with solara.Column(gap="2px"):
         solara.Text(snapshot.summary() if snapshot else "", classes=["syneco-counts"])

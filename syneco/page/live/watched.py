@@ -24,6 +24,7 @@ from .snapshot import Snapshot
 
 MOST_FOUNDERS, _MOST_CELLS = 30_000, 40_000  # more would not animate
 _CURVE_POINTS, _QUICK = 301, 1e8  # the second is work for the spatial equations: about a second
+_LONGEST_DRAWING = 5  # seconds; one that was given up never ends
 
 
 class WatchedModel(mesa.Model):
@@ -41,6 +42,9 @@ class WatchedModel(mesa.Model):
         # After a Reset, Mesa's playing thread wakes once more, and would take the new model a step on.
         self._too_late = set(threading.enumerate()) - {threading.current_thread()} if is_reset else set()
         self._stepping = threading.Lock()
+        # A thread that is drawing also draws each step that comes meanwhile, so unchecked steps would freeze the page.
+        self.is_drawn = threading.Event()
+        self.is_drawn.set()
         self._steps: Iterator[None] = iter(())
         try:
             with naming_the_users_line():
@@ -51,6 +55,7 @@ class WatchedModel(mesa.Model):
     def step(self) -> None:
         if threading.current_thread() in self._too_late:
             return
+        self.is_drawn.wait(_LONGEST_DRAWING)
         with self._stepping:
             before = self.snapshot
             try:

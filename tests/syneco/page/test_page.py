@@ -38,8 +38,7 @@ def test_the_page_steps_plays_and_follows_its_controls(open_tab):
     press(page, "Step")
     at_time(page, "0.1")
     expect(counts).not_to_contain_text("prey 50, predator 100")
-    # At the quickest pace, a busy machine may show nothing between the first step and the last.
-    page.get_by_role("slider", name="Play Interval").press("End")
+    page.get_by_role("slider", name="Play Interval").press("End")  # so that there is time to pause
     press(page, "▶")
     at_time(page, r"[1-9][.\d]*")
     press(page, "❚❚")
