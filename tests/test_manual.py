@@ -16,7 +16,6 @@ MODULES = [importlib.import_module(name) for name in ("meanfield", "abm", "scena
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__
 }
-SLOW = {"environment", "landscapes", "papers", "persistence", "formulas", "fitting", "tutorial"}
 # A fit's last digits differ between processors, and a simulation of it then differs too.
 FROM_A_FIT = {"fitting": r"(?s)## The answer.*", "environment": r"(?s)\$ syneco persistence census/.*?```"}
 NUMBER = re.compile(r"(\d+\.\d+)")
@@ -28,14 +27,8 @@ def words_and_numbers(text):
     return parts[::2], [float(number) for number in parts[1::2]]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, marks=[pytest.mark.slow] if SLOW & {page.parent.name, page.stem} else [])
-        for page in PAGES
-    ],
-    ids=lambda page: page.stem,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_page_shows_what_its_examples_give(page):
     """If this fails after a wanted change, run docs/examples.py and read the page again."""
 

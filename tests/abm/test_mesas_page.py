@@ -7,6 +7,8 @@ import pytest
 from browser import press, served
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
+
 MANUAL = (Path(__file__).parents[2] / "docs/own-model.md").read_text(encoding="utf-8")
 APP = re.search(r"`app.py`:\n\n```python\n(.*?)```", MANUAL, re.DOTALL)[1]
 COUNTS = "solara.Text(f'At {m.now:.1f}: {m.population} of size {m.size:g}, d1 {-m.community.growth[0]:g}')"

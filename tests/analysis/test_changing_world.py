@@ -63,6 +63,7 @@ def test_extinction_times_by_the_master_equation(community, size, time):
     assert [result.mean_time, result.power] == pytest.approx([time, 2], rel=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("community", "size", "method", "time"),
     [(GOOD_AND_BAD, 100, "simulation", 53.2245), (STRUCK, 100, "weighted-ensemble", 361.802)],
@@ -72,6 +73,7 @@ def test_extinction_times_by_simulating(community, size, method, time):
     assert abs(result.mean_time - time) < result.high - result.low < 0.5 * time
 
 
+@pytest.mark.slow
 def test_a_large_size_is_extrapolated_by_the_power_and_not_by_an_exponential():
     result = analysis.persistence(GOOD_AND_BAD, size=1e5, method="large-deviation", survive=1e6)
     exact = analysis.persistence(GOOD_AND_BAD, size=1e5, method="master-equation", survive=1e6).mean_time
@@ -105,6 +107,7 @@ def test_a_fit_finds_the_variance_and_writes_it_as_weather(model):
     assert "[environment.x" in to_toml(result.scenario)
 
 
+@pytest.mark.slow
 def test_the_commands(capsys, tmp_path):
     flags = ("--until=5", "--samples=21", "--replicates=30", "--seed=1", "--out", tmp_path)
     record = call_json(capsys, "run", "good-and-bad-years", *flags)

@@ -16,6 +16,7 @@ def test_a_loss_before_an_overflow_is_counted():
     assert table[["alive", "extinct", "overflowed"]].to_numpy().tolist() == [[0, 30, 0], [0, 0, 30]]
 
 
+@pytest.mark.slow
 def test_stability_experiment_finds_the_predicted_rates():
     table = analysis.stability_experiment(
         load("predatory-hosts", engine="exact", size=1000, replicates=300, seed=1)

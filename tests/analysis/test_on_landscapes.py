@@ -93,6 +93,7 @@ def test_the_verdict_says_why_it_cannot(settings, reason):
     assert reason in found.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario", [SOURCE_AND_SINK.change(size=100), load("host-in-the-west", size=600, until=1, samples=9)]
 )
@@ -122,9 +123,8 @@ def test_predators_and_prey_last_only_among_patches_that_are_seldom_left():
     assert mixed.extinctions["replicate"].nunique() == 100
 
 
-@pytest.mark.parametrize(
-    ("per_cell", "wanted"), [(10, 1.46), pytest.param(100, 1.79, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("per_cell", "wanted"), [(10, 1.46), (100, 1.79)])
 def test_a_front_of_individuals_lags(per_cell, wanted):
     """The tolerance is four standard errors."""
     scenario = load("slow-invasion", size=200 * per_cell, seed=1, replicates=20)

@@ -82,6 +82,7 @@ def test_a_sweep_shows_its_few_losses_its_states_and_its_sizes(tmp_path):
     assert "sizes from 30 to 100, 100 replicates at each point" in report
 
 
+@pytest.mark.slow
 def test_with_many_species_the_trajectories_come_before_the_equations(tmp_path):
     report = syneco.write_report(ensemble(dense(5), size=20), tmp_path).read_text(encoding="utf-8")
     assert re.findall("<h2>(.*)</h2>", report)[:3] == ["Over time", "The equations", "The events"]

@@ -3,11 +3,14 @@
 from pathlib import Path
 
 import nbformat
+import pytest
 from communities import HOSTILE
 from ensembles import ensemble
 from nbclient import NotebookClient
 
 import syneco
+
+pytestmark = pytest.mark.slow
 
 EXAMPLE = Path(__file__).parents[2] / "docs/example.ipynb"
 

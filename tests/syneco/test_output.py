@@ -27,6 +27,7 @@ def never(*_, **__):
     pytest.fail("the work was begun")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "work", "file"),
     [
@@ -59,6 +60,7 @@ def test_results_of_theory_are_replaced_on_request_and_a_users_edit_never(
     assert (status, file in error, contents(tmp_path), before["notes.txt"]) == (2, True, before, b"mine")
 
 
+@pytest.mark.slow
 def test_a_run_is_replaced_whole_and_a_users_files_stay(capsys, tmp_path):
     call_json(capsys, *RUN, "--out", tmp_path)
     assert (tmp_path / "figures/extinction.png").exists()
@@ -118,6 +120,7 @@ def test_an_unfinished_run_is_continued_even_with_overwrite(tmp_path):
     assert done[0] == 16
 
 
+@pytest.mark.slow
 def test_a_report_elsewhere_and_an_export_are_replaced_on_request(capsys, tmp_path):
     simulate(SMALL, out=tmp_path / "run")
     for first, target in (

@@ -9,6 +9,8 @@ import meanfield
 import scenarios
 import syneco
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 {before}
 import syneco

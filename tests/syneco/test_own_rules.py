@@ -120,6 +120,7 @@ def shy(model):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("work", [[], ["--size=300", "--replicates=12", "--until=10", "--workers=2"]])
 def test_classes_and_reporters_come_from_files_that_import_each_other(work, rules, tmp_path):
     (tmp_path / "own.py").write_text(OWN_MODEL)

@@ -7,9 +7,11 @@ from abm import Space
 from abm.engines.catalogue import ENGINES
 from abm.engines.exact import declaration
 
+SLOW = ["dense", "blocks", "leap", "grid", "spatial", "agents on a grid"]
+
 
 @pytest.fixture(
-    params=["agents", "exact", "dense", "steps", "blocks", "leap", "grid", "spatial", "agents on a grid"]
+    params=["agents", "exact", "steps", *(pytest.param(each, marks=pytest.mark.slow) for each in SLOW)]
 )
 def engine(request, monkeypatch):
     """Settings that select each implementation; a grid of one cell is well mixed."""

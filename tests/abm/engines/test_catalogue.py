@@ -50,6 +50,7 @@ def test_a_seed_gives_the_numbers_with_which_its_engine_was_released(source, set
     assert (run.trajectories["count"].sum(), run.replicates["events"].sum()) == (total_count, events)
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_helper_reaches_the_cached_loop_that_uses_it(tmp_path):
     shutil.copytree(Path(abm.__file__).parent, tmp_path / "abm", ignore=shutil.ignore_patterns("__pycache__"))
     program = (

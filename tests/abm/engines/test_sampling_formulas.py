@@ -129,6 +129,7 @@ def test_a_brief_pulse_is_sampled_at_its_time(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "replicates"), [("agents", 120), ("exact", 1500)])
 def test_on_a_grid_each_cell_has_its_share_of_the_size(name, replicates):
     """Immigration and death are linear, so the totals are those of the well-mixed law however slow the movement."""
@@ -139,6 +140,7 @@ def test_on_a_grid_each_cell_has_its_share_of_the_size(name, replicates):
     assert ends.std() == pytest.approx(exact.sd_count[-1, 0], rel=Z / (2 * replicates) ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "community",
     [ROSENZWEIG, SEASONAL, STAGES, CASES["a cull"].community, CASES["immigration and a harvest"].community],

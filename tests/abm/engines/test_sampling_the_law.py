@@ -147,6 +147,7 @@ def test_without_movement_cells_are_independent(name):
     assert stats.levene(grids.reshape(-1, 2), alone).pvalue.min() > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "replicates"), [("agents", 250), ("exact", 1500)])
 def test_fast_movement_is_well_mixed_and_slow_is_not(name, replicates):
     def fit(movement):

@@ -14,6 +14,8 @@ from analysis.findings.of_runs.fit import FitFindings
 from meanfield import Community, from_equations, with_parameters
 from meanfield.law.parameters import parameter
 
+pytestmark = pytest.mark.slow
+
 TWO_CURVES = {
     "Alpha": [3, 9, 14, 22, 41, 57, 70, 81, 88, 93],
     "Beta": [10, 19, 35, 52, 70, 84, 91, 97, 99, 100],

@@ -89,6 +89,7 @@ def test_treatments_share_parameters_and_have_their_own_starts():
     assert len(plot(result).axes) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "guess", "until"),
     [
@@ -140,6 +141,7 @@ def test_zeros_are_below_detection():
     assert result.notes[0].startswith("11 zeros are read as below detection")
 
 
+@pytest.mark.slow
 def test_the_size_is_estimated_from_demographic_noise():
     scenario = scenarios.load(RIVALS, engine="exact", size=8, until=60, samples=121, replicates=1, seed=1)
     data = scenarios.simulate(scenario).trajectories[["time", "species", "density"]]

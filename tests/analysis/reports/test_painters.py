@@ -11,6 +11,8 @@ from communities import PAIR
 import syneco
 from analysis.figures.style import band, panels
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import os, sys
 import analysis, scenarios

@@ -10,6 +10,7 @@ from meanfield import Community
 from scenarios import load, simulate
 
 
+@pytest.mark.slow
 def test_false_alarms_are_rare_and_a_small_error_is_caught():
     runs = [ensemble("predatory-hosts-fig2", size=200, replicates=200, seed=seed) for seed in range(12)]
     verdicts = [analysis.compare(run).verdict for run in runs]
@@ -19,6 +20,7 @@ def test_false_alarms_are_rare_and_a_small_error_is_caught():
     assert "variance" in analysis.compare(runs[0], changes={"prey.turnover": 8}).reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "settings", "theory"),
     [

@@ -15,6 +15,7 @@ def printed(name):
     return checks.as_printed(GALLERY[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["Franks' NPZ", "a plankton cycle", "a closed culture with a yield", "rock, paper, scissors", "SIR"],

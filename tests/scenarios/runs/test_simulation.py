@@ -33,6 +33,7 @@ def test_workers_and_extension_change_nothing(engine, tmp_path):
     assert_frame_equal(stored(tmp_path), simulate(scenario, workers=1).trajectories)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_unseeded_run_finishes_as_an_unbroken_one(how, tmp_path):
     flags = [

@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 
 from scenarios import to_toml
 
+pytestmark = pytest.mark.slow
+
 EPIDEMIC = """dS/dt = -beta S I + omega R
 dI/dt = beta S I - gamma I
 dR/dt = gamma I - omega R

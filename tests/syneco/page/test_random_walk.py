@@ -8,6 +8,8 @@ import pytest
 from browser import at_time, choose, downloaded, enter, field, press, show, slide, upload
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
+
 TABLE = "species,growth,hare,lynx,fox\nhare,1,-1,-0.5,-0.2\nlynx,-0.2,0.5,-0.1,0\nfox,0.1,0.2,0,-1\n"
 
 
@@ -115,7 +117,6 @@ def random_walk(generator):
     return walk[::-1]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("open_tab", [["washout"]], indirect=True)
 def test_every_control_works_after_every_other(open_tab):
     walk, visitor = random_walk(random.Random(1)), Visitor(open_tab())

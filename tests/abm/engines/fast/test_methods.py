@@ -53,6 +53,7 @@ def chi_square(observed, chances):
     return stats.chi2.sf(misfit, large.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", METHODS, indirect=True)
 def test_counts_and_extinction_times_match_the_master_equation_and_not_with_a_rate_one_percent_off(engine):
     batch = run(DOOMED, 200_000, size=SIZE, until=UNTIL, samples=3, **engine)

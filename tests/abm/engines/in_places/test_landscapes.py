@@ -21,12 +21,9 @@ def batch_of(scenario, replicates, **settings):
     )
 
 
-def _pair(name, engine):
-    is_slow = engine == "agents" and (CASES[name].weathers or CASES[name].seasonal)
-    return pytest.param(name, engine, marks=[pytest.mark.slow] * bool(is_slow))
-
-
-@pytest.mark.parametrize(("name", "engine"), [_pair(name, engine) for name in CASES for engine in ENGINES])
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("name", CASES)
 def test_the_counts_in_every_place_follow_the_master_equation(name, engine):
     case = CASES[name]
     batch = batch_of(case.scenario, 3000 if case.weathers else 2000, engine=engine, max_population=1000)

@@ -70,6 +70,7 @@ def way(request, monkeypatch):
     }.get(request.param, {"engine": "fast", "replicates": 40_000})
 
 
+@pytest.mark.slow
 def test_switching_a_catastrophe_and_a_trigger_follow_the_master_equation(way):
     run = simulate(load(MANAGED, size=SIZE, until=UNTIL, samples=4, seed=1, **way), workers=1)
     ends = run.trajectories.query(f"time == {UNTIL}")["count"].to_numpy()
@@ -89,6 +90,7 @@ WEATHERED = from_equations(
 )
 
 
+@pytest.mark.slow
 def test_the_weather_depends_on_the_seed_and_the_replicate_alone():
     scenario = load(WEATHERED, engine="exact", size=10, until=2, replicates=6, seed=5)
     first = simulate(scenario)

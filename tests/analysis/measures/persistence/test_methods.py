@@ -68,12 +68,13 @@ def test_the_master_equation_counts_the_stay_at_a_second_state():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("community", "size", "method"),
     [
         (PAIR, 10, "simulation"),
         (STAGES, 6, "simulation"),
-        pytest.param(PAIR, 60, "weighted-ensemble", marks=pytest.mark.slow),
+        (PAIR, 60, "weighted-ensemble"),
         (EPIDEMIC, 60, "weighted-ensemble"),
     ],
 )
@@ -141,6 +142,7 @@ def test_a_huge_decline_is_leapt():
     assert covers(result.log_time, log(10 * (log(1e9) + np.euler_gamma)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("community", "size", "reason"),
     [
@@ -178,6 +180,7 @@ def test_a_seed_gives_one_result_on_any_number_of_workers(method):
     assert one == three != other
 
 
+@pytest.mark.slow
 def test_the_viable_size_is_the_smallest_that_is_safe():
     viable = persistence(PAIR, size=5, survive=3, risk=0.05).viable_size
     unsafe, safe = (
@@ -200,6 +203,7 @@ def test_a_viable_size_follows_the_unit_of_density():
     assert persistence(in_millions, size=1e-5, survive=1000, risk=0.05).viable_size == pytest.approx(3.3e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["simulation", "weighted-ensemble"])
 def test_the_engine_fast_carries_populations_to_their_loss(method):
     """With so much turnover, an iteration holds enough events for its steps to be worth while."""

@@ -8,6 +8,8 @@ from analysis.findings.of_theory.bifurcations import BifurcationFindings
 from meanfield import bifurcations, from_equations, solve, with_parameters
 from meanfield.stability.branches import periodic_orbits
 
+pytestmark = pytest.mark.slow
+
 
 def about_a_centre(growth):
     """Circles about (3, 3) at the angular speed 1, whose radius r grows at this rate; s is r²."""

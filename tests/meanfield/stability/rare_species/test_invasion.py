@@ -14,6 +14,7 @@ def rates(community):
     return invasion(community).rates.set_index("species")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lasts", "of_x", "of_y"), [(10, 0.7607, -2.2008), (0.02, -0.3976, 0.3535)])
 def test_fast_switching_reverses_the_winner(lasts, of_x, of_y):
     """After Benaïm and Lobry (2016); x wins in either state."""

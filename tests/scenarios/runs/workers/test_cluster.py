@@ -17,6 +17,8 @@ from pandas.testing import assert_frame_equal
 
 from scenarios import load, open_run, simulate
 
+pytestmark = pytest.mark.slow
+
 LONG = load("predatory-hosts", engine="exact", size=2000, until=10, samples=5, replicates=400, seed=1)
 ENDLESS = ("run", "predatory-hosts", "--engine=exact", "--size=2000", "--replicates=20000", "--samples=3")
 LOCAL = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
