@@ -7,13 +7,12 @@ The parts are speed, comparing, verdict, invasion, times, persistence, variance 
 
 import logging
 import math
-import sys
 import time
 import tracemalloc
 from collections import Counter
 
 import numpy as np
-from fitting import tallied
+from running import run_parts, tallied
 from scipy.special import ndtri
 
 import analysis
@@ -256,7 +255,4 @@ if __name__ == "__main__":
         "variance": lambda: tallied(one_variance, 140),
         "papers": papers,
     }
-    for name in sys.argv[1:] or parts:
-        started = time.perf_counter()
-        parts[name]()
-        print(f"{name} took {time.perf_counter() - started:.0f} s", flush=True)
+    run_parts(parts)

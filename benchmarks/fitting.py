@@ -9,16 +9,14 @@ In cycles the fitted model is not the true one, and the optimum to beat is the b
 """
 
 import logging
-import sys
 import tempfile
-import time
 import warnings
 from collections import Counter
 
 import numpy as np
 import pandas as pd
-from loky import get_reusable_executor
 from process import measure
+from running import run_parts, tallied
 from scipy.integrate import ODEintWarning, odeint
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
@@ -257,15 +255,6 @@ def one_with_a_bystander(seed):
     )
 
 
-def tallied(one, count):
-    pool, tallies = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"}), {}
-    for title, tally in pool.map(one, range(count)):
-        for key in (title, "all"):
-            tallies[key] = tallies.get(key, Counter()) + tally
-    for title, tally in sorted(tallies.items()):
-        print(f"{title}: {dict(sorted(tally.items()))}", flush=True)
-
-
 def speed():
     generator = np.random.default_rng(4)
     with tempfile.TemporaryDirectory() as folder:
@@ -291,7 +280,4 @@ if __name__ == "__main__":
         "bystanders": lambda: tallied(one_with_a_bystander, 60),
         "speed": speed,
     }
-    for name in sys.argv[1:] or parts:
-        started = time.perf_counter()
-        parts[name]()
-        print(f"{name} took {time.perf_counter() - started:.0f} s", flush=True)
+    run_parts(parts)

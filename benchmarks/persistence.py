@@ -6,11 +6,11 @@ The parts are logistic, rare, joined, extrapolated, coupled and papers.
 """
 
 import math
-import sys
 from collections import Counter
 
 import numpy as np
 from process import measure
+from running import run_parts
 from scipy.linalg import block_diag
 from scipy.special import gammaln, logsumexp
 
@@ -221,5 +221,4 @@ def papers():
 if __name__ == "__main__":
     parts = {"logistic": logistic, "rare": rare, "joined": joined_groups}
     parts |= {"extrapolated": extrapolated, "coupled": coupled, "papers": papers}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(parts)
