@@ -23,7 +23,7 @@ from analysis.ensemble_summary import summarise
 from analysis.verdict.judgement import reach_verdict
 from meanfield.law.papers import PAPERS
 from meanfield.law.parameters import parameter, parameter_names
-from meanfield.stability.rare_species.growth_rates import _rate
+from meanfield.stability.rare_species.growth_rates import well_mixed_rate
 from scenarios.runs.jobs import make_job
 from scenarios.runs.run import batches, ceiling_at, first_interventions
 
@@ -144,7 +144,7 @@ def one_invasion(seed):
     community = meanfield.from_equations(
         {"x": "x(r - x)", "y": "y(g - c x - y)"}, parameters={"r": r, "g": g, "c": c}, **weather
     )
-    _, low, high, _ = _rate(community, (1,), seed)
+    _, low, high, _ = well_mixed_rate(community, (1,), seed)
     return title, Counter({"trials": 1, "covered": int(low <= g - c * mean <= high)})
 
 

@@ -35,3 +35,16 @@ def test_scripts_write_tables_and_figures(path, tmp_path):
     assert any(tmp_path.glob("out/figures/*.png"))
     if path.stem == "refuge":
         assert ' differs">' in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("benchmarks/**/*.py")), ids=lambda path: path.stem)
+def test_what_a_benchmark_imports_from_us_exists(path):
+    """No test runs them, so a renamed function would go unnoticed."""
+    missing = [
+        f"{node.module}.{alias.name}"
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and (node.module or "").split(".")[0] in {*API, "syneco"}
+        for alias in node.names
+        if not hasattr(__import__(node.module, fromlist=[alias.name]), alias.name)
+    ]
+    assert missing == []
